@@ -1,0 +1,1 @@
+"""Distributed power, heat and gas markets, cleared by asyncio agents over MQTT."""

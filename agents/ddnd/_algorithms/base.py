@@ -1,0 +1,117 @@
+"""What an algorithm is to the runtime.
+
+One instance runs in each agent. It does no I/O, reads no clock and draws no random numbers: its own
+state and its neighbours' messages go in, and its new state and one message come out. It learns of
+a fault elsewhere only because a neighbour's message grows old and then disappears.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from ddnd._model.carriers import Vector
+from ddnd._model.unit import Unit
+
+if TYPE_CHECKING:
+    from ddnd._model.scenario import Scenario
+
+Formulation = Literal["uniform", "joint"]
+Verdict = Literal["busy", "converged", "infeasible", "unroutable"]
+Gains = Mapping[str, Any]
+
+Number = Annotated[float, Field(gt=-1e60, lt=1e60)]
+"""A float in a message. The bounds refuse NaN, and leave room to square it."""
+Triple = tuple[Number, Number, Number]
+
+
+@dataclass(frozen=True, slots=True)
+class LineEnd:
+    """A line as one of its two routers knows it."""
+
+    name: str
+    peer: str
+    """The router at the other end."""
+    carrier: int
+    cost: float
+    capacity: float
+    """Infinite for a line without a limit."""
+    direction: int
+    """+1 at the `from` end and −1 at the `to` end: flow = direction × outflow."""
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """All that an agent knows of the world, apart from what its neighbours tell it."""
+
+    name: str
+    unit: Unit
+    is_router: bool = False
+    lines: tuple[LineEnd, ...] = ()
+    """A router's lines that are in service. One whose peer is not heard carries nothing."""
+    peers: frozenset[str] = frozenset()
+    """The neighbours that are other bodies' routers. All other neighbours are of this body."""
+    body_size: int = 1
+    """A bound on the number of agents in this body."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """An agent's present answer. Vectors are (power, heat, gas)."""
+
+    price: Vector
+    injection: Vector
+    flows: Mapping[str, float] = field(default_factory=dict)
+    """By line, positive from `from` to `to`. Only routers have any."""
+
+
+class Algorithm(ABC):
+    """One agent's share of a distributed method."""
+
+    formulation: ClassVar[Formulation]
+    """The problem that it solves, and so the reference that grades it."""
+    Message: ClassVar[Any] = None
+    """A TypedDict that every message from the wire must fit. Without one, any finite JSON passes."""
+    max_rounds: ClassVar[int] = 200_000
+    """The default limit for one period."""
+    live_pace: ClassVar[float] = 200.0
+    """The default rounds per second of a live run."""
+
+    residual: float = 1.0
+    """This agent's distance from equilibrium after the last step, in units that compare with the tolerance."""
+    trouble: Literal["infeasible", "unroutable"] | None = None
+    """Set while the agent is coming to rest at a point that is no solution."""
+
+    @classmethod
+    def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
+        """Derive the gains, once, before the run. They are plain JSON, and every agent gets the same."""
+        return dict(overrides)
+
+    def __init__(self, place: Place, gains: Gains) -> None:
+        self.place = place
+        self.gains = gains
+
+    def move(self, place: Place) -> None:
+        """Carry on from the present state with another device or other lines: a command, or a new period."""
+        self.place = place
+
+    @abstractmethod
+    def message(self) -> Mapping[str, Any]:
+        """What all neighbours are told this round: JSON values, never changed afterwards.
+
+        The keys `round` and `link` belong to the runtime.
+        """
+
+    @abstractmethod
+    def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
+        """Take one round, and set `residual`.
+
+        `heard` holds the newest message of each neighbour in reach, in a fixed order. `ages` says how
+        many rounds late a message is, and leaves out those that are on time.
+        """
+
+    @abstractmethod
+    def reading(self) -> Reading:
+        """The present answer."""

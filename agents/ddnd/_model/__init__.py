@@ -1,0 +1,1 @@
+"""Devices, lines and scenarios. No I/O but reading a scenario."""

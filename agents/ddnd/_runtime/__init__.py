@@ -1,0 +1,1 @@
+"""One agent's life, and what starts and observes many of them."""

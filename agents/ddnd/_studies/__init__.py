@@ -1,0 +1,1 @@
+"""The central reference, comparisons, records and plots."""

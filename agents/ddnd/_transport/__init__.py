@@ -1,0 +1,1 @@
+"""Topics, frames and the ways that they travel."""
