@@ -1,0 +1,65 @@
+"""The answer of a run or of the central reference, and its JSON form.
+
+An injection is positive for supply; a load's is negative and includes must-run. A body's exports are
+the sum of its injections. A flow is positive from `from` to `to`. Dead agents and lines that are out
+of service are absent or 0. Periods count from 0.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+Status = Literal["converged", "infeasible", "unroutable", "not_converged"]
+ByCarrier = dict[str, dict[str, float]]
+"""A body's or an agent's name, then a carrier's."""
+
+
+@dataclass(frozen=True, slots=True)
+class PeriodResult:
+    """The market in one period."""
+
+    status: Status
+    rounds: int = 0
+    cost: float | None = None
+    """(33) with its constants."""
+    prices: ByCarrier = field(default_factory=dict)
+    exports: ByCarrier = field(default_factory=dict)
+    injections: ByCarrier = field(default_factory=dict)
+    flows: dict[str, float] = field(default_factory=dict)
+    soc: dict[str, float] = field(default_factory=dict)
+    """Each store's charge at the end of the period."""
+    reason: str = ""
+    """Why there is no solution, for a person to read."""
+
+    def as_json(self) -> dict[str, Any]:
+        """The period as `--json` prints it."""
+        data = {item.name: getattr(self, item.name) for item in fields(self)}
+        if not self.reason:
+            del data["reason"]
+        return data
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "PeriodResult":
+        """Read `as_json` back. Keys that a later version added are ignored."""
+        return cls(**{item.name: data[item.name] for item in fields(cls) if item.name in data})
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """Every period up to the first one without a solution."""
+
+    status: Status
+    periods: tuple[PeriodResult, ...] = ()
+    commands: tuple[dict[str, Any], ...] = ()
+    """The commands that took effect, in order, each with its `round` and `period`."""
+
+    def as_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        periods = [period.as_json() for period in self.periods]
+        return {"status": self.status, "periods": periods, "commands": list(self.commands)}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Result":
+        """Read `as_json` back."""
+        periods = tuple(map(PeriodResult.from_json, data["periods"]))
+        return cls(data["status"], periods, tuple(data.get("commands", ())))
