@@ -1,0 +1,233 @@
+"""What can be done to a run. A scenario's `events`, `ddnd fault` and the `control` topic share these."""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator
+
+from ddnd._model import limits
+from ddnd._model.devices import Device
+from ddnd._model.errors import InputError, Misfit, show
+from ddnd._model.faults import checked
+from ddnd._model.fields import (
+    AS_PAIR,
+    AgentName,
+    Flag,
+    MemberName,
+    Model,
+    Name,
+    Number,
+    Text,
+    Whole,
+    keyword,
+    number,
+    respelled,
+    tagged,
+)
+from ddnd._model.names import ROUTER, body_of, is_router
+
+
+class _Order(Model):
+    id: Text | None = Field(None, max_length=limits.NAME_LENGTH, description="Repeated in the acknowledgement.")
+
+
+class _Change(_Order):
+    round: Whole | None = Field(None, ge=0, le=limits.ROUND, description="The round at which it takes effect.")
+
+
+class _OnLink(_Change):
+    link: Annotated[tuple[AgentName, AgentName], AS_PAIR]
+
+
+class Cut(_OnLink):
+    """The link drops everything, both ways."""
+
+    do: Literal["cut"] = "cut"
+
+
+class Heal(_OnLink):
+    """The link works again, after a `cut` or a `degrade`."""
+
+    do: Literal["heal"] = "heal"
+
+
+class Degrade(_OnLink):
+    """The link loses, delays or repeats messages. This replaces any earlier fault of the link."""
+
+    do: Literal["degrade"] = "degrade"
+    loss: Number = Field(0.0, ge=0, le=1, description="The probability that a message is lost.")
+    delay: Whole = Field(0, ge=0, le=limits.DELAY, description="Rounds by which every message is late.")
+    jitter: Whole = Field(0, ge=0, le=limits.DELAY, description="Further rounds of delay, at most, drawn at random.")
+    duplicate: Number = Field(0.0, ge=0, le=1, description="The probability that a message arrives twice.")
+    one_way: Flag = Field(False, description="Only messages from the link's first agent to its second suffer.")
+
+
+class Kill(_Change):
+    """The agent stops, and its device leaves the grid."""
+
+    do: Literal["kill"] = "kill"
+    agent: AgentName
+
+
+class Revive(_Change):
+    """The agent comes back, with no memory."""
+
+    do: Literal["revive"] = "revive"
+    agent: AgentName
+
+
+class Trip(_Change):
+    """The physical line goes out of service."""
+
+    do: Literal["trip"] = "trip"
+    line: Name
+
+
+class Restore(_Change):
+    """The physical line is in service again."""
+
+    do: Literal["restore"] = "restore"
+    line: Name
+
+
+class Set(_Change):
+    """Some of a device's fields change."""
+
+    do: Literal["set"] = "set"
+    agent: AgentName
+    values: dict[str, Any]
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _plain_values(cls, values: object, info: ValidationInfo) -> object:
+        """Only the device can say which fields fit. Here they become finite JSON, with profiles read."""
+
+        def plain(value: Any, depth: int) -> Any:
+            if depth > 3:
+                raise Misfit("the values are nested too deeply. Write them as in a device.")
+            if hasattr(value, "tolist"):  # NumPy and pandas
+                value = value.tolist()
+            if isinstance(value, Mapping):
+                entries = respelled(value, keyword)
+                if "file" in entries and info.context:
+                    return list(info.context(entries))
+                return {key: plain(item, depth + 1) for key, item in entries.items()}
+            if isinstance(value, list | tuple):
+                return [plain(item, depth + 1) for item in value]
+            return value if value is None or isinstance(value, str) else number(value)
+
+        if not (entries := respelled(values, keyword)):
+            raise Misfit("there is nothing to set. Name a field and its value, such as {max: 100}.")
+        return {key: plain(value, 0) for key, value in entries.items()}
+
+
+class Join(_Change):
+    """A new participant is plugged into a body."""
+
+    do: Literal["join"] = "join"
+    agent: AgentName
+    device: Device
+    links: tuple[MemberName, ...] = Field(
+        (ROUTER,), min_length=1, validate_default=True, description="Its neighbours, all in its own body."
+    )
+
+    @field_validator("agent")
+    @classmethod
+    def _no_router(cls, agent: str) -> str:
+        if is_router(agent):
+            raise Misfit("every body has its router already. Give the participant another name.")
+        return agent
+
+    @field_validator("links")
+    @classmethod
+    def _full_names(cls, links: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        if (agent := info.data.get("agent")) is None:
+            return links
+        body = body_of(agent)
+        neighbours = [name if "/" in name else f"{body}/{name}" for name in links]
+        for index, neighbour in enumerate(neighbours):
+            if body_of(neighbour) != body or neighbour == agent:
+                raise Misfit(f"it cannot link to {show(neighbour)}. Name another agent of {show(body)}.", index)
+        return tuple(dict.fromkeys(neighbours))
+
+
+class Reset(_Change):
+    """Every fault and every `set` is undone. Participants that joined stay."""
+
+    do: Literal["reset"] = "reset"
+
+
+class Pause(_Order):
+    """The rounds stop until `resume` or `step`."""
+
+    do: Literal["pause"] = "pause"
+
+
+class Resume(_Order):
+    """The rounds go on."""
+
+    do: Literal["resume"] = "resume"
+
+
+class Step(_Order):
+    """The run takes some rounds, and pauses."""
+
+    do: Literal["step"] = "step"
+    rounds: Whole = Field(1, ge=1, le=limits.ROUND)
+
+
+class Pace(_Order):
+    """A live run changes its speed."""
+
+    do: Literal["pace"] = "pace"
+    rounds_per_second: Number = Field(gt=0)
+
+
+Command = Cut | Heal | Degrade | Kill | Revive | Trip | Restore | Set | Join | Reset
+Pacing = Pause | Resume | Step | Pace
+
+
+def _by_verb(union: Any) -> dict[str, type[Model]]:
+    return {model.model_fields["do"].default: model for model in union.__args__}
+
+
+def _no_pacing(data: object) -> object:
+    if isinstance(data, Mapping) and keyword(data.get("do")) in _by_verb(Pacing):
+        raise Misfit("the pace cannot be set by an event. Send this command to a live run instead.", "do")
+    return data
+
+
+Event = Annotated[
+    Command, Field(discriminator="do"), tagged("do", "command", _by_verb(Command)), BeforeValidator(_no_pacing)
+]
+
+
+@cache
+def _adapter() -> TypeAdapter[Command | Pacing]:
+    return TypeAdapter(Annotated[Any, tagged("do", "command", _by_verb(Command | Pacing))])
+
+
+def parse_command(data: bytes | str | Mapping[str, Any] | Command | Pacing) -> Command | Pacing:
+    """Read one command from JSON or from a mapping. Whether it fits the run is for `Network.apply` to say."""
+    if isinstance(data, bytes | str):
+        if len(data) > limits.COMMAND_BYTES:
+            raise InputError(f"the command is too long. Keep it within {limits.COMMAND_BYTES:,} bytes.")
+        try:
+            data = json.loads(data, object_pairs_hook=_no_repeats)
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            example = '{"do": "kill", "agent": "EB1/chp"}'
+            raise InputError(f"the command is not JSON ({error}). Send one like {example}.") from None
+    return checked(_adapter().validate_python, data)
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise InputError(f"the command gives {show(key)} twice. Remove one.")
+        entries[key] = value
+    return entries

@@ -1,0 +1,385 @@
+"""The devices of equations (4)–(24), as a scenario file gives them.
+
+A device that validates has a convex, finite cost and a feasible point in every period.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from math import hypot, inf
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ddnd._model import limits
+from ddnd._model.carriers import CARRIERS, GAS, HEAT, POWER, Vector
+from ddnd._model.convexity import check_curve, check_polygon, polygon_faces
+from ddnd._model.errors import Misfit, Path
+from ddnd._model.faults import checked
+from ddnd._model.fields import CarrierName, Model, Number, Pair, Series, at, keyword, respelled, tagged
+from ddnd._model.unit import Curve, Face, Unit
+
+
+@dataclass(frozen=True, slots=True)
+class Carry:
+    """What a device takes into the next period. What is absent comes from the file."""
+
+    output: Vector | None = None
+    soc: float | None = None
+
+
+class _Device(Model):
+    @property
+    @abstractmethod
+    def carriers(self) -> tuple[int, ...]:
+        """The carriers that it gives or takes."""
+
+    @abstractmethod
+    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+        """Its cost and limits in one period. If a ramp or the charge cannot be kept, the limits win."""
+
+    @abstractmethod
+    def _check(self, period: int) -> None:
+        """Raise `Misfit` unless this period's numbers make sense."""
+
+    def carry_on(self, carry: Carry, injection: Vector | None, hours: float) -> Carry:
+        """The state after a period. `injection` is None if the device was dead at its end."""
+        return Carry(injection)
+
+    def changed(self, values: Mapping[str, Any], periods: int) -> Self:
+        """A copy with some fields replaced. A value of None removes a field."""
+        return checked(partial(self._replace, periods=periods), values)
+
+    def check_periods(self, periods: int, *path: str | int) -> None:
+        """Raise `Misfit` unless every list has one value a period."""
+        for place, length in _lists(self):
+            if length != periods:
+                mend = "Give one value a period, or a single number, or change `periods`."
+                raise Misfit(f"the list has {length} values, but `periods` is {periods}. {mend}", *path, *place)
+
+    def _replace(self, values: Mapping[str, Any], periods: int) -> Self:
+        present = self.as_json()
+        merged = _merge(present, values)
+        if keyword(merged.pop("kind")) != present["kind"]:
+            raise Misfit("a device cannot change its kind. Kill it, and join another.", "kind")
+        device = self.model_validate(merged)
+        device.check_periods(periods)
+        return device
+
+    @model_validator(mode="after")
+    def _check_every_period(self) -> Self:
+        # Lists of the wrong length are for the scenario to report, since it knows the right one.
+        periods = min((length for _, length in _lists(self)), default=1)
+        for period in range(periods):
+            try:
+                self._check(period)
+            except Misfit as misfit:
+                when = f"in period {period} (counted from 0), " if periods > 1 else ""
+                raise Misfit(f"{when}{misfit}", *misfit.path) from None
+        return self
+
+
+class _Generator(_Device):
+    """A device with one carrier and a range of output."""
+
+    min: Series = 0.0
+    max: Series
+
+    @abstractmethod
+    def _curve(self, period: int) -> Curve: ...
+
+    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+        return _single(self.carriers[0], at(self.min, period), at(self.max, period), self._curve(period))
+
+    def _check_cost(self, period: int, mend: str) -> None:
+        _in_order(self, "min", "max", period)
+        check_curve(self._curve(period), at(self.min, period), at(self.max, period), mend)
+
+
+class Fuel(_Generator):
+    """A generator or boiler. Cost: a·x² + b·x + c + epsilon·exp(xi·x), equation (19)."""
+
+    kind: Literal["fuel"] = "fuel"
+    carrier: CarrierName
+    a: Series = 0.0
+    b: Series = 0.0
+    c: Series = 0.0
+    epsilon: Series = 0.0
+    xi: Series = 0.0
+    higher: tuple[Number, ...] = Field((), max_length=limits.DEGREE - 2, description="Coefficients of x³, x⁴, …")
+    ramp: Series | None = Field(None, description="The largest change of output from one period to the next.")
+    initial: Number | None = Field(None, description="The output before the first period.")
+
+    @property
+    def carriers(self) -> tuple[int, ...]:
+        return (CARRIERS.index(self.carrier),)
+
+    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+        window = _ramp_window(self, period, carry)
+        low, high = _narrow(at(self.min, period), at(self.max, period), window)
+        return _single(self.carriers[0], low, high, self._curve(period))
+
+    def _curve(self, period: int) -> Curve:
+        polynomial = (at(self.c, period), at(self.b, period), at(self.a, period), *self.higher)
+        return Curve(polynomial, at(self.epsilon, period), at(self.xi, period))
+
+    def _check(self, period: int) -> None:
+        _not_negative(self, period, "ramp")
+        self._check_cost(period, f"Make `a`{', `higher`' if self.higher else ''} and `epsilon` 0 or more.")
+
+
+class Renewable(_Generator):
+    """Wind or sun. Cost: a·x + b·exp(xi·(max − x)/(max − min)), equation (21)."""
+
+    kind: Literal["renewable"] = "renewable"
+    carrier: CarrierName
+    a: Series = 0.0
+    b: Series = 0.0
+    xi: Series = 0.0
+
+    @property
+    def carriers(self) -> tuple[int, ...]:
+        return (CARRIERS.index(self.carrier),)
+
+    def _curve(self, period: int) -> Curve:
+        low, high = at(self.min, period), at(self.max, period)
+        rate = -at(self.xi, period) / (high - low) if high > low else 0.0
+        return Curve((0.0, at(self.a, period)), at(self.b, period), rate, high)
+
+    def _check(self, period: int) -> None:
+        self._check_cost(period, "Make `b` 0 or more.")
+
+
+class Gas(_Generator):
+    """A gas provider. Cost: a·x³ + b·x² + d·x + c, equation (23)."""
+
+    kind: Literal["gas"] = "gas"
+    a: Series = 0.0
+    b: Series = 0.0
+    c: Series = 0.0
+    d: Series = 0.0
+
+    @property
+    def carriers(self) -> tuple[int, ...]:
+        return (GAS,)
+
+    def _curve(self, period: int) -> Curve:
+        return Curve(tuple(at(term, period) for term in (self.c, self.d, self.b, self.a)))
+
+    def _check(self, period: int) -> None:
+        _not_negative(self, period, "min")
+        self._check_cost(period, "Make `a` and `b` 0 or more.")
+
+
+class Chp(_Device):
+    """Combined heat and power. Cost: a·p² + b·p + c + d·p·h + e·h² + f·h, equation (20)."""
+
+    kind: Literal["chp"] = "chp"
+    region: tuple[Pair, ...] = Field(description="The [power, heat] corners of a convex polygon, in order.")
+    a: Series = 0.0
+    b: Series = 0.0
+    c: Series = 0.0
+    d: Series = 0.0
+    e: Series = 0.0
+    f: Series = 0.0
+    ramp: Series | None = Field(None, description="The largest change of power from one period to the next.")
+    initial: Number | None = Field(None, description="The power before the first period.")
+
+    @property
+    def carriers(self) -> tuple[int, ...]:
+        return POWER, HEAT
+
+    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+        a, b, c, d, e, f = (at(term, period) for term in (self.a, self.b, self.c, self.d, self.e, self.f))
+        powers, heats = zip(*self.region, strict=True)
+        low, high = _narrow(min(powers), max(powers), _ramp_window(self, period, carry))
+        curves = Curve((c, b, a)), Curve((0.0, f, e)), Curve()
+        faces = polygon_faces(self.region)
+        return Unit(self.carriers, (low, min(heats), 0.0), (high, max(heats), 0.0), curves, d, faces)
+
+    def _check(self, period: int) -> None:
+        if period == 0:
+            check_polygon(self.region)
+        _not_negative(self, period, "ramp")
+        _not_negative(self, period, "a", "e", why=", so the cost is not convex")
+        most = 2 * (at(self.a, period) * at(self.e, period)) ** 0.5
+        if abs(at(self.d, period)) > most * (1 + 1e-12):
+            raise Misfit(f"the cost is not convex. Keep the size of `d` within 2·√(a·e), which is {most:.6g}.", "d")
+
+
+class Storage(_Device):
+    """A battery or tank, whose output is positive when it discharges. Cost: a·(x + b)², equation (22)."""
+
+    kind: Literal["storage"] = "storage"
+    carrier: CarrierName
+    charge_max: Series
+    discharge_max: Series
+    a: Series = 0.0
+    b: Series = 0.0
+    soc: Number | None = Field(None, description="The energy stored at the start. If absent, it is not tracked.")
+    soc_min: Series = 0.0
+    soc_max: Series | None = None
+
+    @property
+    def carriers(self) -> tuple[int, ...]:
+        return (CARRIERS.index(self.carrier),)
+
+    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+        low, high = 0.0 - at(self.charge_max, period), at(self.discharge_max, period)
+        if (soc := self._stored(carry)) is not None:  # (11) and (12)
+            full = inf if self.soc_max is None else at(self.soc_max, period)
+            low, high = _narrow(low, high, ((soc - full) / hours, (soc - at(self.soc_min, period)) / hours))
+        a, b = at(self.a, period), at(self.b, period)
+        return _single(self.carriers[0], low, high, Curve((a * b * b, 2 * a * b, a)))
+
+    def carry_on(self, carry: Carry, injection: Vector | None, hours: float) -> Carry:
+        soc = self._stored(carry)
+        if soc is not None and injection is not None:
+            soc -= injection[self.carriers[0]] * hours
+        return Carry(injection, soc)
+
+    def _stored(self, carry: Carry) -> float | None:
+        return self.soc if self.soc is None or carry.soc is None else carry.soc
+
+    def _check(self, period: int) -> None:
+        _not_negative(self, period, "charge_max", "discharge_max", "soc_min")
+        _not_negative(self, period, "a", why=", so the cost is not convex")
+        if self.soc is None and (self.soc_min or self.soc_max is not None):
+            raise Misfit("`soc_min` and `soc_max` need `soc`. Add it: the energy stored at the start.")
+        _in_order(self, "soc_min", "soc_max", period)
+        if period == 0:
+            _in_order(self, "soc_min", "soc", period)
+            _in_order(self, "soc", "soc_max", period)
+
+
+class Demand(Model):
+    """A load's use of one carrier. Utility: beta·x − alpha·x² of the total x, equation (24)."""
+
+    must_run: Series = 0.0
+    max: Series | None = Field(None, description="The largest total, must-run included. If absent, it is fixed.")
+    alpha: Series = 0.0
+    beta: Series = 0.0
+
+
+class Ratios(Model):
+    """[low, high] for the first carrier's share of the two controllable loads, equations (16)–(18)."""
+
+    power_gas: Pair | None = None
+    heat_gas: Pair | None = None
+    power_heat: Pair | None = None
+
+    def given(self) -> Iterator[tuple[str, int, int, float, float]]:
+        """The key, the two carriers and the two bounds of each ratio."""
+        for key, first, second in ("power_gas", POWER, GAS), ("heat_gas", HEAT, GAS), ("power_heat", POWER, HEAT):
+            if bounds := getattr(self, key):
+                yield key, first, second, bounds[0], bounds[1]
+
+
+class Load(_Device):
+    """A consumer of up to three carriers, equations (13)–(18)."""
+
+    kind: Literal["load"] = "load"
+    power: Demand | None = None
+    heat: Demand | None = None
+    gas: Demand | None = None
+    ratios: Ratios | None = None
+
+    @property
+    def carriers(self) -> tuple[int, ...]:
+        return tuple(self._demands())
+
+    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+        low, high, curves = [0.0] * 3, [0.0] * 3, [Curve()] * 3
+        for carrier, demand in self._demands().items():
+            high[carrier] -= at(demand.must_run, period)
+            low[carrier] -= at(demand.must_run if demand.max is None else demand.max, period)
+            curves[carrier] = Curve((0.0, at(demand.beta, period), at(demand.alpha, period)))
+        faces = []
+        for _, first, second, least, most in self.ratios.given() if self.ratios else ():
+            # With the controllable load c = high − u, a share s is met where (1 − s)·c₁ = s·c₂.
+            for share, side in (least, 1.0), (most, -1.0):
+                if share != (0.0 if side > 0 else 1.0):  # Those two bounds always hold.
+                    normal, scale = [0.0] * 3, side / hypot(1 - share, share)
+                    normal[first], normal[second] = scale * (1 - share), -scale * share
+                    faces.append(Face(_three(normal), normal[first] * high[first] + normal[second] * high[second]))
+        return Unit(self.carriers, _three(low), _three(high), _three(curves), 0.0, tuple(faces))
+
+    def _demands(self) -> dict[int, Demand]:
+        return {carrier: demand for carrier, demand in enumerate((self.power, self.heat, self.gas)) if demand}
+
+    def _check(self, period: int) -> None:
+        demands = self._demands()
+        if not demands:
+            raise Misfit("the load uses nothing. Add `power`, `heat` or `gas`, such as `power: {must_run: 100}`.")
+        for carrier, demand in demands.items():
+            try:
+                _not_negative(demand, period, "must_run")
+                _not_negative(demand, period, "alpha", why=", so the cost is not convex")
+                _in_order(demand, "must_run", "max", period)
+            except Misfit as misfit:
+                raise Misfit(str(misfit), CARRIERS[carrier], *misfit.path) from None
+        for key, first, second, least, most in self.ratios.given() if self.ratios and period == 0 else ():
+            if not 0 <= least <= most <= 1:
+                raise Misfit(f"[{least:g}, {most:g}] is no range of shares. Keep 0 ≤ low ≤ high ≤ 1.", "ratios", key)
+            for carrier in {first, second} - demands.keys():
+                raise Misfit(f"the load uses no {CARRIERS[carrier]}. Add that, or remove this ratio.", "ratios", key)
+
+
+KINDS = {"fuel": Fuel, "renewable": Renewable, "chp": Chp, "storage": Storage, "gas": Gas, "load": Load}
+Device = Annotated[
+    Fuel | Renewable | Chp | Storage | Gas | Load, Field(discriminator="kind"), tagged("kind", "kind of device", KINDS)
+]
+
+
+def _three(items: list[Any]) -> tuple[Any, Any, Any]:
+    return items[0], items[1], items[2]
+
+
+def _single(carrier: int, low: float, high: float, curve: Curve) -> Unit:
+    lows, highs, curves = [0.0] * 3, [0.0] * 3, [Curve()] * 3
+    lows[carrier], highs[carrier], curves[carrier] = low, high, curve
+    return Unit((carrier,), _three(lows), _three(highs), _three(curves))
+
+
+def _narrow(low: float, high: float, window: tuple[float, float]) -> tuple[float, float]:
+    """The part of a window within the limits, or the limit nearest to it."""
+    return min(max(window[0], low), high), min(max(window[1], low), high)
+
+
+def _ramp_window(device: Fuel | Chp, period: int, carry: Carry) -> tuple[float, float]:
+    """Equations (8) and (9)."""
+    last = carry.output[device.carriers[0]] if carry.output else device.initial if period == 0 else None
+    if last is None or device.ramp is None:
+        return -inf, inf
+    return last - at(device.ramp, period), last + at(device.ramp, period)
+
+
+def _lists(model: Model) -> Iterator[tuple[Path, int]]:
+    """The place and length of each number that is given by period."""
+    for key, value in vars(model).items():
+        if type(value) is Demand:
+            yield from (((key, *place), length) for place, length in _lists(value))
+        elif type(value) is tuple and key not in ("region", "higher"):
+            yield (key,), len(value)
+
+
+def _merge(present: Mapping[str, Any], values: object) -> dict[str, Any]:
+    merged = dict(present)
+    for key, value in respelled(values, keyword).items():
+        nested = isinstance(value, Mapping) and isinstance(present.get(key), Mapping)
+        merged[key] = _merge(present[key], value) if nested else value
+    return merged
+
+
+def _not_negative(model: Model, period: int, *keys: str, why: str = "") -> None:
+    for key in keys:
+        if (series := getattr(model, key)) is not None and at(series, period) < 0:
+            raise Misfit(f"`{key}` is {at(series, period):g}{why}. Make it 0 or more.", key)
+
+
+def _in_order(model: Model, lower: str, upper: str, period: int) -> None:
+    low, high = getattr(model, lower), getattr(model, upper)
+    if low is not None and high is not None and at(low, period) > at(high, period):
+        values = f"`{lower}` ({at(low, period):.12g}) is above `{upper}` ({at(high, period):.12g})"
+        raise Misfit(f"{values}. Lower `{lower}`, or raise `{upper}`.", lower)

@@ -1,0 +1,44 @@
+"""Bad input, and the words for it."""
+
+import reprlib
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+Path = tuple[str | int, ...]
+"""The keys and list positions that lead to a value."""
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Its text is the whole message for a user: the place, the fault and the mend."""
+
+
+class Misfit(InputError):
+    """A fault at a path below the value that is being checked. The reader turns the path into a line."""
+
+    def __init__(self, message: str, *path: str | int) -> None:
+        super().__init__(message)
+        self.path: Path = path
+
+
+def show(value: object) -> str:
+    """Quote a user's value, short and with no control characters."""
+    if value is None:
+        return "nothing"
+    quoting = reprlib.Repr()
+    quoting.maxstring, quoting.maxlevel = 80, 2
+    return quoting.repr(value)
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """The first few names, separated by commas."""
+    first = [name if name.isprintable() else show(name) for name in islice(names, most + 1)]
+    return ", ".join(first[:most]) + (", …" if len(first) > most else "")
+
+
+def hint(wrong: str, choices: Iterable[str]) -> str:
+    """A sentence with the nearest choice, or with the choices if none is near."""
+    folded = {choice.casefold(): choice for choice in choices}
+    if near := get_close_matches(wrong[:200].casefold(), folded, n=1):
+        return f"Did you mean {show(folded[near[0]])}?"
+    return f"Choose from: {listing(folded.values())}." if folded else "There is none to choose from."

@@ -1,0 +1,229 @@
+"""The vocabulary of every input model: numbers, names and keys as people type them.
+
+Spelling is forgiven where it has one meaning (letter case of keys, stray spaces, quoted numbers).
+Anything else is refused with a `Misfit` that says how to mend it.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
+
+from ddnd._model import limits
+from ddnd._model.carriers import CARRIERS, Carrier
+from ddnd._model.errors import Misfit, hint, show
+
+DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_TAGS = ("version", "do", "kind", "carrier")
+"""Keys that say what a record is. They are written first, and always."""
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+
+
+def keyword(text: object) -> str:
+    """A key or a kind in its proper spelling: `Must-Run ` is `must_run`."""
+    return "_".join(str(text).lower().replace("-", " ").split())
+
+
+def tidy(text: str) -> str:
+    """Text without stray spaces, and with accents composed so that names which look alike are alike."""
+    return unicodedata.normalize("NFC", text).strip()
+
+
+def number(value: object) -> float:
+    if isinstance(value, str) and DECIMAL.fullmatch(text := value.strip().replace("−", "-")):
+        value = float(text)
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+        raise Misfit(f"{show(value)} is not a number. Write one like 1250.5 or 1e-5, with no unit and no commas.")
+    result: Any = value
+    if not abs(result) <= limits.NUMBER:
+        raise Misfit(f"{show(value)} cannot be used. Give a finite number, at most {limits.NUMBER:g} in size.")
+    return float(result)
+
+
+def _whole(value: object) -> int:
+    if not (result := number(value)).is_integer():
+        raise Misfit(f"{show(value)} has a fraction. Give a whole number.")
+    return int(result)
+
+
+def _flag(value: object) -> bool:
+    word = keyword(value)
+    if word not in ("true", "yes", "on", "false", "no", "off"):
+        raise Misfit(f"{show(value)} is neither true nor false. Write one of the two.")
+    return word in ("true", "yes", "on")
+
+
+def _series(value: Any, _: object, info: ValidationInfo) -> float | tuple[float, ...]:
+    if type(value) is float:
+        return number(value)
+    if isinstance(value, Mapping):
+        if not info.context:
+            raise Misfit("a profile can be read only from a scenario file. Give a number, or a list of one a period.")
+        return tuple(info.context(value))
+    if hasattr(value, "tolist"):  # NumPy and pandas
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return number(value)
+    if not value:
+        raise Misfit("the list is empty. Give a number, or a list of one a period.")
+    numbers = []
+    for period, item in enumerate(value):
+        try:
+            numbers.append(number(item))
+        except Misfit as misfit:
+            raise Misfit(str(misfit), period) from None
+    return tuple(numbers)
+
+
+def text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise Misfit(f"{show(value)} is not text. Write a word, in quotes if need be.")
+    return tidy(str(value))
+
+
+def name(value: object) -> str:
+    result = text(value)
+    if not result or len(result) > limits.NAME_LENGTH:
+        raise Misfit(f"{show(result)} cannot be a name. Use 1 to {limits.NAME_LENGTH} characters.")
+    if "/" in result or _UNPRINTABLE.search(result):
+        raise Misfit(f"{show(result)} cannot be a name. Leave out '/' and control characters.")
+    return result
+
+
+def agent_name(value: object) -> str:
+    parts = text(value).split("/")
+    if len(parts) != 2:
+        raise Misfit(f"{show(value)} is not an agent's name. Write BODY/NAME, such as EB1/router.")
+    return "/".join(map(name, parts))
+
+
+def member_name(value: object) -> str:
+    """A name within a body, with or without the body's."""
+    return agent_name(value) if "/" in text(value) else name(value)
+
+
+def one_of(what: str, value: object, choices: Collection[str], *path: str) -> str:
+    if (word := keyword(value)) not in choices:
+        raise Misfit(f"{show(value)} is not a {what}. {hint(word, choices)}", *path)
+    return word
+
+
+def respelled(data: object, spell: Callable[[object], str]) -> dict[str, Any]:
+    """A mapping with its keys in their proper spelling, none of them twice."""
+    if not isinstance(data, Mapping):
+        raise Misfit(f"expected `key: value` entries, but found {show(data)}. Check the indentation and the colons.")
+    result: dict[str, Any] = {}
+    for key, value in data.items():
+        try:
+            proper = spell(key)
+        except Misfit as misfit:
+            raise Misfit(str(misfit), str(key)) from None
+        if proper in result:
+            raise Misfit(f"{show(proper)} is given twice, in two spellings. Remove or rename one.", str(key))
+        result[proper] = value
+    return result
+
+
+def _pair(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise Misfit(f"{show(value)} is not a pair. Write two values in brackets: [first, second].")
+    return value
+
+
+def tagged(tag: str, what: str, models: Mapping[str, type[BaseModel]]) -> WrapValidator:
+    """Choose the model of a union by one key, so that faults are reported for that model alone."""
+    classes = tuple(models.values())
+
+    def choose(value: object, _: object, info: ValidationInfo) -> BaseModel:
+        if type(value) in classes and isinstance(value, BaseModel):
+            return value
+        data = respelled(value, keyword)
+        if data.get(tag) is None:
+            raise Misfit(f"`{tag}` is missing. Add it, as one of: {', '.join(models)}.")
+        data[tag] = one_of(what, data[tag], models, tag)
+        return models[data[tag]].model_validate(data, context=info.context)
+
+    return WrapValidator(choose)
+
+
+Number = Annotated[float, BeforeValidator(number)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Flag = Annotated[bool, BeforeValidator(_flag)]
+Series = Annotated[float | tuple[float, ...], WrapValidator(_series)]
+"""One number for all periods, or one for each. The validation context, if any, reads profiles."""
+Text = Annotated[str, BeforeValidator(text)]
+Name = Annotated[str, BeforeValidator(name)]
+AgentName = Annotated[str, BeforeValidator(agent_name)]
+MemberName = Annotated[str, BeforeValidator(member_name)]
+CarrierName = Annotated[Carrier, BeforeValidator(lambda value: one_of("carrier", value, CARRIERS))]
+AS_PAIR = BeforeValidator(_pair)
+BY_NAME = BeforeValidator(lambda data: respelled(data, name))
+Pair = Annotated[tuple[Number, Number], AS_PAIR]
+
+
+def at(series: float | tuple[float, ...], period: int) -> float:
+    """A series' value in one period."""
+    return series[period] if isinstance(series, tuple) else series
+
+
+class Model(BaseModel):
+    """A frozen record that refuses unknown keys. A key with no value counts as absent."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _know_keys(cls, data: object) -> object:
+        if isinstance(data, cls):
+            return data
+        keys = _keys(cls)
+        entries = respelled(data, lambda key: keys.get(word := keyword(key), word))
+        for key in entries:
+            if key not in keys:
+                raise Misfit(_unknown(key, dict.fromkeys(keys.values())), key)
+        return {key: value for key, value in entries.items() if value is not None}
+
+    def as_json(self) -> dict[str, Any]:
+        """Plain data that validates to an equal record. Defaults are left out."""
+        entries = {}
+        for title, field in type(self).model_fields.items():
+            value = getattr(self, title)
+            if title in _TAGS or (value != field.default and not (field.default_factory and not value)):
+                entries[field.alias or title] = _plain(value)
+        return {key: entries[key] for key in _TAGS if key in entries} | entries
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, float | str):
+        return value
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return value.as_json() if isinstance(value, Model) else value
+
+
+@cache
+def _keys(model: type[BaseModel]) -> dict[str, str]:
+    """The key in a file for each accepted spelling: a field's alias, or its name in Python."""
+    fields = model.model_fields.items()
+    return {key: field.alias or title for title, field in fields for key in (title, field.alias or title)}
+
+
+def _unknown(key: str, keys: Collection[str]) -> str:
+    if key[:1].isdigit():
+        return f"unknown key {show(key)}. If it is the rest of a number, write that as 1250.5, with no commas."
+    if key.partition(":")[0] in keys:
+        return f"unknown key {show(key)}. Put a space after the colon."
+    return f"unknown key {show(key)}. {hint(key, keys)}"

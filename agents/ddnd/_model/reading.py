@@ -1,0 +1,93 @@
+"""Scenarios from and to files."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ddnd._model.document import Document, parse_document, write_document
+from ddnd._model.errors import InputError, Misfit, hint, show
+from ddnd._model.faults import Locate, checked
+from ddnd._model.fields import keyword, name, respelled
+from ddnd._model.scenario import VERSION, Scenario
+from ddnd._model.text import read_text
+
+AnyPath = str | PathLike[str]
+
+
+def load_scenario(source: AnyPath) -> Scenario:
+    """Read a scenario from a YAML or JSON file, or a shipped one by its name."""
+    path = find_scenario(source)
+    document = open_document(path)
+    if document.data is None:
+        raise InputError(f"{path}: the file is empty. A scenario needs at least `version: 1` and `bodies`.")
+    return _parse(document.data, path.parent, document.locate, path.stem)
+
+
+def parse_scenario(data: Mapping[str, Any], folder: AnyPath | None = None) -> Scenario:
+    """Check plain data. Profiles are looked for in `folder`, by default the current one."""
+    return _parse(data, Path(folder or ""), None, None)
+
+
+def dump_scenario(scenario: Scenario) -> str:
+    """YAML that loads as an equal scenario, with profiles written out as lists."""
+    return write_document(scenario.as_json())
+
+
+def open_document(path: AnyPath) -> Document:
+    """A YAML or JSON file's data, and the means to find a value's line."""
+    return parse_document(read_text(Path(path)), str(path))
+
+
+def read_document(path: AnyPath) -> Any:
+    """A YAML or JSON file as plain data."""
+    return open_document(path).data
+
+
+def shipped() -> list[str]:
+    """The names of the scenarios that come with the package."""
+    return sorted(path.stem for path in _shipped_folder().glob("*.yaml"))
+
+
+def find_scenario(source: AnyPath) -> Path:
+    """The file that a path or a shipped scenario's name stands for. A file of the user's comes first."""
+    path, names = Path(source), shipped()
+    try:
+        exists, is_folder = path.exists(), path.is_dir()
+    except OSError:
+        return path  # Reading it gives the reason.
+    if exists and not is_folder:
+        return path
+    if str(source) in names:
+        return _shipped_folder() / f"{source}.yaml"
+    if is_folder:
+        raise InputError(f"{path}: this is a folder. Name a scenario file, or one of: {', '.join(names)}.")
+    nearby = [str(other) for pattern in ("*.yaml", "*.yml", "*.json") for other in path.parent.glob(pattern)]
+    raise InputError(f"{source}: there is no such file or shipped scenario. {hint(str(source), names + nearby)}")
+
+
+def _shipped_folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    return package / "scenarios" if (package / "scenarios").is_dir() else package.parents[1] / "scenarios"
+
+
+def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | None) -> Scenario:
+    def validate(data: object) -> Scenario:
+        entries = respelled(data, keyword)
+        entries.pop("$schema", None)  # How a JSON file names its schema for an editor.
+        _check_version(entries.pop("version", None))
+        if file_name and entries.get("name") is None:
+            entries["name"] = name(file_name)
+        return Scenario.model_validate(entries)
+
+    return checked(validate, data, locate)
+
+
+def _check_version(version: object) -> None:
+    """This comes first, since a newer format's keys would only be reported as unknown."""
+    if version is None or str(version).strip() in (f"{VERSION}", f"{VERSION}.0"):
+        return
+    if isinstance(version, int | float) and version > VERSION:
+        message = f"the file is in format version {version}, and this ddnd reads only version {VERSION}. Upgrade ddnd."
+        raise Misfit(message, "version")
+    raise Misfit(f"{show(version)} is not a format version. Write `version: {VERSION}`.", "version")

@@ -1,0 +1,55 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from ddnd._model import limits
+from ddnd._model.errors import InputError
+
+# UTF-32's marks come first, because one of them starts with one of UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f]")
+
+
+def read_text(path: Path) -> str:
+    """A file's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
+    if len(raw) > limits.FILE_BYTES:
+        raise InputError(f"{path}: the file is too large. Keep it within {limits.FILE_BYTES // 2**20} MiB.")
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: this is not text in a known encoding. Save it as plain text in UTF-8.") from None
+    # Files that were joined have marks in the middle, and DOS programs end theirs with Ctrl-Z.
+    text = (
+        text.replace("\ufeff", "").rstrip("\x1a\x00").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    )
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{path}, line {line}: this is not plain text ({control[0]!r}). Save it as text in UTF-8.")
+    return text
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    start = raw[:400]
+    for zeros, encoding in (start[1::2], "utf-16-le"), (start[::2], "utf-16-be"):
+        if zeros.count(0) > len(zeros) / 2:  # Mostly ASCII in UTF-16, with no mark.
+            return raw.decode(encoding)
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252")
