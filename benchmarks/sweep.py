@@ -1,0 +1,111 @@
+"""Run an algorithm on random scenarios in memory, and grade each against the central reference.
+
+    python benchmarks/sweep.py --algorithm nodal --count 1000 [--start 0] [--faults] [--harsh] [--jobs 2]
+
+A failing seed is printed at once; `--start SEED --count 1 --save FILE.yaml` writes its scenario.
+The exit status is 1 if any run was wrong, unconverged or crashed.
+"""
+
+import argparse
+import statistics
+import sys
+import traceback
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+
+from ddnd._runtime.launcher import launch, run_blocking
+from ddnd._runtime.settings import Settings
+
+from ddnd._algorithms.registry import find_algorithm
+from ddnd._model.reading import dump_scenario
+from ddnd._studies.grade import grade
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+from support.random_cases import random_faults, random_scenario
+
+FAILURES = ("wrong", "unconverged", "crashed")
+
+
+@dataclass(frozen=True)
+class Trial:
+    seed: int
+    verdict: str
+    detail: str
+    status: str = "crashed"
+    rounds: int = 0
+    error: float = 0.0
+
+
+def scenario_of(seed, options):
+    scenario = random_scenario(seed, options.harsh)
+    return random_faults(scenario, seed) if options.faults else scenario
+
+
+def attempt(seed, options):
+    settings = Settings(algorithm=options.algorithm, transport="memory", seed=seed, max_rounds=options.max_rounds)
+    try:
+        scenario = scenario_of(seed, options)
+        result = run_blocking(launch(scenario, settings))
+        mark = grade(scenario, result, find_algorithm(options.algorithm).formulation)
+    except Exception:
+        return Trial(seed, "crashed", traceback.format_exc())
+    rounds = max((period.rounds for period in result.periods), default=0)
+    if result.status == "not_converged":
+        verdict = "unconverged"
+    else:
+        verdict = "right" if mark.error <= settings.tolerance else "wrong"
+    return Trial(
+        seed, verdict, f"{rounds} rounds, error {mark.error:.1e} at {mark.where}", result.status, rounds, mark.error
+    )
+
+
+def trials_of(options):
+    seeds = range(options.start, options.start + options.count)
+    if options.jobs == 1:
+        yield from (attempt(seed, options) for seed in seeds)
+        return
+    with ProcessPoolExecutor(options.jobs) as pool:
+        for future in as_completed([pool.submit(attempt, seed, options) for seed in seeds]):
+            yield future.result()
+
+
+def summarise(trials):
+    verdicts = Counter(trial.verdict for trial in trials)
+    print(f"{len(trials)} scenarios: " + ", ".join(f"{verdicts[name]} {name}" for name in FAILURES))
+    statuses = Counter(trial.status for trial in trials)
+    print("statuses: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
+    if right := [trial for trial in trials if trial.verdict == "right"]:
+        slowest = max(right, key=lambda trial: trial.rounds)
+        median = statistics.median(trial.rounds for trial in right)
+        print(f"rounds a period, of those right: median {median:g}, worst {slowest.rounds} (seed {slowest.seed})")
+        print(f"largest error of those right: {max(trial.error for trial in right):.1e}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--algorithm", default="ddnd")
+    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--start", type=int, default=0, help="the first seed")
+    parser.add_argument("--faults", action="store_true", help="add a random schedule of faults to each scenario")
+    parser.add_argument("--harsh", action="store_true", help="linear costs, tight limits, nearly free lines")
+    parser.add_argument("--jobs", type=int, default=1, help="processes")
+    parser.add_argument("--max-rounds", type=int, help="in a period; the default is the algorithm's")
+    parser.add_argument("--save", type=Path, help="write the first seed's scenario to this file")
+    options = parser.parse_args()
+    if options.save:
+        options.save.write_text(dump_scenario(scenario_of(options.start, options)), encoding="utf-8")
+    trials = []
+    for trial in trials_of(options):
+        trials.append(trial)
+        if trial.verdict in FAILURES:
+            print(f"seed {trial.seed}: {trial.verdict}, {trial.detail}", flush=True)
+        if len(trials) % 50 == 0:
+            print(f"{len(trials)} of {options.count} done", file=sys.stderr, flush=True)
+    summarise(trials)
+    return any(trial.verdict in FAILURES for trial in trials)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

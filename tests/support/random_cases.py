@@ -1,0 +1,250 @@
+"""Random scenarios and fault schedules, each a function of one seed.
+
+A scenario is built around a witness: an output for every supplier and a flow on every line, with each
+body's load sized to take what is left. So `joint` always has a solution. Unless it is harsh, the lines
+that span each island can carry everything, so `uniform` has one too.
+"""
+
+from itertools import combinations
+from random import Random
+
+from ddnd._model.reading import parse_scenario
+
+CARRIERS = ("power", "heat", "gas")
+UNITS = (1.0, 1.0, 1000.0, 0.01)
+"""MW, kW and per-unit."""
+
+
+def random_scenario(seed, harsh=False):
+    """1 to 6 bodies and 3 to 30 agents."""
+    random = Random(f"{seed} {harsh}")
+    document = _Builder(random, harsh).document(f"random-{seed}")
+    return parse_scenario(in_units(document, random.choice(UNITS)))
+
+
+class _Builder:
+    def __init__(self, random, harsh):
+        self.random, self.harsh = random, harsh
+        self.periods = random.choice((2, 3)) if self.chance(0.12) else 1
+        self.linear = random.choice((0.0, 0.4, 0.8, 1.0) if harsh else (0.0, 0.0, 0.3))
+        self.spare = {}
+        """The witness's supply that nothing consumes yet, by body and carrier."""
+
+    def chance(self, probability):
+        return self.random.random() < probability
+
+    def draw(self, low, high):
+        return float(f"{self.random.uniform(low, high):.4g}")
+
+    def bend(self, low, high):
+        """A quadratic coefficient."""
+        if self.chance(self.linear):
+            return 0.0
+        return self.draw(low, high) * (10.0 ** self.random.randint(-4, 2) if self.harsh and self.chance(0.4) else 1)
+
+    def slope(self, low, high):
+        """A linear coefficient, which may change with the period. Round ones make ties."""
+        if self.harsh and self.chance(0.3):
+            return self.random.choice((10.0, 20.0, 20.0, 30.0))
+        if self.periods > 1 and self.chance(0.5):
+            return [self.draw(low, high) for _ in range(self.periods)]
+        return self.draw(low, high)
+
+    def document(self, name):
+        names = [f"B{index}" for index in range(self.random.randint(1, 6))]
+        carriers = [carrier for carrier in CARRIERS if self.chance(0.75)] or ["power"]
+        self.spare = {(body, carrier): 0.0 for body in names for carrier in carriers}
+        members = {body: {} for body in names}
+        for body in names:
+            for index in range(self.random.choice((1, 2, 3) if body == names[0] else (0, 1, 2, 2, 3, 3))):
+                # A store's witness is 0, so one alone would leave the first body without a load.
+                members[body][f"d{index}"] = self.supplier(body, carriers, may_store=index > 0)
+        lines = self.lines(names, carriers)
+        bodies = {}
+        for body, participants in members.items():
+            if load := self.load(body, carriers):
+                participants["load"] = load
+            bodies[body] = {"participants": participants}
+            if len(participants) > 1 and self.chance(0.4):
+                bodies[body]["links"] = self.links(["router", *participants])
+        return {"version": 1, "name": name, "periods": self.periods, "bodies": bodies, "lines": lines}
+
+    def limits(self, output):
+        """Limits around the witness. Harsh ones may touch it."""
+        low = 0.0 if self.chance(0.4) else output * self.draw(0.1, 0.8)
+        high = output * self.draw(1.2, 2.5)
+        if self.harsh and self.chance(0.4):
+            low, high = self.random.choice(((output, high), (low, output), (output, output), (low, 1.02 * output)))
+        return {"min": low, "max": high}
+
+    def ramp(self, output):
+        if self.periods == 1 and self.chance(0.15):
+            return {"initial": output, "ramp": output * self.draw(0.1, 0.5)}
+        return {}
+
+    def supplier(self, body, carriers, may_store):
+        carrier, output = self.random.choice(carriers), self.draw(20, 150)
+        kinds = ["gas"] if carrier == "gas" else ["fuel", "fuel", "renewable"] + ["storage"] * may_store
+        kind = self.random.choice(kinds + ["chp"] * (carrier != "gas" and {"power", "heat"} <= set(carriers)))
+        if kind == "storage":
+            bend = self.draw(0.02, 0.04)
+            device = {"kind": kind, "carrier": carrier, "a": bend, "b": self.draw(15, 35) / (2 * bend)}
+            device |= {"charge_max": self.draw(10, 60), "discharge_max": self.draw(10, 60)}
+            return device | ({"soc": self.draw(10, 90), "soc_min": 10, "soc_max": 100} if self.chance(0.5) else {})
+        if kind == "chp":
+            return self.chp(body, output)
+        self.spare[body, carrier] += output
+        if kind == "gas":
+            square = self.bend(0.005, 0.03)
+            costs = {"a": self.draw(0, 5e-5) if square else 0.0, "b": square, "c": 30, "d": self.slope(4, 15)}
+            return {"kind": kind, **self.limits(output), **costs}
+        device = {"kind": kind, "carrier": carrier, **self.limits(output)}
+        if kind == "renewable":
+            weight = 0.0 if self.chance(self.linear) else self.draw(100, 700)
+            return device | {"a": self.draw(0.1, 2), "b": weight, "xi": self.draw(1, 2.5) * self.random.choice((-1, 1))}
+        device |= {"a": self.bend(0.01, 0.08), "b": self.slope(10, 30), "c": self.draw(0, 100), **self.ramp(output)}
+        if device["a"] and self.chance(0.5):
+            device |= {"epsilon": self.draw(5, 50), "xi": self.draw(0.004, 0.012)}
+        return device
+
+    def chp(self, body, output):
+        self.spare[body, "power"] += output
+        self.spare[body, "heat"] += 0.6 * output
+        corners = [(0.4, 0), (self.draw(1.7, 2), 0), (1.5, self.draw(1.1, 1.4)), (0.3, 0.7)]
+        region = [[output * power, output * heat] for power, heat in corners][:: self.random.choice((1, -1))]
+        power, heat = self.bend(0.02, 0.05), self.bend(0.02, 0.04)
+        costs = {"a": power, "e": heat, "d": self.draw(0, 1.2) * (power * heat) ** 0.5}
+        costs |= {"b": self.slope(12, 20), "c": 150, "f": self.draw(3, 8)}
+        return {"kind": "chp", "region": region, **costs, **self.ramp(output)}
+
+    def lines(self, names, carriers):
+        """A random tree with some loops and parallel lines. A carrier may lack a branch, which makes islands."""
+        tree = [(self.random.choice(names[:index]), names[index]) for index in range(1, len(names))]
+        extras = [pair for pair in combinations(names, 2) if self.chance(0.25)]
+        # No supplier can pass 2.5 times its witness, and no store 60.
+        everything = 2.5 * sum(self.spare.values()) + 120 * len(names)
+        lines = {}
+        for carrier in carriers:
+            branches = [pair for pair in tree if self.chance(0.88)]
+            for index, pair in enumerate(branches + [pair for pair in extras if self.chance(0.7)]):
+                giver, taker = sorted(pair, key=lambda body: -self.spare[body, carrier])
+                whole = giver != names[0] and self.chance(0.15)
+                flow = self.spare[giver, carrier] * (1.0 if whole else self.draw(0.05, 0.5))
+                self.spare[giver, carrier] -= flow
+                self.spare[taker, carrier] += flow
+                source, target = self.random.sample(pair, 2)
+                line = {"carrier": carrier, "from": source, "to": target, "cost": self.draw(0.005, 0.04)}
+                if self.harsh and self.chance(0.4):
+                    line["cost"] *= 10.0 ** self.random.randint(-6, -2)
+                closes_loop = index >= len(branches) == len(tree)
+                if (self.harsh or closes_loop) and self.chance(0.6):
+                    line["capacity"] = max(flow, 1.0) * self.draw(1.01, 1.5)
+                elif self.chance(0.6):
+                    line["capacity"] = everything
+                lines[f"{carrier[0].upper()}{index}"] = line
+        return lines
+
+    def load(self, body, carriers):
+        load, flexible = {}, {}
+        for carrier in carriers:
+            if not (taken := self.spare[body, carrier]):
+                continue
+            if self.chance(0.25):
+                load[carrier] = {"must_run": taken}
+                continue
+            must_run = taken * self.draw(0.3, 0.9)
+            flexible[carrier] = taken - must_run
+            utility = {"alpha": self.bend(0.02, 0.06), "beta": self.slope(25, 55)}
+            load[carrier] = {"must_run": must_run, "max": taken * self.draw(1.1, 2), **utility}
+        ratios = {}
+        for first, second in combinations(flexible, 2):
+            if self.chance(0.5):
+                share = flexible[first] / (flexible[first] + flexible[second])
+                ratios[f"{first}_{second}"] = [share * self.draw(0.6, 0.95), 1 - (1 - share) * self.draw(0.6, 0.95)]
+        return load and {"kind": "load", **load, **({"ratios": ratios} if ratios else {})}
+
+    def links(self, names):
+        names = self.random.sample(names, len(names))
+        tree = [[self.random.choice(names[:index]), names[index]] for index in range(1, len(names))]
+        return tree + [list(pair) for pair in combinations(names, 2) if list(pair) not in tree and self.chance(0.2)]
+
+
+_QUANTITIES = "min max ramp initial region charge_max discharge_max soc soc_min soc_max must_run capacity"
+_POWERS = {
+    "fuel": {"a": -2, "b": -1, "xi": -1},
+    "renewable": {"a": -1},
+    "chp": {"a": -2, "b": -1, "d": -2, "e": -2, "f": -1},
+    "storage": {"a": -2, "b": 1},
+    "gas": {"a": -3, "b": -2, "d": -1},
+    None: {"alpha": -2, "beta": -1, "cost": -2},
+}
+
+
+def in_units(data, factor, power=0):
+    """A scenario's document with every energy multiplied by `factor`, and every cost in money unchanged."""
+    if isinstance(data, dict):
+        powers = dict.fromkeys(_QUANTITIES.split(), 1) | _POWERS.get(data.get("kind"), _POWERS[None])
+        return {key: in_units(value, factor, powers.get(key, 0)) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [in_units(value, factor, power) for value in data]
+    return data * factor**power if power and data is not None else data
+
+
+def random_faults(scenario, seed):
+    """The scenario with 1 to 8 more faults, about half of them undone later. What is left may have no solution."""
+    random = Random(f"faults {seed}")
+    document = scenario.as_json()
+    devices = {
+        f"{body}/{name}": device
+        for body, content in document["bodies"].items()
+        for name, device in content.get("participants", {}).items()
+    }
+    events = []
+    for number in range(random.randint(1, 8)):
+        start = random.randint(1, 250)
+        command, undo = _fault(random, scenario, devices, number)
+        events.append({"round": start, **command})
+        if undo and random.random() < 0.5:
+            events.append({"round": start + random.randint(1, 150), **undo})
+    if random.random() < 0.08:
+        events.append({"round": random.randint(100, 400), "do": "reset"})
+    events = sorted([*document.get("events", []), *events], key=lambda event: event["round"])
+    return parse_scenario(document | {"events": events})
+
+
+def _fault(random, scenario, devices, number):
+    """A command, and the one that undoes it."""
+    verb = random.choice(["cut", "cut", "degrade", "degrade", "kill", "set", "join"] + ["trip"] * bool(scenario.lines))
+    if verb in ("cut", "degrade"):
+        link = random.sample(random.choice(scenario.links()), 2)
+        options = {
+            "loss": 1.0 if random.random() < 0.1 else round(random.uniform(0.05, 0.5), 2),
+            "delay": random.randint(1, 6),
+            "jitter": random.randint(1, 3),
+            "duplicate": round(random.uniform(0.05, 0.5), 2),
+            "one_way": True,
+        }
+        chosen = {key: value for key, value in options.items() if random.random() < 0.45}
+        if not {"loss", "delay"} & set(chosen):
+            chosen["loss"] = options["loss"]
+        return {"do": verb, "link": link, **(chosen if verb == "degrade" else {})}, {"do": "heal", "link": link}
+    if verb == "kill":
+        agent = random.choice(scenario.agents())
+        return {"do": "kill", "agent": agent}, {"do": "revive", "agent": agent}
+    if verb == "trip":
+        line = random.choice(list(scenario.lines))
+        return {"do": "trip", "line": line}, {"do": "restore", "line": line}
+    agent = random.choice(list(devices))
+    device, body = devices[agent], agent.partition("/")[0]
+    if verb == "join":
+        members = [name for name in scenario.agents() if name.startswith(f"{body}/")]
+        twin = in_units(device, random.uniform(0.7, 1.0))
+        links = random.sample(members, random.randint(1, 2))
+        return {"do": "join", "agent": f"{body}/new{number}", "device": twin, "links": links}, None
+    if device["kind"] == "load":
+        carrier = random.choice([carrier for carrier in CARRIERS if device.get(carrier)])
+        values = {carrier: {"must_run": in_units(device[carrier].get("must_run", 0), random.uniform(0.6, 1), 1)}}
+    else:
+        key = {"gas": "d", "renewable": "a"}.get(device["kind"], "b")
+        values = {key: in_units(device.get(key, 0), random.uniform(0.6, 1.5), 1)}
+    return {"do": "set", "agent": agent, "values": values}, None
