@@ -35,10 +35,10 @@ def _flattest(curve: Curve, low: float, high: float) -> list[float]:
         return []  # It is monotonic.
     from numpy.polynomial import Polynomial
 
-    roots = Polynomial(curve.polynomial).deriv(3).trim(1e-250).roots()
+    roots: list[complex] = Polynomial(curve.polynomial).deriv(3).trim(1e-250).roots().tolist()
     # An exponential moves the least point off those roots, so a grid backs them up.
     grid = [low + (high - low) * step / 64 for step in range(1, 64)] if curve.weight else []
-    return [float(root.real) for root in roots if low < root.real < high] + grid
+    return [root.real for root in roots if low < root.real < high] + grid
 
 
 def edges(corners: Sequence[Point]) -> list[tuple[Point, Point]]:

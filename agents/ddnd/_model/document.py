@@ -20,7 +20,7 @@ from ddnd._model.fields import DECIMAL, keyword, tidy
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
-_TEXT_KEYS = frozenset({"name", "from", "to", "agent", "line", "link", "links", "id", "file", "column", "start"})
+_TEXT_KEYS = frozenset({"name", "from", "to", "agent", "line", "link", "links", "id", "file", "column", "first_time"})
 """Keys whose values are names, even `no`, `007` or `1.10`."""
 _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS |= {word: float(word.replace(".", "")) for word in (".nan", ".inf", "+.inf", "-.inf")}
@@ -37,7 +37,7 @@ class Document:
     def locate(self, path: Path) -> str:
         """The file and the line of a value, or of the nearest thing around it."""
         try:
-            node = yaml.compose(self.text, _Parser)
+            node: Any = yaml.compose(self.text, _Parser)
         except yaml.YAMLError:
             return self.source
         line = None
@@ -45,16 +45,14 @@ class Document:
             if isinstance(node, yaml.MappingNode):
                 entries = [pair for pair in node.value if tidy(pair[0].value) == tidy(str(step))]
                 entries = entries or [pair for pair in node.value if keyword(pair[0].value) == keyword(step)]
+            elif isinstance(node, yaml.SequenceNode) and isinstance(step, int):
+                entries = [(item, item) for item in node.value[step:]]
             else:
-                entries = [(item, item) for item in node.value[step:]] if _has_item(node, step) else []
+                break
             if not entries:
                 break
             line, node = entries[0][0].start_mark.line + 1, entries[0][1]
         return self.source if line is None else f"{self.source}, line {line}"
-
-
-def _has_item(node: Any, step: str | int) -> bool:
-    return isinstance(node, yaml.SequenceNode) and isinstance(step, int)
 
 
 def parse_document(text: str, source: str) -> Document:

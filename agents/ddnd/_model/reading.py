@@ -9,7 +9,8 @@ from ddnd._model.document import Document, parse_document, write_document
 from ddnd._model.errors import InputError, Misfit, hint, show
 from ddnd._model.faults import Locate, checked
 from ddnd._model.fields import keyword, name, respelled
-from ddnd._model.scenario import VERSION, Scenario
+from ddnd._model.profiles import ProfileReader
+from ddnd._model.scenario import VERSION, Heading, Scenario
 from ddnd._model.text import read_text
 
 AnyPath = str | PathLike[str]
@@ -78,7 +79,8 @@ def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | N
         _check_version(entries.pop("version", None))
         if file_name and entries.get("name") is None:
             entries["name"] = name(file_name)
-        return Scenario.model_validate(entries)
+        heading = Heading.model_validate({key: entries.get(key) for key in Heading.model_fields})
+        return Scenario.model_validate(entries, context=ProfileReader(folder, heading.periods, heading.period_hours))
 
     return checked(validate, data, locate)
 

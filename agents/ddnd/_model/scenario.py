@@ -64,7 +64,7 @@ class Line(Model):
     carrier: CarrierName
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
-    cost: Number = Field(ge=1 / limits.COST)
+    cost: Number = Field(ge=1e-30)
     capacity: Number | None = Field(None, ge=0, description="The largest flow, either way. If absent, unlimited.")
 
     @field_validator("cost", mode="before")
@@ -80,13 +80,18 @@ class Line(Model):
         return None if capacity == inf else capacity
 
 
-class Scenario(Model):
-    """A system of energy bodies, with its periods and events."""
+class Heading(Model):
+    """The part of a scenario that must be known before its profiles can be read."""
 
     version: Literal[1] = Field(1, description="The version of the file format.")
     name: Name = Field("scenario", description="The default name of a run.")
     periods: Whole = Field(1, ge=1, le=limits.PERIODS)
-    period_hours: Number = Field(1.0, gt=0)
+    period_hours: Number = Field(1.0, ge=1e-6)
+
+
+class Scenario(Heading):
+    """A system of energy bodies, with its periods and events."""
+
     bodies: Annotated[dict[str, Body], BY_NAME]
     lines: Annotated[dict[str, Line], BY_NAME] = Field(default_factory=dict)
     events: tuple[Event, ...] = ()
