@@ -183,10 +183,12 @@ class _Case:
 def _complete_tables(path: Path) -> dict[str, list[Row]]:
     if path.suffix.lower() == ".mat":
         raise InputError(f"{path}: this is a binary file. In MATLAB or Octave, write it as a .m file with savecase.")
-    tables = {"branch": [], **read_tables(path, _TABLES)}
+    tables = read_tables(path, _TABLES)
     for name in "bus", "gen":
         if not tables.get(name):
             raise InputError(f"{path}: there is no `mpc.{name}` table with rows. Give a MATPOWER case file.")
+    if "branch" not in tables:
+        raise InputError(f"{path}: there is no `mpc.branch` table. If the case has none, add `mpc.branch = [];`.")
     for name in "bus", "gen", "branch":
         widths = Counter(len(row.cells) for row in tables[name])
         for row in tables[name] if len(widths) > 1 else ():

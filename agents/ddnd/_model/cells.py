@@ -64,6 +64,16 @@ def read_time(cell: str, order: str) -> datetime | None:
     return day + timedelta(hours=hour, minutes=int(clock["minute"]), seconds=float(clock["second"] or 0))
 
 
+def read_serial(cell: str) -> datetime | None:
+    """A time given as a spreadsheet's count of days, or as Unix seconds or milliseconds."""
+    count = read_number(cell.replace(",", "."), ".") or 0.0
+    if 30_000 < count < 80_000:
+        return datetime(1899, 12, 30) + timedelta(seconds=round(count * 86_400))
+    if 5e8 < count < 5e9 or 5e11 < count < 5e12:
+        return datetime(1970, 1, 1) + timedelta(seconds=count if count < 5e9 else count / 1000)
+    return None
+
+
 def is_time(cell: str) -> bool:
     return any(read_time(cell, order) for order in ORDERS)
 

@@ -61,7 +61,7 @@ class _Device(Model):
     def _replace(self, values: Mapping[str, Any], periods: int) -> Self:
         present = self.as_json()
         merged = _merge(present, values)
-        if keyword(merged.pop("kind")) != present["kind"]:
+        if keyword(merged.pop("kind", None)) != present["kind"]:
             raise Misfit("a device cannot change its kind. Kill it, and join another.", "kind")
         device = self.model_validate(merged)
         device.check_periods(periods)
@@ -369,7 +369,7 @@ def _merge(present: Mapping[str, Any], values: object) -> dict[str, Any]:
     for key, value in respelled(values, keyword).items():
         nested = isinstance(value, Mapping) and isinstance(present.get(key), Mapping)
         merged[key] = _merge(present[key], value) if nested else value
-    return merged
+    return {key: value for key, value in merged.items() if value is not None}
 
 
 def _not_negative(model: Model, period: int, *keys: str, why: str = "") -> None:

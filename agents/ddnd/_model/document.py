@@ -43,8 +43,7 @@ class Document:
         line = None
         for step in path:
             if isinstance(node, yaml.MappingNode):
-                entries = [pair for pair in node.value if tidy(pair[0].value) == tidy(str(step))]
-                entries = entries or [pair for pair in node.value if keyword(pair[0].value) == keyword(step)]
+                entries = _entries(node, str(step))
             elif isinstance(node, yaml.SequenceNode) and isinstance(step, int):
                 entries = [(item, item) for item in node.value[step:]]
             else:
@@ -53,6 +52,14 @@ class Document:
                 break
             line, node = entries[0][0].start_mark.line + 1, entries[0][1]
         return self.source if line is None else f"{self.source}, line {line}"
+
+
+def _entries(mapping: yaml.MappingNode, key: str) -> list[Any]:
+    """The entries with this key, in the closest spelling that any has."""
+    for spell in str, tidy, keyword:
+        if entries := [pair for pair in mapping.value if spell(pair[0].value) == spell(key)]:
+            return entries
+    return []
 
 
 def parse_document(text: str, source: str) -> Document:

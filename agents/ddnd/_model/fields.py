@@ -89,15 +89,17 @@ def _series(value: Any, _: object, info: ValidationInfo) -> float | tuple[float,
 def text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise Misfit(f"{show(value)} is not text. Write a word, in quotes if need be.")
-    return tidy(str(value))
+    if _UNPRINTABLE.search(result := tidy(str(value))):
+        raise Misfit(f"{show(result)} holds control characters. Leave them out.")
+    return result
 
 
 def name(value: object) -> str:
     result = text(value)
     if not result or len(result) > limits.NAME_LENGTH:
         raise Misfit(f"{show(result)} cannot be a name. Use 1 to {limits.NAME_LENGTH} characters.")
-    if "/" in result or _UNPRINTABLE.search(result):
-        raise Misfit(f"{show(result)} cannot be a name. Leave out '/' and control characters.")
+    if "/" in result:
+        raise Misfit(f"{show(result)} cannot be a name. Leave out '/'.")
     return result
 
 
@@ -178,7 +180,7 @@ def at(series: float | tuple[float, ...], period: int) -> float:
 
 
 class Model(BaseModel):
-    """A frozen record that refuses unknown keys. A key with no value counts as absent."""
+    """A frozen record that refuses unknown keys. A key with no value counts as absent, unless that means a number."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
@@ -189,9 +191,11 @@ class Model(BaseModel):
             return data
         keys = _keys(cls)
         entries = respelled(data, lambda key: keys.get(word := keyword(key), word))
-        for key in entries:
+        for key, value in entries.items():
             if key not in keys:
                 raise Misfit(_unknown(key, dict.fromkeys(keys.values())), key)
+            if value is None and key in cls.model_fields and type(cls.model_fields[key].default) in (int, float):
+                raise Misfit(f"`{key}` has no value. Give it a number, or remove it.", key)
         return {key: value for key, value in entries.items() if value is not None}
 
     def as_json(self) -> dict[str, Any]:

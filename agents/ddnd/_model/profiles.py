@@ -9,22 +9,27 @@ from pydantic import BeforeValidator, Field, model_validator
 from ddnd._model import limits
 from ddnd._model.cells import MARKS, fitting_marks, read_number
 from ddnd._model.errors import Misfit, hint, show
-from ddnd._model.fields import Model, Number, Text, Whole, keyword, text
+from ddnd._model.fields import Model, Number, Whole, keyword, text
 from ddnd._model.table import Column, Row, Table, is_gap
 from ddnd._model.timeline import Timeline
+
+
+def _as_typed(value: object) -> str:
+    """Python may give a path or a time as an object."""
+    return str(value).strip()
 
 
 class Profile(Model):
     """One value a period, from a column of a CSV file."""
 
-    file: Text = Field(description="Its path, from the scenario's folder.")
+    file: Annotated[str, BeforeValidator(_as_typed)] = Field(description="Its path, from the scenario's folder.")
     column: Annotated[
         str | tuple[str, ...],
         BeforeValidator(lambda names: tuple(map(text, names)) if isinstance(names, list) and names else text(names)),
     ] = Field(description="Its name in the header. With several header rows, a list of one name from each.")
     scale: Number = Field(1.0, description="Every value is multiplied by this.")
     first_row: Whole | None = Field(None, ge=1, description="The row to start from. 1 is the first below the header.")
-    first_time: Annotated[str, BeforeValidator(str)] | None = Field(None, description="The time to start from.")
+    first_time: Annotated[str, BeforeValidator(_as_typed)] | None = Field(None, description="The time to start from.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if the file does not show it.")
     dates: Annotated[
         Literal["day-first", "month-first"] | None, BeforeValidator(lambda order: keyword(order).replace("_", "-"))
@@ -62,12 +67,14 @@ class ProfileReader:
     def _read(self, profile: Profile) -> list[float]:
         names = [profile.column] if isinstance(profile.column, str) else profile.column
         column = self._table(profile.file).column(names)
+        if not column.rows:
+            raise column.fault(column.header[-1], "there is nothing below the header. Add one row a period.")
         timeline = Timeline.find(column, profile.dates)
         start = (profile.first_row or 1) - 1
         if profile.first_time is not None:
             if timeline is None:
                 raise Misfit(f"{column.path} has no column of times. Use `first_row` instead.", "first_time")
-            start = timeline.position(profile.first_time.strip())
+            start = timeline.position(profile.first_time)
         rows = column.rows[start : start + self._periods]
         _check_widths(column, rows)
         if timeline:
@@ -76,7 +83,7 @@ class ProfileReader:
             timeline.check_steps(rows if self._periods > 1 else [*rows, *following], self._hours)
         if len(rows) < self._periods:
             raise column.fault(
-                (column.rows or column.header)[-1],
+                column.rows[-1],
                 f"the file ends here, after {len(rows)} of the {self._periods} rows needed. "
                 f"Add rows{', start earlier' if start else ''} or lower `periods`.",
             )

@@ -79,7 +79,7 @@ def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | N
         _check_version(entries.pop("version", None))
         if file_name and entries.get("name") is None:
             entries["name"] = name(file_name)
-        heading = Heading.model_validate({key: entries.get(key) for key in Heading.model_fields})
+        heading = Heading.model_validate({key: entries[key] for key in Heading.model_fields if key in entries})
         return Scenario.model_validate(entries, context=ProfileReader(folder, heading.periods, heading.period_hours))
 
     return checked(validate, data, locate)

@@ -1,5 +1,7 @@
 """A whole system: bodies, the lines between them, and what happens during the run."""
 
+from collections import defaultdict
+from functools import cached_property
 from math import inf
 from typing import Annotated, Any, Literal, Self
 
@@ -122,10 +124,17 @@ class Scenario(Heading):
     def body_carriers(self, body: str) -> tuple[int, ...]:
         """The carriers of a body's devices and lines."""
         carriers = {carrier for device in self.bodies[body].participants.values() for carrier in device.carriers}
-        carriers.update(
-            CARRIERS.index(line.carrier) for line in self.lines.values() if body in (line.source, line.target)
-        )
-        return tuple(sorted(carriers))
+        if self._line_carriers[0] is not self.lines:  # `model_copy` copies the cache too.
+            del vars(self)["_line_carriers"]
+        return tuple(sorted(carriers | self._line_carriers[1][body]))
+
+    @cached_property
+    def _line_carriers(self) -> tuple[object, dict[str, set[int]]]:
+        carriers: dict[str, set[int]] = defaultdict(set)
+        for line in self.lines.values():
+            for end in line.source, line.target:
+                carriers[end].add(CARRIERS.index(line.carrier))
+        return self.lines, carriers
 
     def as_json(self) -> dict[str, Any]:
         return {"version": self.version, "name": self.name} | super().as_json()

@@ -161,7 +161,11 @@ def _is_heading(row: Row, after: Row | None) -> bool:
     if after and is_time(after.cells[0]) and first.replace(" ", "").replace("_", "").isalpha() and not is_gap(first):
         return not is_gap(row.cells[-1])  # A word above the times, though the other names may be numbers.
     filled = [cell for cell in row.cells if cell]
-    if any(map(_is_value, filled)) or all(map(is_gap, filled)):
+    if any(map(_is_value, filled)):
+        return False
+    if after and is_time(after.cells[0]) and not first:
+        return True  # It has no time, so it is no period.
+    if all(map(is_gap, filled)):
         return False
     if all(_UNIT.fullmatch(cell) for cell in filled):
         return True

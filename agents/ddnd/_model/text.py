@@ -15,6 +15,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f]")
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+_COMMENT = re.compile("[#%].*")
+_FOREIGN = re.compile("[^\x00-\x7f\udca0]{4,}")
+"""Western text has no such run of accents, so it is in some other code page and cannot be told from the rest."""
 
 
 def read_text(path: Path) -> str:
@@ -52,4 +56,9 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252")
+        # Byte by byte, because a UTF-8 file that was edited in an old program holds both encodings.
+        text = raw.decode("utf-8", "surrogateescape")
+        for word in _FOREIGN.finditer(_COMMENT.sub("", text)):
+            if word[0].translate(_WINDOWS) != word[0]:
+                raise
+        return text.translate(_WINDOWS)

@@ -1,13 +1,16 @@
 """The times of a profile's rows: where it starts, and whether it keeps step with the periods."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from ddnd._model.cells import NO_DATE, ORDERS, is_time, read_time
+from ddnd._model.cells import NO_DATE, ORDERS, read_serial, read_time
 from ddnd._model.errors import InputError, Misfit, show
 from ddnd._model.table import Column, Row
 
-_HOUR_TITLES = ("hour", "hr", "he", "hour ending", "stunde", "heure", "hora")
+_HOUR_TITLES = {"hour", "hr", "he", "hour ending", "stunde", "heure", "hora"}
+_TIME_TITLES = {"time", "date", "datetime", "timestamp", "snapshot", "datum", "zeit"}
+_DAY_OR_MONTH = re.compile("[0-9]{1,2}[-/][0-9]")
 _SLACK = 1.0
 """Seconds. It lets `period_hours: 0.0833` mean five minutes."""
 
@@ -18,11 +21,9 @@ class Timeline:
     def __init__(self, column: Column, columns: Sequence[int], order: str | None) -> None:
         self._column, self._columns = column, columns
         self._orders = [order] if order else list(ORDERS)
-        if not order:
+        if not order and _DAY_OR_MONTH.match(self._text(column.rows[0])):
             # One date such as 13/01/2024 settles the order for the whole file.
-            for row in (
-                column.rows if "/" in self._text(column.rows[0]) or "-" in self._text(column.rows[0])[:3] else ()
-            ):
+            for row in column.rows:
                 if len(fitting := [order for order in ORDERS if self._time(row, order)]) == 1:
                     self._orders = fitting
                     break
@@ -31,22 +32,16 @@ class Timeline:
     def find(cls, column: Column, order: str | None) -> "Timeline | None":
         """The timeline of a table, if it has one."""
         sample = [row for row in column.rows[:4] if row.cells]
-        stamps: list[int] = []
-        dates: list[int] = []
-        clocks: list[int] = []
+        forms: dict[str | None, int] = {}
         for index in range(max((len(row.cells) for row in sample), default=0)):
-            cells = [row.cell(index) for row in sample if is_time(row.cell(index))]
-            if any(heading.cell(index).casefold() in _HOUR_TITLES for heading in column.header) and not cells:
-                clocks += [index] if dates else []
-            elif cells and not any(":" in cell for cell in cells):
-                dates.append(index)
-            elif cells:
-                time = read_time(cells[0], ORDERS[0])
-                (clocks if time and time.year == NO_DATE.year else stamps).append(index)
-        columns = stamps[:1] or dates[:1] + clocks[:1]
-        if columns == dates[:1] and dates and len({row.cell(dates[0]) for row in sample}) < min(len(sample), 2):
-            return None  # Many rows to a day, and nothing says which is when.
-        return cls(column, columns, order) if columns else None
+            titles = {row.cell(index).casefold() for row in column.header}
+            forms.setdefault(_form(titles, [row.cell(index) for row in sample]), index)
+        for wanted in ("stamp",), ("date", "clock"), ("date", "hour"), ("clock",), ("date",):
+            if all(form in forms for form in wanted):
+                if wanted == ("date",) and len(sample) > 1 and len({row.cell(forms["date"]) for row in sample}) == 1:
+                    return None  # Many rows to a day, and nothing says which is when.
+                return cls(column, [forms[form] for form in wanted], order)
+        return None
 
     def position(self, first_time: str) -> int:
         """The position of the row at this time."""
@@ -98,10 +93,22 @@ class Timeline:
         if len(self._columns) == 2 and (hour := row.cell(self._columns[1])).isdecimal() and len(hour) < 3:
             day = read_time(row.cell(self._columns[0]), order)
             return day and day + timedelta(hours=int(hour))
-        return read_time(self._text(row), order)
+        return read_time(self._text(row), order) or read_serial(self._text(row))
 
     def _fault(self, row: Row, message: str) -> InputError:
         return self._column.fault(row, f"{show(self._text(row))} {message}", self._columns[0])
+
+
+def _form(titles: set[str], cells: list[str]) -> str | None:
+    """What part of a time a column holds, judged by its names and its first cells."""
+    for cell in cells:
+        if time := read_time(cell, ORDERS[0]) or read_time(cell, ORDERS[1]):
+            if time.year == NO_DATE.year:
+                return "clock"
+            return "stamp" if any(":" in cell for cell in cells) else "date"
+    if titles & _TIME_TITLES and read_serial(cells[0]):
+        return "stamp"
+    return "hour" if titles & _HOUR_TITLES else None
 
 
 def _wall(time: datetime) -> datetime:
