@@ -101,7 +101,7 @@ class Algorithm(ABC):
     def message(self) -> Mapping[str, Any]:
         """What all neighbours are told this round: JSON values, never changed afterwards.
 
-        The keys `round` and `link` belong to the runtime.
+        The keys `round`, `clock` and `link` belong to the runtime.
         """
 
     @abstractmethod

@@ -168,7 +168,7 @@ class _Polytope:
             directions = (across, _cross(normals[0], across))
         else:
             directions = (_cross(normals[0], normals[1]),) if len(normals) == 2 else ()
-        first, second, third = (*normals, *directions)
+        first, second, third = [*normals, *directions]
         volume = _dot(first, _cross(second, third))
         if abs(volume) < _ROUNDING:
             return None

@@ -1,0 +1,220 @@
+"""Distributed double-Newton descent, (37)–(46) of Li et al. 2021, one round at a time.
+
+With u = Bx − l the injection, Δq the sum of q − q_neighbour over the links in reach, and m the
+agent's step (one over its degree, less when messages come late):
+
+    y ← y − m·(consensus·Δy + imbalance·(u + Δz))                     (38)
+    z ← z + m·(integral / imbalance)·Δy                                (39)
+    v ← v − m·consensus·Δv − m·tracking·(v + u + Δw)                   (40)
+    w ← w + m·(integral / tracking)·Δv
+    χ = clip((λ − λ_peer) / 2a)                                        (41)–(43)
+    λ ← λ − routing·(Σχ + members·v) / Σ(1 / 2a)                       (44)–(46)
+
+The Newton step (37) is taken against the y that it will itself bring about. That puts m·imbalance
+under the Hessian, which is the floor that linear costs need, and leaves the equilibrium alone.
+
+(40) rests at v = l − Bx − Δw. Nothing in it is a conserved sum, so no lost message leaves a trace,
+and unlike ẇ = v it keeps w bounded, so that an old w is as good as a new one.
+
+y and z cross a link between routers only for the carriers of its lines: each island has its own price.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NotRequired
+
+from typing_extensions import TypedDict
+
+from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Place, Reading, Triple
+from ddnd._algorithms.gains import DdndGains, derive_gains
+from ddnd._algorithms.newton import NewtonStep
+from ddnd._algorithms.tree import BodyTree, Branch
+from ddnd._model.carriers import ZERO, Vector
+from ddnd._model.scenario import Scenario
+
+_Message = TypedDict(
+    "_Message", {"y": Triple, "z": Triple, "v": Triple, "w": Triple, "tree": Branch, "lambda": NotRequired[Triple]}
+)
+
+_MARGIN = 300.0
+"""How much larger than its residuals an error may be, where few devices are off their limits."""
+_MOST_BOOST = 1000.0
+
+
+class Ddnd(Algorithm):
+    """Clears one price per carrier as if delivery were free, then routes the result at least cost."""
+
+    formulation = "uniform"
+    Message = _Message
+
+    @classmethod
+    def tune(cls, scenario: Scenario, overrides: Mapping[str, float]) -> Gains:
+        return derive_gains(scenario, overrides).as_json()
+
+    def __init__(self, place: Place, gains: Gains) -> None:
+        super().__init__(place, gains)
+        self._gains = DdndGains(**{name: gains[name] for name in DdndGains.__slots__})
+        self._tree = BodyTree(place)
+        self._y = self._z = self._v = self._w = self._lambda = self._injection = ZERO
+        self._flows: dict[str, float] = {}
+        self._lateness = 0.0
+        self._newborn = True
+        self.move(place)
+
+    def move(self, place: Place) -> None:
+        self.place = self._tree.place = place
+        self._newton = NewtonStep(place.unit)
+        self._injection = self._newton.project(self._injection)
+        self._lines: list[list[LineEnd]] = [[end for end in place.lines if end.carrier == c] for c in range(3)]
+        self._shared = {peer: [c for c in range(3) if self._joins(peer, c)] for peer in place.peers}
+
+    def message(self) -> Mapping[str, Any]:
+        message = {"y": self._y, "z": self._z, "v": self._v, "w": self._w, "tree": self._tree.message}
+        if self.place.is_router:
+            message["lambda"] = self._lambda
+        return message
+
+    def reading(self) -> Reading:
+        return Reading(self._y, self._injection, self._flows)
+
+    def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
+        if self._newborn and heard:
+            self._start_among(heard)
+        # Slowing down keeps late messages from ringing; it moves no equilibrium.
+        if ages or self._lateness:
+            self._lateness = max(max(ages.values(), default=0), self._lateness - 0.25, 0.0)
+        pace = 1.0 / (1.0 + 0.5 * self._lateness)
+        self._tree.update(heard)
+        self.trouble = None
+
+        before = self._y
+        residual = max(self._dispatch(heard, pace), self._track(heard, pace))
+        if self.place.lines:
+            residual = max(residual, self._route(heard, pace))
+        elif self._flows:
+            self._flows = {}
+        if (level := max(map(abs, self._y))) > 0.5 * self._gains.price_cap:
+            # Nothing responds up here, so all that is left to ask is whether the price is on its way back.
+            self.trouble = "infeasible"
+            residual = max(0.0, max(map(abs, before)) / level - 1.0) / pace
+        self.residual = 1.0 if self._tree.changed else _MARGIN * residual
+
+    def _dispatch(self, heard: Mapping[str, Any], pace: float) -> float:
+        """(37)–(39). The carriers are written out, since this is where a run spends its time."""
+        gains, shared = self._gains, self._shared
+        y0, y1, y2 = y = self._y
+        z0, z1, z2 = z = self._z
+        dy0 = dy1 = dy2 = dz0 = dz1 = dz2 = 0.0
+        members = 0
+        for name, message in heard.items():
+            if name not in shared:
+                members += 1
+                a, b, c = message["y"]
+                dy0, dy1, dy2 = dy0 + (y0 - a), dy1 + (y1 - b), dy2 + (y2 - c)
+                a, b, c = message["z"]
+                dz0, dz1, dz2 = dz0 + (z0 - a), dz1 + (z1 - b), dz2 + (z2 - c)
+        m0 = m1 = m2 = pace / (members or 1)
+        if shared:
+            dy, dz, degree = [dy0, dy1, dy2], [dz0, dz1, dz2], [members] * 3
+            for peer, message in heard.items():
+                for c in shared.get(peer, ()):
+                    dy[c] += y[c] - message["y"][c]
+                    dz[c] += z[c] - message["z"][c]
+                    degree[c] += 1
+            (dy0, dy1, dy2), (dz0, dz1, dz2) = dy, dz
+            m0, m1, m2 = pace / (degree[0] or 1), pace / (degree[1] or 1), pace / (degree[2] or 1)
+
+        g0, g1, g2 = gains.imbalance
+        level = max(abs(y0), abs(y1), abs(y2))
+        if level > gains.dear_price:
+            g0, g1, g2 = g0 * self._boost(y0), g1 * self._boost(y1), g2 * self._boost(y2)
+        k0, k1, k2 = m0 * g0, m1 * g1, m2 * g2
+        consensus, integral = gains.consensus, gains.integral
+        y0 -= m0 * consensus * dy0 + k0 * dz0
+        y1 -= m1 * consensus * dy1 + k1 * dz1
+        y2 -= m2 * consensus * dy2 + k2 * dz2
+        u0, u1, u2 = self._injection = self._respond((y0, y1, y2), (k0, k1, k2))  # (37)
+        self._y = y0 - k0 * u0, y1 - k1 * u1, y2 - k2 * u2  # (38)
+        self._z = z0 + m0 * integral / g0 * dy0, z1 + m1 * integral / g1 * dy1, z2 + m2 * integral / g2 * dy2  # (39)
+        if level > gains.dear_price:
+            self._y = _within(self._y, gains.price_cap)
+
+        unbalanced = gains.agents * max(abs(u0 + dz0), abs(u1 + dz1), abs(u2 + dz2)) / gains.energy
+        disagreement = max(abs(m0 * dy0), abs(m1 * dy1), abs(m2 * dy2)) / pace / gains.gap
+        return max(unbalanced, disagreement / (level + 1e-3 * gains.dear_price))
+
+    def _respond(self, price: Vector, stiffness: Vector) -> Vector:
+        """(37): the device's answer to a price that falls by `stiffness` for each unit that it injects."""
+        return self._newton.step(self._injection, price, stiffness)
+
+    def _boost(self, price: float) -> float:
+        """Above the prices where devices respond, hurry: to the few that are left, or to the cap."""
+        return min(max((price / self._gains.dear_price) ** 2, 1.0), _MOST_BOOST)
+
+    def _track(self, heard: Mapping[str, Any], pace: float) -> float:
+        """(40): v follows the mean shortfall of the body's members."""
+        gains, peers = self._gains, self.place.peers
+        v0, v1, v2 = self._v
+        w0, w1, w2 = self._w
+        u0, u1, u2 = self._injection
+        e0, e1, e2 = v0 + u0, v1 + u1, v2 + u2
+        dv0 = dv1 = dv2 = 0.0
+        members = 0
+        for name, message in heard.items():
+            if name not in peers:
+                members += 1
+                a, b, c = message["v"]
+                dv0, dv1, dv2 = dv0 + (v0 - a), dv1 + (v1 - b), dv2 + (v2 - c)
+                a, b, c = message["w"]
+                e0, e1, e2 = e0 + (w0 - a), e1 + (w1 - b), e2 + (w2 - c)
+        m = pace / (members or 1)
+        mix, pull, wind = m * gains.consensus, m * gains.tracking, m * gains.integral / gains.tracking
+        self._v = v0 - mix * dv0 - pull * e0, v1 - mix * dv1 - pull * e1, v2 - mix * dv2 - pull * e2
+        self._w = w0 + wind * dv0, w1 + wind * dv1, w2 + wind * dv2
+        return max(abs(e0), abs(e1), abs(e2), abs(dv0), abs(dv1), abs(dv2)) * self.place.body_size / gains.energy
+
+    def _route(self, heard: Mapping[str, Any], pace: float) -> float:
+        """(41)–(46), in a router."""
+        gains = self._gains
+        potential = list(self._lambda)
+        self._flows = flows = {}
+        worst = 0.0
+        for c, lines in enumerate(self._lines):
+            outflow = conductance = 0.0
+            for end in lines:
+                if end.peer in heard:
+                    drop = potential[c] - heard[end.peer].get("lambda", ZERO)[c]
+                    chi = self._carry(end, drop)  # (41)–(43)
+                    flows[end.name] = end.direction * chi
+                    outflow += chi
+                    conductance += 0.5 / end.cost
+            if not conductance:
+                continue
+            mismatch = outflow + self._tree.size * self._v[c]
+            potential[c] -= pace * gains.routing * mismatch / conductance  # (44)–(46)
+            if abs(potential[c]) > (cap := gains.lambda_cap[c]):
+                potential[c] = min(max(potential[c], -cap), cap)
+                if abs(mismatch) > 1e-5 * gains.energy:
+                    self.trouble = "unroutable"
+            else:
+                worst = max(worst, abs(mismatch))
+        self._lambda = potential[0], potential[1], potential[2]
+        return worst * gains.agents / self.place.body_size / gains.energy
+
+    def _carry(self, end: LineEnd, drop: float) -> float:
+        """(41)–(43): a line's cost is quadratic, so one Newton step is exact, and both ends take the same."""
+        return min(max(drop / (2.0 * end.cost), -end.capacity), end.capacity)
+
+    def _joins(self, peer: str, carrier: int) -> bool:
+        return any(end.peer == peer for end in self._lines[carrier])
+
+    def _start_among(self, heard: Mapping[str, Any]) -> None:
+        """An agent that enters a running market starts from a neighbour's numbers, to spare it a jolt."""
+        self._newborn = False
+        first = next((message for name, message in heard.items() if name not in self.place.peers), None)
+        if first:
+            self._y, self._z, self._v, self._w = (first[key] for key in "yzvw")
+
+
+def _within(vector: Vector, cap: float) -> Vector:
+    power, heat, gas = (min(max(value, -cap), cap) for value in vector)
+    return power, heat, gas

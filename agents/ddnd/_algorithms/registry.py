@@ -1,0 +1,61 @@
+"""Finds an algorithm by the name that a user gives."""
+
+import sys
+from difflib import get_close_matches
+from importlib import import_module
+from inspect import isabstract
+from pathlib import Path
+
+from ddnd._algorithms.base import Algorithm
+from ddnd._model.errors import InputError
+
+BUILT_IN = {
+    "ddnd": "ddnd._algorithms.ddnd:Ddnd",
+    "ddgd": "ddnd._algorithms.ddgd:Ddgd",
+    "dnb": "ddnd._algorithms.dnb:Dnb",
+    "nodal": "ddnd._algorithms.nodal:Nodal",
+    "ddnd-euler": "ddnd._algorithms.euler:DdndEuler",
+    "ddgd-euler": "ddnd._algorithms.euler:DdgdEuler",
+}
+_ENTRY_POINTS = "ddnd.algorithms"
+
+
+def find_algorithm(choice: str | type[Algorithm]) -> type[Algorithm]:
+    """A built-in name, `module:Class`, the name of an entry point, or the class itself."""
+    found = _load(choice) if isinstance(choice, str) else choice
+    if not (isinstance(found, type) and issubclass(found, Algorithm)):
+        raise InputError(f"--algorithm {choice}: this is not a subclass of ddnd.Algorithm. Derive it from that.")
+    if isabstract(found):
+        missing = ", ".join(sorted(found.__abstractmethods__))
+        raise InputError(f"--algorithm {choice}: the class lacks {missing}. Define them.")
+    if getattr(found, "formulation", None) not in ("uniform", "joint"):
+        raise InputError(f'--algorithm {choice}: give the class `formulation = "uniform"` or `"joint"`.')
+    return found
+
+
+def algorithm_name(choice: str | type[Algorithm]) -> str:
+    """The text that finds this algorithm again."""
+    return choice if isinstance(choice, str) else f"{choice.__module__}:{choice.__qualname__}"
+
+
+def _load(name: str) -> object:
+    target = BUILT_IN.get(name, name)
+    if ":" not in target:
+        from importlib.metadata import entry_points
+
+        offered = {point.name: point.value for point in entry_points(group=_ENTRY_POINTS)}
+        if name not in offered:
+            known = [*BUILT_IN, *offered]
+            choices = ", ".join(get_close_matches(name.lower(), known, n=1) or known)
+            raise InputError(f"--algorithm {name}: there is no such algorithm. Use {choices}, or module:Class.")
+        target = offered[name]
+    module, _, attribute = target.partition(":")
+    # A console script, unlike `python -m`, does not look in the working folder.
+    if name not in BUILT_IN and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        return getattr(import_module(module), attribute)
+    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
+        raise InputError(
+            f"--algorithm {name}: {error}. Write module:Class, for a module that is installed or in the working folder."
+        ) from error
