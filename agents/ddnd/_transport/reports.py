@@ -1,0 +1,106 @@
+"""The payloads that agents publish for people. A watcher trusts none until it has fitted these types."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ddnd._model.carriers import Carrier
+
+
+class _Report(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=True)
+    session: str
+
+
+class StatusReport(_Report):
+    """`status`"""
+
+    status: Literal["running", "converged", "infeasible", "unroutable", "not_converged"]
+    round: int
+    period: int
+    periods: int
+    algorithm: str
+    tolerance: float
+    live: bool
+    paused: bool
+    pace: float | None
+    ended: bool
+    dropped: dict[str, int]
+
+
+class PriceReport(_Report):
+    """`price/<body>/<carrier>`"""
+
+    price: float
+    round: int
+    period: int
+    trouble: str | None = None
+
+
+class ReadingReport(_Report):
+    """`reading/<body>/<name>`"""
+
+    round: int
+    period: int
+    alive: bool
+    price: dict[Carrier, float]
+    injection: dict[Carrier, float]
+    flows: dict[str, float]
+    soc: float | None
+    residual: float | None
+    trouble: str | None
+    lost: list[str]
+
+
+class LineReport(BaseModel):
+    model_config = _Report.model_config
+
+    name: str
+    carrier: Carrier
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    capacity: float | None
+
+
+class InfoReport(_Report):
+    """`info/<body>/<name>`"""
+
+    kind: str
+    neighbours: list[str]
+    limits: dict[Carrier, tuple[float, float]]
+    lines: list[LineReport]
+
+
+class FaultReport(BaseModel):
+    """A fault that stands, as the command that made it."""
+
+    model_config = _Report.model_config
+
+    do: Literal["cut", "degrade", "kill", "trip", "set"]
+    round: int
+    link: tuple[str, str] | None = None
+    agent: str | None = None
+    line: str | None = None
+    loss: float | None = None
+    delay: int | None = None
+    jitter: int | None = None
+    duplicate: float | None = None
+    one_way: bool | None = None
+
+
+class FaultsReport(_Report):
+    """`faults`"""
+
+    faults: list[FaultReport]
+
+
+class EventReport(BaseModel):
+    """`events`. Each kind has further keys of its own."""
+
+    model_config = ConfigDict(extra="allow")
+
+    event: str
+    round: int
+    period: int
+    command: dict[str, object] | None = None
+    reason: str | None = None

@@ -1,0 +1,36 @@
+"""The topics of one run, all under `ddnd/<run>/`."""
+
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+_ROOT = "ddnd"
+
+
+def escape(name: str) -> str:
+    """One topic level. Letters and digits of any script stay; what a broker might read as syntax is %-encoded."""
+    return "".join(
+        char if char.isalnum() or char in "-_." else "".join(f"%{byte:02X}" for byte in char.encode()) for char in name
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Topics:
+    run: str
+
+    @property
+    def prefix(self) -> str:
+        return f"{_ROOT}/{escape(self.run)}/"
+
+    def of(self, kind: str, name: str = "") -> str:
+        """`of("status")`, `of("state", "EB1/wind")`, `of("price", "EB1/power")`."""
+        levels = [escape(level) for level in name.split("/")] if name else []
+        return self.prefix + "/".join([kind, *levels])
+
+    def all(self, kind: str) -> str:
+        """The filter for every topic of a kind that has a body and a name."""
+        return f"{self.prefix}{kind}/+/+"
+
+    def parse(self, topic: str) -> tuple[str, str]:
+        """The kind and the name that `of` was given."""
+        kind, _, name = topic.removeprefix(self.prefix).partition("/")
+        return kind, unquote(name)
