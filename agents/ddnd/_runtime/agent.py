@@ -1,0 +1,341 @@
+"""One agent, with no I/O: the frames of a round go in, and its frame for the next round comes out.
+
+It is built from its own plan and the run's terms, and refers to no scenario and no other agent.
+Whatever else it has to say collects in `news`, for its host to pass on.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from ddnd._algorithms.base import Algorithm, Place
+from ddnd._model.commands import Command, Join, Set
+from ddnd._model.devices import Carry
+from ddnd._model.errors import InputError
+from ddnd._model.names import body_of, is_router
+from ddnd._model.result import Status
+from ddnd._runtime.clock import Clock
+from ddnd._runtime.equipment import Equipment
+from ddnd._runtime.links import LinkLayer
+from ddnd._runtime.listener import Event, Outcome, Sample
+from ddnd._runtime.neighbours import Neighbourhood
+from ddnd._runtime.orders import Ledger, as_order, owner_of
+from ddnd._runtime.plan import AgentPlan, Terms
+from ddnd._transport.frames import MOVED, PERIOD, SESSION, Frame, Order
+
+_ON_TIME: Mapping[str, int] = {}
+_NEARLY = 100.0
+"""An agent takes its neighbours' word that a period is over if it is within this many tolerances of rest."""
+
+
+@dataclass(frozen=True, slots=True)
+class Birth:
+    """A participant that joins, and the state of the run that it enters."""
+
+    plan: AgentPlan
+    round: int
+    period: int
+    orders: list[Order]
+
+
+@dataclass(frozen=True, slots=True)
+class NewLink:
+    neighbour: str
+
+
+News = Event | Outcome | Birth | NewLink
+
+
+class Agent:
+    def __init__(
+        self, plan: AgentPlan, terms: Terms, boot: str, dropped: Counter[str], birth: Birth | None = None
+    ) -> None:
+        self.name, self.plan, self.terms = plan.name, plan, terms
+        self.round = birth.round if birth else 0
+        self.clock = Clock(boot)
+        self.clock.period = birth.period if birth else 0
+        self.status: Status | Literal["running"] = "running"
+        self.ended = False
+        self.news: list[News] = []
+        self.ledger = Ledger(birth.orders if birth else terms.script)
+        self.equipment = Equipment(plan.device, terms.periods, terms.period_hours)
+        self.neighbours, self.members = list(plan.neighbours), plan.members
+        self.revision = 0
+        """Rises whenever its place changes."""
+        self._commands = dict(plan.commands)
+        self._serial = 0
+        self._to_tell: list[Order] = []
+        self._links = LinkLayer(plan.name, terms.seed, dropped)
+        self._horizon = terms.horizon
+        self._max_rounds = terms.max_rounds or (None if terms.live else terms.algorithm.max_rounds)
+        self._peers = frozenset(name for name in plan.neighbours if body_of(name) != body_of(plan.name))
+        self._algorithm: Algorithm | None = None
+        self._rounds_taken = 0
+        self._rearrange()
+        self._obey()
+        self.frame = self._compose()
+
+    def advance(self, frames: Mapping[str, Frame]) -> Frame:
+        """Take one round. `frames` holds this round's from each neighbour whose process answered."""
+        round, clock = self.round, self.clock
+        plain = len(frames) == len(self.neighbours) and not self.plan.clock_links
+        for frame in frames.values():
+            if "link" in frame:
+                plain = False
+                self._read_link(frame["link"])
+        if (period := clock.merge(round, frames.values())) > clock.period and not self.ended:
+            self._follow(period)
+
+        if (algorithm := self._algorithm) and not self.ended:
+            if plain and self._hood.calm and not self._links.faulty:
+                self._hood.note_calm(round, frames)
+                algorithm.step(frames, _ON_TIME)
+            else:
+                algorithm.step(*self._listen(frames))
+            if not algorithm.residual <= self.terms.tolerance:
+                clock.moved = clock.busy = round
+            elif algorithm.trouble == "infeasible":
+                clock.infeasible = round
+            elif algorithm.trouble == "unroutable":
+                clock.unroutable = round
+
+        self.round += 1
+        self._rounds_taken += 1
+        if not self.ended:
+            if self.ledger.waiting:
+                self._obey()
+            if clock.busy < round or self.status != "running" or self._rounds_taken >= (self._max_rounds or 2**62):
+                self._judge(round)
+        self.frame = self._compose()
+        return self.frame
+
+    def rejoin(self, frame: Frame, saved: Mapping[tuple[str, int], Carry]) -> Frame:
+        """Skip to a neighbour's round, after a restart or a long absence. `saved` is by session and period."""
+        self.round, self.clock.session = frame["round"], frame["clock"][SESSION]
+        if (period := min(frame["clock"][PERIOD], self.terms.periods - 1)) > self.clock.period:
+            self.clock.period = period
+            self.equipment.carry = saved.get((self.clock.session, period), self.equipment.carry)
+        self.tell("rejoined", agent=self.name)
+        self._rearrange()
+        self._obey()
+        self.frame = self._compose()
+        return self.frame
+
+    def schedule(self, command: Command) -> int:
+        """Take on a command that this agent answers for. Returns the round in which it will take effect."""
+        if not self.terms.live or self.clock.period + 1 < self.terms.periods:
+            notice = self._notice_to_stay_open
+        else:
+            notice = self._horizon + 2 if command.do in ("join", "reset") else 2
+        self._serial += 1
+        order = as_order(command, max(self.round + notice, command.round or 0), self.name, self._serial)
+        self._commands[order] = command
+        self.ledger.learn(order)
+        self._to_tell.append(order)
+        return order.round
+
+    def retell(self) -> None:
+        """A neighbour has been away, and may have missed orders."""
+        self._to_tell = self.ledger.known()
+
+    def stop(self, status: Status | None = None) -> None:
+        """End here, by the agents' verdict or from outside."""
+        if not self.ended:
+            self._settle(status or ("not_converged" if self.status == "running" else self.status))
+            self.ended = True
+            for command in self._commands.values():
+                self.tell("refused", command=command.as_json(), reason="The run ended before the command's round.")
+
+    def sample(self) -> Sample:
+        reading = self._algorithm.reading() if self._algorithm else None
+        return Sample(
+            agent=self.name,
+            round=self.round,
+            period=self.clock.period,
+            reading=reading,
+            residual=self._algorithm.residual if self._algorithm else 0.0,
+            carriers=self.place.unit.carriers,
+            soc=self.equipment.carry_after(reading.injection if reading else None).soc,
+            prices=self.plan.carriers if self._speaks_for_body else (),
+        )
+
+    @property
+    def trouble(self) -> str | None:
+        return self._algorithm.trouble if self._algorithm else None
+
+    @property
+    def out_of_reach(self) -> list[str]:
+        return [name for name in self.neighbours if not self._hood.is_up(name)] if self._algorithm else []
+
+    def tell(self, kind: str, **details: Any) -> None:
+        self.news.append({"event": kind, "round": self.round, "period": self.clock.period, **details})
+
+    @property
+    def _notice_to_stay_open(self) -> int:
+        """Word that a command is coming must reach everybody, and word that they had closed must come back."""
+        return 2 * self._horizon + 2
+
+    def _read_link(self, link: Mapping[str, Any]) -> None:
+        self._to_tell += [order for order in link.get("orders", ()) if self.ledger.learn(order)]
+        if status := link.get("ended"):
+            self.stop(status if status != "converged" or self._is_nearly_at_rest() else "not_converged")
+
+    def _listen(self, frames: Mapping[str, Frame]) -> tuple[dict[str, Any], dict[str, int]]:
+        """A round with faults in it. Nobody is at rest while a link has news on the way."""
+        round, hood, clock = self.round, self._hood, self.clock
+        heard, ages = hood.update(round, self._links.deliver(round, frames, hood.newest()))
+        for neighbour, up in hood.turned:
+            self.tell("found" if up else "lost", agent=self.name, neighbour=neighbour)
+        if hood.changed:
+            clock.moved = clock.busy = round
+        for name in self.neighbours:
+            frame = frames.get(name)
+            behind = frame and name in heard and round - ages.get(name, 0) <= frame["clock"][MOVED]
+            if behind or self._links.is_open(name, frame) != hood.is_up(name):
+                clock.busy = round
+        return heard, ages
+
+    def _judge(self, round: int) -> None:
+        """Close the period or the run, if all are at rest."""
+        terms = self.terms
+        verdict = self.clock.verdict(round, self._horizon)
+        spent = self._max_rounds is not None and self._rounds_taken >= self._max_rounds
+        may_end = not self.ledger.waiting and self.round > terms.last_event
+        if verdict == "converged" and self.clock.period + 1 < terms.periods:
+            self._settle(verdict)
+            self._begin(self.clock.period + 1)
+        elif may_end and (spent or (verdict and not terms.live)):
+            self.stop(verdict or "not_converged")
+        elif not verdict:
+            if self.status != "running" and self.plan.lead:
+                self.tell("running")
+            self.status = "running"
+        elif terms.live and verdict != self.status:
+            self._settle(verdict)
+
+    def _settle(self, status: Status) -> None:
+        sample = self.sample()
+        cost = 0.0
+        if reading := sample.reading:
+            delivery = sum(end.cost * reading.flows.get(end.name, 0.0) ** 2 for end in self.place.lines)
+            cost = self.place.unit.cost(reading.injection) + delivery / 2
+        self.news.append(Outcome(sample, status, cost))
+        if status != self.status:
+            if self.trouble and status != "not_converged":
+                self.tell("no_solution", agent=self.name, status=self.trouble)
+            if self.plan.lead:
+                self.tell(status)
+        self.status = status
+
+    def _follow(self, period: int) -> None:
+        """A neighbour has begun a later period."""
+        if self.clock.period + 1 < self.terms.periods:
+            self._settle("converged" if self._is_nearly_at_rest() else "not_converged")
+            self._begin(min(period, self.terms.periods - 1))
+
+    def _begin(self, period: int) -> None:
+        injection = self._algorithm.reading().injection if self._algorithm else None
+        self.equipment.carry = self.equipment.carry_after(injection)
+        self.clock.period, self.status, self._rounds_taken = period, "running", 0
+        self._rearrange()
+
+    def _is_nearly_at_rest(self) -> bool:
+        return not self._algorithm or self._algorithm.residual <= _NEARLY * self.terms.tolerance
+
+    def _obey(self) -> None:
+        """Carry out the orders for the round that is about to begin."""
+        ledger = self.ledger
+        if ledger.waiting and ledger.waiting[0].round - self.round <= self._notice_to_stay_open:
+            self.clock.busy = self.round
+        due = ledger.take_due(self.round)
+        for order in due:
+            if not order.issuer:  # an agent that runs from its body's own file knows only that body's events
+                self._to_tell.append(order)
+            if order.do == "reset":
+                with suppress(InputError):
+                    self.equipment.reset(order)
+            if self._answers_for(order):
+                self._carry_out(order, self._commands.pop(order))
+        if due:
+            self._rounds_taken = 0
+            self._rearrange()
+
+    def _answers_for(self, order: Order) -> bool:
+        return order in self._commands and (order.do != "set" or order.names[0] == self.name)
+
+    def _carry_out(self, order: Order, command: Command) -> None:
+        try:
+            if isinstance(command, Set):
+                self.equipment.change(order, command.values)
+        except InputError as error:
+            self.tell("refused", command=command.as_json(), reason=str(error))
+            return
+        if isinstance(command, Join):
+            self.news.append(Birth(self._plan_for(command), self.round, self.clock.period, self.ledger.known()))
+        if order.round == self.round:  # an earlier one was announced before this process restarted
+            self.tell("applied", command=command.as_json(), sequence=order.serial)
+
+    def _plan_for(self, join: Join) -> AgentPlan:
+        """A newcomer takes over the scripted commands for itself, and for those that it will bring in."""
+        family, commands = {join.agent}, {}
+        for order in sorted(self._commands):
+            if order.do not in ("trip", "restore", "reset") and owner_of(order) in family:
+                commands[order] = self._commands.pop(order)
+                if order.do == "join":
+                    family.add(order.names[0])
+        plan = replace(self.plan, name=join.agent, device=join.device, neighbours=join.links, commands=commands)
+        return replace(plan, lines=(), clock_links=(), lead=False)
+
+    def _rearrange(self) -> None:
+        """Work out its place anew from the period and the orders that stand."""
+        ledger, plan = self.ledger, self.plan
+        joins = [order.names for order in ledger.standing("join")]
+        dead = {order.names[0] for order in ledger.standing("kill")}
+        tripped = {order.names[0] for order in ledger.standing("trip")}
+        self._horizon = self.terms.horizon + len(joins)
+        self.members = plan.members + tuple(names[0] for names in joins if body_of(names[0]) == body_of(self.name))
+        self._speaks_for_body = self.name == next((name for name in self.members if name not in dead), None)
+        self._links.configure(ledger.standing("cut", "degrade"))
+        self.place = Place(
+            name=self.name,
+            unit=self.equipment.unit(self.clock.period),
+            is_router=is_router(self.name),
+            lines=tuple(end for end in plan.lines if end.name not in tripped),
+            peers=self._peers,
+            body_size=len(self.members),
+        )
+        if self.name in dead:
+            self._algorithm = None
+        elif self._algorithm is None:
+            self._algorithm = self.terms.algorithm(self.place, self.terms.gains)
+            self._hood = Neighbourhood(self.name, self.neighbours, self._peers)
+        elif self.place != self._algorithm.place:
+            self._algorithm.move(self.place)
+        for newcomer, *links in joins:
+            if self.name in links and newcomer not in self.neighbours:
+                self.neighbours.append(newcomer)
+                self._hood.add(newcomer)
+                self.news.append(NewLink(newcomer))
+        self.clock.busy = self.round
+        self.clock.moved = self.round - 1 if self.round else 0
+        self.revision += 1
+
+    def _compose(self) -> Frame:
+        algorithm = self._algorithm
+        message = algorithm.message() if algorithm else {}
+        frame = {"round": self.round, **message, "clock": self.clock.tick()}
+        if algorithm and self._hood.calm and not self._to_tell and not self.ended:
+            return frame
+        link = {
+            "silent": not algorithm,
+            "lost": algorithm and self._hood.lost,
+            "relay": algorithm and self._hood.relay(self.round, message),
+            "orders": self._to_tell,
+            "ended": self.ended and self.status,
+        }
+        self._to_tell = []
+        if link := {key: value for key, value in link.items() if value}:
+            frame["link"] = link
+        return frame

@@ -1,0 +1,39 @@
+"""An agent's physical side: its device as commands have left it, and what it carries between periods."""
+
+from typing import Any
+
+from ddnd._model.carriers import Vector
+from ddnd._model.devices import Carry, Device
+from ddnd._model.unit import Unit
+from ddnd._transport.frames import Order
+
+
+class Equipment:
+    """A router has no device, and a unit that injects nothing."""
+
+    def __init__(self, device: Device | None, periods: int, hours: float) -> None:
+        self._original = self.device = device
+        self._periods, self._hours = periods, hours
+        self._changes: list[tuple[Order, dict[str, Any]]] = []
+        self.carry = Carry()
+
+    def unit(self, period: int) -> Unit:
+        return self.device.unit(period, self._hours, self.carry) if self.device else Unit()
+
+    def carry_after(self, injection: Vector | None) -> Carry:
+        return self.device.carry_on(self.carry, injection, self._hours) if self.device else self.carry
+
+    def changed(self, values: dict[str, Any]) -> Device | None:
+        """The device as these values would leave it. Raises InputError."""
+        return self.device.changed(values, self._periods) if self.device else None
+
+    def change(self, order: Order, values: dict[str, Any]) -> None:
+        self.device = self.changed(values)
+        self._changes.append((order, values))
+
+    def reset(self, order: Order) -> None:
+        """Undo the changes before this order. A process that restarts may hear of it after later ones."""
+        later = [change for change in self._changes if change[0] > order]
+        self.device, self._changes = self._original, []
+        for change in later:
+            self.change(*change)

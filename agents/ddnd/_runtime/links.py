@@ -1,0 +1,88 @@
+"""The link layer: injected faults, beneath the algorithm.
+
+Every frame reaches this layer, which decides what becomes of the message in it. A lost message is
+thus an explicit "nothing came", and costs no timeout. Each draw depends on (seed, link, round) alone,
+so a run gives the same numbers on any transport and in any process.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from hashlib import blake2b
+from struct import Struct
+
+from ddnd._transport.frames import Fault, Frame, Order
+
+_DRAWS = Struct("<4I")
+
+
+class _FaultyLink:
+    """One direction of one link."""
+
+    def __init__(self, fault: Fault, identity: bytes) -> None:
+        self.fault = fault
+        self._key = blake2b(identity).digest()
+        self._on_the_way: dict[int, list[Frame]] = {}
+
+    def carry(self, round: int, frame: Frame | None) -> list[Frame]:
+        """Take this round's frame, and give those that arrive now."""
+        fault = self.fault
+        if frame and fault.loss < 1.0:
+            digest = blake2b(round.to_bytes(8, "little"), key=self._key, digest_size=_DRAWS.size).digest()
+            loss, jitter, duplicate, echo = (draw / 2**32 for draw in _DRAWS.unpack(digest))
+            if loss >= fault.loss:
+                for draw in (jitter, echo) if duplicate < fault.duplicate else (jitter,):
+                    arrival = round + fault.delay + int(draw * (fault.jitter + 1))
+                    self._on_the_way.setdefault(arrival, []).append(frame)
+        return self._on_the_way.pop(round, [])
+
+
+class LinkLayer:
+    """The links into one agent."""
+
+    __slots__ = ("_dropped", "_inbound", "_name", "_seed", "_severed", "faulty")
+
+    def __init__(self, name: str, seed: int, dropped: Counter[str]) -> None:
+        self._name, self._seed, self._dropped = name, seed, dropped
+        self._inbound: dict[str, _FaultyLink] = {}
+        self._severed: set[str] = set()
+        self.faulty = False
+
+    def configure(self, orders: Iterable[Order]) -> None:
+        """Take on the cuts and degradations that stand. What is on the way over a link that changes is lost."""
+        before, self._inbound, self._severed = self._inbound, {}, set()
+        for order in orders:
+            if self._name not in order.names:
+                continue
+            first, second = order.names
+            sender = first if second == self._name else second
+            if order.fault.loss == 1.0:
+                self._severed.add(sender)
+            if sender == first or not order.fault.one_way:
+                link = before.get(sender)
+                if not link or link.fault != order.fault:
+                    link = _FaultyLink(order.fault, f"{self._seed}\n{sender}\n{self._name}".encode())
+                self._inbound[sender] = link
+        self.faulty = bool(self._inbound or self._severed)
+
+    def deliver(self, round: int, frames: Mapping[str, Frame], newest: Mapping[str, int]) -> dict[str, Frame]:
+        """The messages that arrive this round, from the senders in `newest`, if later than the round given there."""
+        delivered = {}
+        for sender, latest in newest.items():
+            frame = frames.get(sender)
+            if frame and _is_silent(frame):
+                frame = None
+            link = self._inbound.get(sender)
+            for arrival in link.carry(round, frame) if link else [frame] if frame else ():
+                if arrival["round"] > latest:
+                    delivered[sender], latest = arrival, arrival["round"]
+                else:
+                    self._dropped["duplicate" if arrival["round"] == latest else "reordered"] += 1
+        return delivered
+
+    def is_open(self, sender: str, frame: Frame | None) -> bool:
+        """Whether messages will get through both ways, sooner or later."""
+        return frame is not None and sender not in self._severed and not _is_silent(frame)
+
+
+def _is_silent(frame: Frame) -> bool:
+    return "link" in frame and "silent" in frame["link"]
