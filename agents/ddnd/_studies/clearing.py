@@ -1,7 +1,8 @@
 """The central answer for one part of the network in one period."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -57,11 +58,13 @@ def _clear(market: Market, formulation: Formulation, wish: Wish, labels: dict[st
         clauses = explain_islands(market.by_island(), islands, labels) or explain_lines(market, optimum)
         return Cleared("infeasible", clauses=clauses)
 
+    if joint:
+        optimum = _reroute_free_lines(market, optimum)
     variables, point = market.variables(), optimum.point
     if guide := wish.quantities:
-        wished = [guide.injections.get(agent, {}).get(CARRIERS[carrier], 0.0) for agent, carrier in variables]
-        wished += [guide.flows.get(name, 0.0) for name in market.lines if joint]
-        point = nearest_point(program, optimum, np.array(wished))
+        wished = [guide.injections.get(agent, {}).get(CARRIERS[carrier], np.nan) for agent, carrier in variables]
+        wished += [guide.flows.get(name, np.nan) for name in market.lines if joint]
+        point = nearest_point(program, optimum, np.where(np.isfinite(wished), wished, point))
     wished_prices = np.full(len(program.demands), np.nan)
     for node, price in wish.prices.items():
         wished_prices[rows[node]] = price
@@ -91,6 +94,17 @@ def _attempt(program: Program) -> Optimum | Shortage:
         return shortage
     # Feasible to within rounding, with no room to spare.
     return Program(program.terms, shortage.attainable).minimise()
+
+
+def _reroute_free_lines(market: Market, optimum: Optimum) -> Optimum:
+    """Flows round a loop of nearly free lines vanish in the devices' costs, so they get a program of their own."""
+    if all(line.cost * optimum.energy_scale > 1e-5 * optimum.price_scale for line in market.lines.values()):
+        return optimum
+    injections = dict(zip(market.variables(), optimum.point.tolist(), strict=False))
+    with suppress(SolverError):
+        if not isinstance(flows := _route(market, injections, optimum.energy_scale), Shortage):
+            return replace(optimum, point=np.concatenate([optimum.point[: len(injections)], flows]))
+    return optimum
 
 
 def _route(market: Market, injections: Mapping[tuple[str, int], float], energy: float) -> Floats | Shortage:

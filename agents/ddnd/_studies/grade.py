@@ -52,7 +52,7 @@ def worst_error(got: PeriodResult, want: PeriodResult, priced: PeriodResult | No
     prices, if `want` should not.
     """
     energy = _largest(want.injections)
-    price = _largest((priced or want).prices)
+    price = _largest((priced if priced and priced.status == want.status else want).prices)
     pairs = [
         ("price of", _flatten(got.prices), _flatten(want.prices), price),
         ("injection of", _flatten(got.injections), _flatten(want.injections), energy),

@@ -125,7 +125,7 @@ class Program:
             room = self.bounds - self.limits @ point
             room[(room < 0) & (room >= -NEGLIGIBLE * energy)] = 0.0
             model = Quadratic(self.hessian(bends), reduced, rows, np.concatenate([gaps, room]), len(gaps))
-            step, multipliers = model.solve(widths, energy * price)
+            step, multipliers = model.solve(widths, energy * price, gap=1e-15 if count else 1e-10)
             prices = prices - multipliers[: len(gaps)]
             # The first step reaches the feasible set, whatever that costs.
             length = self._step_length(point, step, cost, gradient, energy * price) if count else 1.0

@@ -92,10 +92,11 @@ class Quadratic:
     bounds: Floats
     equalities: int
 
-    def solve(self, widths: Floats, worth: float) -> tuple[Floats, Floats]:
+    def solve(self, widths: Floats, worth: float, gap: float = 1e-15) -> tuple[Floats, Floats]:
         """The minimiser, and each row's multiplier z, with hessian·d + gradient + rowsᵀ·z = 0.
 
-        `widths` are the variables' typical sizes, and one of width 0 stays at 0. `worth` is the objective's.
+        `widths` are the variables' typical sizes, and one of width 0 stays at 0. `worth` is the objective's,
+        and `gap` the share of that by which the answer may miss the minimum.
         """
         sizes = self.rows.row_sizes(widths)
         equal = np.arange(len(sizes)) < self.equalities
@@ -116,19 +117,20 @@ class Quadratic:
             self.rows.scaled(factors, widths).compressed(),
             (self.bounds * factors)[used].tolist(),
             [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(int(used.sum()) - equalities)],
+            gap=gap,
         )
         step[free] = np.array(answer.x) * widths[free]
         multipliers[used] = np.array(answer.z) * factors[used] * worth
         return step, multipliers
 
 
-def _call_clarabel(*problem: Any) -> Any:
-    """Ask for all the digits there are, and accept nine. Other regularisations get a turn if the first stalls."""
+def _call_clarabel(*problem: Any, gap: float) -> Any:
+    """Nine digits will do where `gap` is out of reach. Other regularisations get a turn if the first stalls."""
     for regularisation in (1e-11, 1e-8, 1e-14):
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.direct_solve_method = "qdldl"  # One thread, so that the digits repeat.
-        settings.tol_gap_abs = settings.tol_gap_rel = 1e-15
+        settings.tol_gap_abs = settings.tol_gap_rel = gap
         settings.tol_feas = 1e-12
         settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-9
         settings.static_regularization_constant = regularisation
