@@ -1,0 +1,24 @@
+"""`ddnd generate`: a feasible system of any size."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ddnd._cli import options
+from ddnd._cli.output import count, note, write
+
+
+def generate(
+    bodies: Annotated[int, Option(metavar="N", help="The number of bodies, each of about 7 agents.")] = 5,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same system.")] = 0,
+    output: options.OutputFile = None,
+    force: options.Force = False,
+) -> None:
+    """Write a random scenario that has a solution."""
+    from ddnd._model.reading import dump_scenario
+    from ddnd._studies import generate as generator
+
+    scenario = generator.generate(bodies, seed)
+    write(dump_scenario(scenario), output, force)
+    if output:
+        note(f"Wrote {output}: {count(len(scenario.agents()), 'agent')}, {count(len(scenario.lines), 'line')}.")

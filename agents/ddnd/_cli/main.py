@@ -1,0 +1,81 @@
+"""The `ddnd` command: finds the subcommand, and turns errors into messages and exit statuses."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from ddnd._cli.output import BAD_INPUT, INTERRUPTED, UNREACHABLE, note
+from ddnd._model.errors import InputError
+
+_COMMANDS = {
+    "Clear a market": ("run", "solve", "agent"),
+    "Follow and disturb a run": ("watch", "fault", "dashboard"),
+    "Study": ("compare", "report"),
+    "Scenario files": ("check", "generate", "import", "split", "schema"),
+}
+"""Each is the function of that name in the module of that name, with an underscore after a keyword."""
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):  # A name that the console cannot show must not end a run.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            build(sys.argv[1:2])(prog_name="ddnd")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except InputError as error:
+        note(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except ConnectionError as error:
+        note(f"error: {error}")
+        sys.exit(UNREACHABLE)
+    except OSError as error:
+        note(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
+        sys.exit(BAD_INPUT)
+
+
+def build(wanted: Sequence[str] = ()) -> typer.Typer:
+    """The application. Given a command's name it has that command alone, so that no other is imported."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback(context_settings={"help_option_names": ["-h", "--help"]})(_ddnd)
+    everything = [(panel, name) for panel, names in _COMMANDS.items() for name in names]
+    for panel, name in [entry for entry in everything if entry[1] in wanted] or everything:
+        python_name = "import_" if name == "import" else name
+        if not find_spec(f"ddnd._cli.{python_name}"):
+            continue
+        command = getattr(import_module(f"ddnd._cli.{python_name}"), python_name)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, rich_help_panel=panel)
+        else:
+            app.command(name, rich_help_panel=panel)(command)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"ddnd {version('ddnd')}")
+        raise typer.Exit
+
+
+def _ddnd(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Distributed power, heat and gas markets, cleared by agents over MQTT. Try: ddnd run five-bodies"""

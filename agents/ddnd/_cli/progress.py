@@ -1,0 +1,89 @@
+"""Shows how the agents of this process are getting on, on standard error."""
+
+import shlex
+import sys
+import time
+from urllib.parse import urlsplit
+
+from ddnd._cli.display import Ticker
+from ddnd._cli.wording import describe_event, describe_state
+from ddnd._model.carriers import CARRIERS
+from ddnd._model.names import body_of
+from ddnd._model.result import Result
+from ddnd._runtime.listener import Event, Listener, Outcome, Sample, Sampling
+from ddnd._transport.topics import Topics
+
+_VERDICTS = ("converged", "infeasible", "unroutable", "not_converged")
+_CHATTER = ("lost", "found", "no_solution", "absent", "rejoined")
+_MOST_CHATTER = 8
+"""Lines a second. One fault can make hundreds of agents speak."""
+
+
+class Progress(Listener):
+    def __init__(self, periods: int, live: bool, embedded: bool = False) -> None:
+        # A sample costs a fraction of a round. A live run has time to spare, and may be slow.
+        self.sampling = Sampling(every=4, growth=0.02, most=16) if live else Sampling(every=8, growth=0.25, most=32)
+        self._periods, self._live, self._embedded = periods, live, embedded
+        self._ticker = Ticker(sys.stderr)
+        self._samples: dict[str, Sample] = {}
+        self._round = 0
+        self._status = "running"
+        self._due = time.monotonic() + 0.3
+        self._second = self._chatter = 0
+
+    def started(self, run: str, broker: str | None) -> None:
+        if broker and self._embedded:
+            address, topic = urlsplit(broker), shlex.quote(Topics(run).prefix + "price/#")
+            if sys.platform == "win32":
+                topic = topic.replace("'", '"')
+            self._ticker.print(f"Embedded broker: {broker}")
+            self._ticker.print(f"  mosquitto_sub -h {address.hostname} -p {address.port} -v -t {topic}")
+            if self._live:
+                self._ticker.print(f"  ddnd watch --broker {broker}\n  ddnd fault --broker {broker} list")
+        if self._live:
+            self._ticker.print("The run is live: it goes on until Ctrl-C.")
+
+    def event(self, event: Event) -> None:
+        kind = event["event"]
+        if kind in _CHATTER:
+            second = int(time.monotonic())
+            self._second, self._chatter = second, self._chatter + 1 if second == self._second else 0
+            if self._chatter == _MOST_CHATTER:
+                self._ticker.print("(and more such events)")
+            if self._chatter >= _MOST_CHATTER:
+                return
+        if kind not in _VERDICTS:
+            self._ticker.print(describe_event(event))
+        if kind in ("running", "applied"):
+            self._status = "running"
+
+    def outcome(self, outcome: Outcome) -> None:
+        sample = outcome.sample
+        if self._live and sample.period + 1 == self._periods and outcome.status not in ("not_converged", self._status):
+            self._status = outcome.status
+            self._show(sample, urgent=True)
+
+    def sample(self, sample: Sample) -> None:
+        if sample.round > self._round:  # The first of a round: the others have all reported the one before.
+            self._round = sample.round
+            if (now := time.monotonic()) >= self._due:
+                self._due = now + 0.1
+                self._show(sample)
+        self._samples[sample.agent] = sample
+
+    def finished(self, result: Result) -> None:
+        self._ticker.close()
+
+    def _show(self, latest: Sample, urgent: bool = False) -> None:
+        samples = self._samples.values()
+        prices = {
+            body_of(sample.agent): {CARRIERS[carrier]: sample.reading.price[carrier] for carrier in sample.prices}
+            for sample in samples
+            if sample.prices and sample.reading
+        }
+        residual = max((sample.residual for sample in samples), default=None)
+        line = describe_state(latest.round, latest.period, self._periods, self._status, residual, prices)
+        if urgent:
+            self._ticker.print(line)
+        else:
+            self._ticker.update(line, calm=self._status != "running")

@@ -1,0 +1,41 @@
+"""A whole run under the watchdog, as the command line and the Python API start it."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ddnd._model.result import Result
+from ddnd._model.scenario import Scenario
+from ddnd._runtime.launcher import Run
+from ddnd._runtime.listener import Listener
+from ddnd._runtime.plan import make_plan
+from ddnd._runtime.settings import Settings
+from ddnd._studies.assessment import Assessment
+from ddnd._studies.watchdog import Watchdog
+
+
+class SupervisedRun:
+    """All of a scenario's agents. Unless the run is live, a watchdog ends it where it can have no solution."""
+
+    def __init__(self, scenario: Scenario, settings: Settings, listeners: Sequence[Listener] = ()) -> None:
+        plan = make_plan(scenario, settings)
+        self._formulation = plan.terms.algorithm.formulation
+        self._watchdog = Watchdog(scenario, self._formulation)
+        self.run = Run(plan, settings, [self._watchdog, *listeners])
+
+    async def finish(self) -> Assessment:
+        """Run to the end. The answer is not graded yet."""
+        guards = [] if self.run.settings.live else [self._watchdog.guard(self.run.result, self.run.stop)]
+        tasks = list(map(asyncio.create_task, guards))
+        try:
+            result = await self.run.finish()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+        if self._watchdog.finding and result.status == "not_converged":
+            index, found = self._watchdog.finding
+            period = replace(result.periods[index], status=found.status, reason=found.reason)
+            stopped = Result(found.status, (*result.periods[:index], period), result.commands)
+            return Assessment(stopped, self._formulation, status_from="reference")
+        return Assessment(result, self._formulation)
