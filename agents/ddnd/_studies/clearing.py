@@ -10,11 +10,11 @@ from ddnd._algorithms.base import Formulation
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.names import body_of
 from ddnd._model.result import PeriodResult, Status
-from ddnd._studies.market import Market, Node
+from ddnd._studies.market import Market, Node, ends
 from ddnd._studies.program import Optimum, Program
 from ddnd._studies.quadratic import NEGLIGIBLE, Floats, SolverError
 from ddnd._studies.shortage import Shortage, explain_islands, explain_lines, find_shortage
-from ddnd._studies.ties import nearest_point, nearest_prices
+from ddnd._studies.ties import TOUCHING, nearest_point, nearest_prices
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,11 +100,23 @@ def _reroute_free_lines(market: Market, optimum: Optimum) -> Optimum:
     """Flows round a loop of nearly free lines vanish in the devices' costs, so they get a program of their own."""
     if all(line.cost * optimum.energy_scale > 1e-5 * optimum.price_scale for line in market.lines.values()):
         return optimum
-    injections = dict(zip(market.variables(), optimum.point.tolist(), strict=False))
+    count = len(market.variables())
+    flows = dict(zip(market.lines, optimum.point[count:].tolist(), strict=True))
+    # Full lines stay as they are: with them, the program would have no interior.
+    loose = {
+        name: line
+        for name, line in market.lines.items()
+        if line.capacity is None or abs(flows[name]) < (1 - TOUCHING) * line.capacity
+    }
+    exports = dict.fromkeys(market.nodes, 0.0)
+    for name, line in loose.items():
+        source, target = ends(line)
+        exports[source] += flows[name]
+        exports[target] -= flows[name]
     with suppress(SolverError):
-        if not isinstance(flows := _route(market, injections, optimum.energy_scale), Shortage):
-            return replace(optimum, point=np.concatenate([optimum.point[: len(injections)], flows]))
-    return optimum
+        routed = replace(market, lines=loose).routing_program(exports, grounded=True).minimise()
+        flows.update(zip(loose, routed.point.tolist(), strict=True))
+    return replace(optimum, point=np.concatenate([optimum.point[:count], list(flows.values())]))
 
 
 def _route(market: Market, injections: Mapping[tuple[str, int], float], energy: float) -> Floats | Shortage:

@@ -12,7 +12,7 @@ import numpy as np
 from ddnd._studies.program import Optimum, Program
 from ddnd._studies.quadratic import Floats, Matrix, Quadratic, SolverError
 
-FLAT = 1e-8
+FLAT = 1e-6
 """A marginal cost that changes by less than this share of the price, over the whole energy scale, is constant."""
 TIED = 1e-7
 """Marginal costs that differ by less than this share of the price are equal."""
@@ -70,9 +70,15 @@ def nearest_prices(program: Program, optimum: Optimum, wish: Floats) -> Floats:
 def _project(wish: Floats, rows: Matrix, equalities: int, room: Floats, widths: Floats, scale: float) -> Floats:
     """The step nearest to `wish` that leaves the first rows at 0 and the rest within `room`."""
     weights = np.isfinite(wish).astype(float)
-    bounds = np.concatenate([np.zeros(equalities), room])
-    problem = Quadratic(Matrix.diagonal(weights), -np.where(weights, wish, 0.0), rows, bounds, equalities)
+    step = np.zeros(len(wish))
     # Standing still is always allowed, and is an optimum too.
     with suppress(SolverError):
-        return problem.solve(widths, scale * scale)[0]
-    return np.zeros(len(wish))
+        # A long first step leaves few digits, so a second one starts from its end.
+        for _ in range(2):
+            gradient = np.where(weights, step - wish, 0.0)
+            left = np.concatenate([np.zeros(equalities), np.maximum(room - (rows @ step)[equalities:], 0.0)])
+            move = Quadratic(Matrix.diagonal(weights), gradient, rows, left, equalities).solve(widths, scale * scale)[0]
+            step += move
+            if np.abs(move[weights > 0]).max(initial=0.0) < 1e-3 * scale:
+                break
+    return step
