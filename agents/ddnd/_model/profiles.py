@@ -49,6 +49,7 @@ class ProfileReader:
         self._folder, self._periods, self._hours = folder, periods, hours
         self._tables: dict[str, Table] = {}
         self._columns: dict[Profile, list[float]] = {}
+        self._windows: dict[object, Sequence[Row]] = {}
         self._values = 0
 
     def __call__(self, entries: Mapping[str, Any]) -> list[float]:
@@ -69,6 +70,14 @@ class ProfileReader:
         column = self._table(profile.file).column(names)
         if not column.rows:
             raise column.fault(column.header[-1], "there is nothing below the header. Add one row a period.")
+        # Which rows to take does not depend on the column, and a file may have hundreds.
+        key = profile.file, column.header[-1].number, profile.first_row, profile.first_time, profile.dates
+        if key not in self._windows:
+            self._windows[key] = self._window(column, profile)
+        return _numbers(column, self._windows[key], profile.decimal)
+
+    def _window(self, column: Column, profile: Profile) -> Sequence[Row]:
+        """One row for each period, in step with them."""
         timeline = Timeline.find(column, profile.dates)
         start = (profile.first_row or 1) - 1
         if profile.first_time is not None:
@@ -87,7 +96,7 @@ class ProfileReader:
                 f"the file ends here, after {len(rows)} of the {self._periods} rows needed. "
                 f"Add rows{', start earlier' if start else ''} or lower `periods`.",
             )
-        return _numbers(column, rows, profile.decimal)
+        return rows
 
     def _table(self, file: str) -> Table:
         if file not in self._tables:
@@ -116,32 +125,33 @@ def _check_widths(column: Column, rows: Sequence[Row]) -> None:
 
 
 def _numbers(column: Column, rows: Sequence[Row], decimal: str | None) -> list[float]:
-    for row in rows:
-        cell = row.cell(column.index)
-        if is_gap(cell):
-            gap = f"there is a gap ({show(cell)})." if cell else "there is a gap."
-            raise column.fault(row, f"{gap} Fill in a number{'' if row.cells else ', or remove the empty row'}.")
-        if not fitting_marks(cell):
-            raise column.fault(row, f"{show(cell)} is not a number. Write one like 1250.5, with no unit.")
     mark = decimal or _find_mark(column, rows)
     numbers = []
     for row in rows:
         cell = row.cell(column.index)
         if (number := read_number(cell, mark)) is None:
-            raise column.fault(
-                row, f"{show(cell)} does not fit the decimal mark {show(mark)}. Use one mark throughout."
-            )
+            raise column.fault(row, _no_number(row, cell, mark))
         if abs(number) > limits.NUMBER:
             raise column.fault(row, f"{show(cell)} is too large. Keep within {limits.NUMBER:g}.")
         numbers.append(number)
     return numbers
 
 
+def _no_number(row: Row, cell: str, mark: str) -> str:
+    if is_gap(cell):
+        gap = f"there is a gap ({show(cell)})." if cell else "there is a gap."
+        return f"{gap} Fill in a number{'' if row.cells else ', or remove the empty row'}."
+    if fitting_marks(cell):
+        return f"{show(cell)} does not fit the decimal mark {show(mark)}. Use one mark throughout."
+    return f"{show(cell)} is not a number. Write one like 1250.5, with no unit."
+
+
 def _find_mark(column: Column, rows: Sequence[Row]) -> str:
     """The decimal mark that these rows show, or failing that the column, or the whole table."""
-    if shown := _marks_shown(row.cell(column.index) for row in rows):
-        return shown[0]
-    doubtful = next((row for row in rows if len(set(_readings(row.cell(column.index)))) > 1), None)
+    for row in rows:
+        if len(marks := fitting_marks(row.cell(column.index))) == 1:
+            return marks[0]
+    doubtful = next((row for row in rows if len({*_readings(row.cell(column.index))}) > 1), None)
     if doubtful is None:
         return MARKS[0]
     shown = _marks_shown(row.cell(column.index) for row in column.rows)

@@ -116,6 +116,8 @@ class Table:
 
 
 def _clean(cell: str) -> str:
+    if cell.isascii():
+        return " ".join(cell.split())
     return " ".join(tidy(cell).replace("\u200b", "").split())
 
 
