@@ -1,0 +1,110 @@
+"""The dashboard's web server: the page, `GET /api/state` and `POST /api/command`."""
+
+import errno
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from aiohttp import web
+from pydantic_core import to_json
+
+from ddnd._dashboard.follower import Follower
+from ddnd._dashboard.guard import add_headers, guard
+from ddnd._model import limits
+from ddnd._model.commands import parse_command
+from ddnd._model.errors import InputError
+from ddnd._transport.broker import Broker
+
+_STATIC = Path(__file__).with_name("static")
+_EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_ANSWER_SECONDS = 10.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Options:
+    run: str | None = None
+    host: str = "127.0.0.1"
+    ports: Sequence[int] = (8080,)
+    """The first that is free is taken. 0 stands for any."""
+    read_only: bool = False
+    allowed_hosts: Sequence[str] = ()
+
+
+async def serve(broker: Broker, options: Options, announce: Callable[[str], None]) -> None:
+    """Serve until cancelled. `announce` is given the address to open. Raises InputError or BrokerError."""
+    if options.run is not None and (not options.run or "/" in options.run):
+        raise InputError("--run: give a name, without a slash.")
+    follower = Follower(broker, options.run)
+    shown = _EVERYWHERE.get(options.host, options.host)
+    api = _Api(follower, options.read_only)
+    app = web.Application(middlewares=[guard([shown, *options.allowed_hosts])], client_max_size=limits.COMMAND_BYTES)
+    app.on_response_prepare.append(add_headers)
+    app.add_routes(
+        [
+            web.get("/", _page),
+            web.get("/healthz", _health),
+            web.get("/api/state", api.state),
+            web.post("/api/command", api.command),
+            web.static("/static", _STATIC),
+        ]
+    )
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
+    await runner.setup()
+    try:
+        port = await _listen(runner, options)
+        announce(f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/")
+        await follower.follow()
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, options: Options) -> int:
+    for port in options.ports:
+        try:
+            await web.TCPSite(runner, options.host, port).start()
+        except OSError as error:
+            failure = error
+        else:
+            return int(runner.addresses[0][1])
+    if failure.errno == errno.EADDRINUSE:
+        raise InputError(f"--port {port}: another program is using it. Choose another, or 0 for any free one.")
+    raise InputError(f"cannot listen on {options.host}, port {port}: {failure.strerror}. Check --host and --port.")
+
+
+async def _page(request: web.Request) -> web.FileResponse:
+    return web.FileResponse(_STATIC / "index.html")
+
+
+async def _health(request: web.Request) -> web.Response:
+    return web.Response(text="ok")
+
+
+class _Api:
+    def __init__(self, follower: Follower, read_only: bool) -> None:
+        self._follower, self._read_only = follower, read_only
+
+    async def state(self, request: web.Request) -> web.Response:
+        news = self._follower.board.since(request.query.get("cursor", ""), request.query.get("body"))
+        return _json({**news, **self._follower.describe(), "read_only": self._read_only})
+
+    async def command(self, request: web.Request) -> web.Response:
+        """Answers with the agents' own event, or in words why there is none."""
+        if self._read_only:
+            raise web.HTTPForbidden(text="This dashboard is read-only.")
+        try:
+            command = parse_command(await request.read()).as_json()
+        except InputError as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
+        observer = self._follower.observer
+        if not (observer and observer.connected):
+            raise web.HTTPServiceUnavailable(text="The command was not sent: the run cannot be reached.")
+        try:
+            return _json(await observer.send(command, _ANSWER_SECONDS))
+        except TimeoutError:
+            raise web.HTTPGatewayTimeout(
+                text="The command was sent, and no agent has answered yet. A slow run may still apply it."
+            ) from None
+
+
+def _json(content: object) -> web.Response:
+    return web.Response(body=to_json(content, inf_nan_mode="null"), content_type="application/json")

@@ -1,0 +1,123 @@
+// The inside of one body: its agents and their links, their outputs within their limits, and its lines.
+
+import { Frame } from "./frame.js";
+import { curve, Legend, Link, Node } from "./glyphs.js";
+import { html, pressable } from "./html.js";
+import { change, openBody, store } from "./store.js";
+import { bodyOf, CARRIERS, clamp, figure, linkName, memberOf } from "./words.js";
+
+export function BodyView() {
+  const { inside } = store;
+  if (inside?.name !== store.body) return html`<div class="frame" />`;
+  return html`
+    <div class="inside">
+      <${Frame} draw=${(width, height) => html`<${Wiring} ...${{ width, height, inside }} />`} />
+      <div class="tables"><${Outputs} agents=${inside.agents} /><${Lines} body=${inside.name} /></div>
+    </div>
+    <${Legend} keys=${["link", "lossy", "cut", "islanded", "dead"]} />
+  `;
+}
+
+/** The members stand on a ring with the router on top, and the neighbouring bodies in a row above. */
+function Wiring({ width, height, inside: { name, agents, links } }) {
+  const others = links.flatMap(({ ends }) => ends.filter((agent) => bodyOf(agent) !== name));
+  const radius = clamp((0.72 * Math.min(width, height)) / agents.length, 4, 26);
+  const top = others.length ? 0.3 * height + 8 : radius + 26;
+  const [rx, ry] = [Math.min(width / 2 - radius - 26, 0.55 * height), (height - top - radius - 22) / 2];
+  const gap = Math.min(110, width / others.length);
+  const place = new Map([
+    ...agents.map((agent, i) => {
+      const angle = (2 * Math.PI * i) / agents.length;
+      return [agent.name, [width / 2 + rx * Math.sin(angle), top + ry - ry * Math.cos(angle)]];
+    }),
+    ...others.map((agent, i) => [agent, [width / 2 + gap * (i - (others.length - 1) / 2), 22]]),
+  ]);
+  const pill = Math.min(64, gap - 4);
+  return html`<svg class="map wiring" ...${{ width, height }} role="group" aria-label="Agents and links">
+    ${links.map(({ ends, state }) => {
+      const label = `Link ${linkName(ends)}, ${state}`;
+      const button = pressable(label, (at) => change({ selected: { link: ends, at } }));
+      const way = curve(...ends.map((agent) => place.get(agent)));
+      return html`<${Link} key=${ends.join("/")} ...${{ way, state }} size=${clamp(radius / 22, 0.4, 1)} title=${label} ...${button} />`;
+    })}
+    ${agents.map(({ name, state, kind }) => {
+      const button = pressable(`Agent ${name}, ${state}`, (at) => change({ selected: { agent: name, at } }));
+      const props = { radius, state, at: place.get(name), name: memberOf(name), shade: kind === "router" ? 0.5 : 0 };
+      return html`<${Node} key=${name} ...${props} note=${state !== "ok" && state} title="${name} (${kind})" ...${button} />`;
+    })}
+    ${others.map(
+      (agent) => html`<g key=${agent} class="neighbour" transform="translate(${place.get(agent)})"
+        ...${pressable(`Open ${bodyOf(agent)}`, () => openBody(bodyOf(agent)))}>
+        <title>${agent}</title>
+        <rect x=${-pill / 2} y="-13" width=${pill} height="26" rx="13" />
+        <svg x=${3 - pill / 2} y="-13" width=${Math.max(pill - 6, 0)} height="26">
+          <text x="50%" y="50%" font-size=${pill < 50 ? 10 : 12}>${bodyOf(agent)}</text>
+        </svg>
+      </g>`,
+    )}
+  </svg>`;
+}
+
+const choose = (thing) => ({ currentTarget }) => {
+  const { left, bottom } = currentTarget.getBoundingClientRect();
+  change({ selected: { ...thing, at: { x: left + 130, y: bottom - 8 } } });
+};
+
+function Outputs({ agents }) {
+  const rows = agents.flatMap((agent) => agent.outputs.map((output, i) => ({ agent, output, first: i === 0 })));
+  if (!rows.length) return null;
+  return html`<table>
+    <thead><tr><th>Agent</th><th>Carrier</th><th>Output within limits</th><th class="number">Now</th></tr></thead>
+    <tbody>
+      ${rows.map(({ agent, output: { carrier, low, high, value }, first }) => {
+        // A load reads better as what it uses.
+        const sign = agent.kind === "load" ? -1 : 1;
+        const [from, to] = sign > 0 ? [low, high] : [-high, -low];
+        return html`<tr class="${carrier} ${first ? "first" : ""}">
+          <th>${first && html`<button class="plain" onClick=${choose({ agent: agent.name })}>${memberOf(agent.name)}</button>`}</th>
+          <td class="carrier">${sign < 0 && "uses "}${carrier}${agent.soc !== null && html`<small> holds ${figure(agent.soc, 3)}</small>`}</td>
+          <${Gauge} low=${from} high=${to} value=${value === null ? null : sign * value} otherwise=${agent.state} />
+        </tr>`;
+      })}
+    </tbody>
+  </table>`;
+}
+
+function Lines({ body }) {
+  const rows = store.atlas.lines
+    .map((line, i) => ({ ...line, ...store.overview.lines[i] }))
+    .filter(({ from, to }) => from === body || to === body)
+    .sort((a, b) => CARRIERS.indexOf(a.carrier) - CARRIERS.indexOf(b.carrier));
+  if (!rows.length) return null;
+  return html`<table>
+    <thead><tr><th>Line</th><th>Carrier</th><th>Export within limits</th><th class="number">Now</th></tr></thead>
+    <tbody>
+      ${rows.map(({ name, carrier, from, to, flow, capacity, state }) => {
+        const value = state === "tripped" || state === "idle" ? null : from === body ? flow : -flow;
+        return html`<tr class="${carrier} first">
+          <th><button class="plain" onClick=${choose({ line: name })}>${name}</button> <small>to ${from === body ? to : from}</small></th>
+          <td class="carrier">${carrier}${state === "congested" && html`<b> full</b>`}</td>
+          <${Gauge} low=${capacity === null ? null : -capacity} high=${capacity} value=${value} otherwise=${state} />
+        </tr>`;
+      })}
+    </tbody>
+  </table>`;
+}
+
+/** The track runs from limit to limit, and the bar from 0, or from the limit nearest to it. */
+function Gauge({ low, high, value, otherwise }) {
+  const scale = Math.max(Math.abs(low), Math.abs(high)) || value;
+  const along = (amount) => (high > low ? clamp((100 * (amount - low)) / (high - low), 0, 100) : amount ? 100 : 0);
+  const [zero, now] = [along(0), along(value)];
+  const bar = { left: `${Math.min(zero, now)}%`, width: `${Math.abs(now - zero)}%` };
+  return html`
+    <td class="gauge">
+      ${low === null ? html`<small>unlimited</small>` : html`<div>
+        <small>${figure(low, 3, scale)}</small>
+        <div class="track">${value !== null && html`<i style=${bar} /><b style=${{ left: `${now}%` }} />`}</div>
+        <small>${figure(high, 3, scale)}</small>
+      </div>`}
+    </td>
+    <td class="number">${value === null ? html`<em>${otherwise}</em>` : figure(value, 4, scale)}</td>
+  `;
+}

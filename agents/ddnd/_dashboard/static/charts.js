@@ -1,0 +1,152 @@
+// The three prices and the residual over the latest rounds, with a mark at every fault and every mend.
+
+import { Frame } from "./frame.js";
+import { Component, createRef, html } from "./html.js";
+import { store } from "./store.js";
+import { capital, CARRIERS, figure, MENDS, whole } from "./words.js";
+
+/** Okabe and Ito's colours, each with a dash of its own. */
+const PENS = [
+  ["#0072b2", []],
+  ["#e69f00", [7, 3]],
+  ["#009e73", [2, 3]],
+  ["#cc79a7", [10, 3, 2, 3]],
+  ["#1b2430", [4, 5]],
+  ["#56b4e9", [14, 4]],
+  ["#d55e00", [2, 2, 2, 6]],
+  ["#7d7d7d", [6, 2, 2, 2, 2, 2]],
+];
+const FONT = "11px system-ui, sans-serif";
+const [INK, FAINT, GRID, FAULT, MEND] = ["#1b2430", "#5b6675", "#e8ebf0", "#b3261e", "#1a7145"];
+const SMALLEST_RESIDUAL = 1e-12;
+
+export function Charts() {
+  const { samples, marks, status } = store;
+  const latest = samples.at(-1);
+  // A body that is dead now keeps its pen.
+  const summary = store.atlas.bodies.length > PENS.length;
+  const names = summary ? ["highest", "median", "lowest"] : store.atlas.bodies;
+  const plot = (props) => html`<${Frame} draw=${(width, height) =>
+    html`<${Plot} key=${props.names.join("/")} ...${{ width, height, samples, marks }} ...${props} />`} />`;
+  return html`<section class="charts panel" aria-label="Charts">
+    ${CARRIERS.map((carrier) => {
+      const now = latest?.prices[carrier].map(([, price]) => price) ?? [];
+      const ends = now.length ? new Set([Math.min(...now), Math.max(...now)].map((price) => figure(price))) : ["–"];
+      const read = (sample, name) => sample.prices[carrier].find(([each]) => each === name)?.[1] ?? null;
+      return html`<figure class=${carrier}>
+        <figcaption><span class="carrier">${capital(carrier)} price</span><b>${[...ends].join(" to ")}</b></figcaption>
+        ${plot({ names, read })}
+      </figure>`;
+    })}
+    <figure>
+      <figcaption><span>Residual</span><b>${latest?.residual?.toExponential(1).replace("-", "−") ?? "–"}</b></figcaption>
+      ${plot({ names: ["residual"], tolerance: status.tolerance, read: ({ residual }) => residual === null ? null : Math.max(residual, SMALLEST_RESIDUAL) })}
+    </figure>
+    <ul class="legend">
+      ${names.map((name, i) => html`<li>
+        <svg width="26" height="8" aria-hidden="true"><path d="M0,4H26" stroke=${PENS[i][0]} stroke-dasharray=${PENS[i][1].join(" ")} stroke-width="2" /></svg>
+        <span>${name}</span></li>`)}
+      <li class="apart"><b class="fault">▼</b> fault</li>
+      <li><b class="mend">△</b> mend</li>
+      <li>by round</li>
+    </ul>
+  </section>`;
+}
+
+class Plot extends Component {
+  element = createRef();
+
+  componentDidMount() {
+    this.plot = new uPlot(this.options(), this.data(), this.element.current);
+  }
+
+  componentDidUpdate(before) {
+    const { width, height, samples, marks } = this.props;
+    if (width !== before.width || height !== before.height) this.plot.setSize({ width, height });
+    if (samples !== before.samples || marks !== before.marks) this.plot.setData(this.data());
+  }
+
+  componentWillUnmount() {
+    this.plot.destroy();
+  }
+
+  data() {
+    const { samples, names, read } = this.props;
+    return [samples.map(({ round }) => round), ...names.map((name) => samples.map((sample) => read(sample, name)))];
+  }
+
+  options() {
+    const { width, height, names, tolerance } = this.props;
+    const axis = { font: FONT, stroke: FAINT, grid: { stroke: GRID, width: 1 }, ticks: { show: false }, gap: 3 };
+    const pen = (i) => (tolerance ? { stroke: INK } : { stroke: PENS[i][0], dash: PENS[i][1].map((d) => d * devicePixelRatio) });
+    const linear = { space: 24, values: (_, ticks) => ticks.map((tick) => String(Number(tick.toPrecision(6))).replace("-", "−")) };
+    const logarithmic = {
+      splits: (_, __, low, high) => decades(low, high),
+      filter: (_, ticks) => ticks,
+      values: (_, ticks) => ticks.map((tick) => tick.toExponential(0).replace("-", "−").replace("1e+0", "1").replace("+", "")),
+    };
+    return {
+      ...{ width, height, padding: [10, 14, 0, 0], legend: { show: false }, cursor: { show: false } },
+      scales: {
+        x: { time: false, range: (_, low, high) => [low ?? 0, Math.max(high ?? 0, (low ?? 0) + 5)] },
+        y: tolerance ? { distr: 3, range: (_, low, high) => residualRange(low, high, this.props.tolerance) } : { range: priceRange },
+      },
+      axes: [
+        { ...axis, size: 20, space: 64, values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? whole(tick) : "")) },
+        { ...axis, size: 42, ...(tolerance ? logarithmic : linear) },
+      ],
+      series: [{}, ...names.map((_, i) => ({ width: 1.75, points: { show: false }, ...pen(i) }))],
+      hooks: { draw: [(plot) => annotate(plot, this.props)] },
+    };
+  }
+
+  render() {
+    return html`<div ref=${this.element} />`;
+  }
+}
+
+/** Never so narrow that the last digits of a settled price look like a swing. */
+function priceRange(_, low, high) {
+  if (low === null) return [0, 1];
+  const margin = Math.max(0.08 * (high - low), 0.01 * Math.max(-low, high)) || 1;
+  return [low - margin, high + margin];
+}
+
+function residualRange(low, high, tolerance) {
+  const least = Math.min(low ?? tolerance, tolerance / 10);
+  return [10 ** Math.floor(Math.log10(least)), 10 ** Math.ceil(Math.log10(Math.max(high ?? 1, 1)))];
+}
+
+function decades(low, high) {
+  const [first, last] = [low, high].map((value) => Math.round(Math.log10(value)));
+  const stride = Math.ceil((last - first) / 4);
+  const powers = Array.from({ length: last - first + 1 }, (_, i) => first + i);
+  return powers.filter((power) => power % stride === 0).map((power) => Number(`1e${power}`));
+}
+
+function annotate(plot, { marks, tolerance }) {
+  const { ctx, bbox } = plot;
+  const unit = devicePixelRatio;
+  const rule = (colour, x1, y1, x2, y2) => {
+    ctx.strokeStyle = ctx.fillStyle = colour;
+    ctx.setLineDash([2 * unit, 2 * unit]);
+    ctx.stroke(new Path2D(`M${x1},${y1}L${x2},${y2}`));
+    ctx.setLineDash([]);
+  };
+  ctx.save();
+  ctx.lineWidth = unit;
+  if (tolerance) {
+    const y = plot.valToPos(tolerance, "y", true);
+    rule(FAINT, bbox.left, y, bbox.left + bbox.width, y);
+    Object.assign(ctx, { font: `${10 * unit}px system-ui, sans-serif`, textAlign: "left", textBaseline: "top" });
+    ctx.fillText("tolerance", bbox.left + 2 * unit, y + 2 * unit);
+  }
+  for (const { round, verb } of marks) {
+    if (round < plot.scales.x.min || round > plot.scales.x.max) continue;
+    const [x, y, side] = [plot.valToPos(round, "x", true), bbox.top - unit, 4 * unit];
+    rule(MENDS.has(verb) ? MEND : FAULT, x, bbox.top, x, bbox.top + bbox.height);
+    if (MENDS.has(verb)) ctx.stroke(new Path2D(`M${x - side},${y}h${2 * side}L${x},${y - 1.7 * side}Z`));
+    else ctx.fill(new Path2D(`M${x - side},${y - 1.7 * side}h${2 * side}L${x},${y}Z`));
+  }
+  ctx.restore();
+}

@@ -1,0 +1,92 @@
+// Where the bodies go. A scenario has no coordinates, so distances on the map follow hops in the network.
+
+import { bodyOf, clamp } from "./words.js";
+
+const MOST_FOR_ALL_PAIRS = 160;
+
+/** Positions in the unit square, longest side first. The same network always gets the same map. */
+export function arrange({ bodies, links }) {
+  const index = new Map(bodies.map((name, i) => [name, i]));
+  const edges = links.map((ends) => ends.map((agent) => index.get(bodyOf(agent))));
+  const neighbours = bodies.map(() => []);
+  for (const [one, other] of edges) {
+    neighbours[one].push(other);
+    neighbours[other].push(one);
+  }
+  const nodes = firstGuess(neighbours);
+  const simulation = d3.forceSimulation(nodes).stop();
+  let ticks = 200;
+  if (bodies.length <= MOST_FOR_ALL_PAIRS) {
+    const pairs = neighbours.flatMap((_, source) =>
+      hopsFrom(source, neighbours).slice(0, source).map((hops, target) => ({ source, target, hops })),
+    );
+    const pull = Math.min(0.5, 12 / bodies.length);
+    simulation.force("hops", d3.forceLink(pairs).distance(({ hops }) => 30 * hops).strength(({ hops }) => pull / hops ** 2));
+  } else {
+    ticks = clamp(Math.round(60_000 / bodies.length), 20, 200);
+    simulation.force("links", d3.forceLink(edges.map(([source, target]) => ({ source, target }))));
+    simulation.force("apart", d3.forceManyBody().theta(1.2)).force("x", d3.forceX()).force("y", d3.forceY());
+  }
+  simulation.alphaDecay(1 - 0.01 ** (1 / ticks)).tick(ticks);
+  return normalised(nodes);
+}
+
+/** Stretches the unit square over the frame, and then parts the bodies that would overlap. */
+export function fit(places, width, height, margin, room) {
+  const turned = height > width;
+  const nodes = places.map(([long, short]) => {
+    const [u, v] = turned ? [short, long] : [long, short];
+    return { x: margin + u * (width - 2 * margin), y: margin + v * (height - 2 * margin) };
+  });
+  const simulation = d3.forceSimulation(nodes).stop().force("room", d3.forceCollide(room));
+  for (let tick = nodes.length > 1000 ? 10 : 80; tick > 0; tick--) {
+    simulation.tick();
+    for (const node of nodes) {
+      node.x = clamp(node.x, margin, width - margin);
+      node.y = clamp(node.y, margin, height - margin);
+    }
+  }
+  return nodes.map(({ x, y }) => [x, y]);
+}
+
+/** Whatever cannot be reached counts as one hop beyond the furthest that can. */
+function hopsFrom(start, neighbours) {
+  const hops = new Map([[start, 0]]);
+  let furthest = 0;
+  for (const [node, count] of hops) {
+    furthest = count;
+    for (const next of neighbours[node]) if (!hops.has(next)) hops.set(next, count + 1);
+  }
+  return neighbours.map((_, node) => hops.get(node) ?? furthest + 1);
+}
+
+/** A circle in depth-first order, on which rings and trees start out untangled. */
+function firstGuess(neighbours) {
+  const order = new Map();
+  const stack = [...neighbours.keys()].reverse();
+  while (stack.length) {
+    const node = stack.pop();
+    if (order.has(node)) continue;
+    order.set(node, order.size);
+    stack.push(...[...neighbours[node]].sort((a, b) => b - a));
+  }
+  const radius = 12 * Math.sqrt(order.size);
+  return neighbours.map((_, node) => {
+    const angle = Math.PI * (1 + (2 * order.get(node)) / order.size);
+    return { x: radius * Math.cos(angle), y: radius * Math.sin(angle) };
+  });
+}
+
+function normalised(nodes) {
+  const mean = (of) => nodes.reduce((sum, node) => sum + of(node), 0) / nodes.length;
+  const [cx, cy] = [mean(({ x }) => x), mean(({ y }) => y)];
+  const skew = mean(({ x, y }) => 2 * (x - cx) * (y - cy));
+  const angle = Math.atan2(skew, mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2)) / 2;
+  const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+  const spread = (values) => {
+    const [low, high] = [Math.min(...values), Math.max(...values)];
+    return values.map((value) => (high - low > 3 ? (value - low) / (high - low) : 0.5));
+  };
+  const across = spread(nodes.map(({ x, y }) => y * cos - x * sin));
+  return spread(nodes.map(({ x, y }) => x * cos + y * sin)).map((along, i) => [along, across[i]]);
+}

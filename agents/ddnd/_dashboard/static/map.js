@@ -1,0 +1,172 @@
+// The map of bodies, the lines of one carrier, and the routers' links.
+
+import { Frame } from "./frame.js";
+import { curve, Legend, Line, Link, Node } from "./glyphs.js";
+import { Component, createRef, html, pressable } from "./html.js";
+import { arrange, fit } from "./layout.js";
+import { change, openBody, store } from "./store.js";
+import { bodyOf, clamp, figure, linkName } from "./words.js";
+
+/** On a larger map, links are hidden until asked for, and the keyboard reaches links and lines through the bodies. */
+const SMALL_MAP = 20;
+/** Prices closer than this share are shaded alike, or rounding noise would look like congestion. */
+const SAME_PRICE = 0.005;
+
+export const showsLinks = () => store.showLinks ?? store.atlas.bodies.length <= SMALL_MAP;
+
+export function MapView() {
+  const prices = store.overview.bodies.map((body) => body.prices[store.carrier]).filter(Number.isFinite);
+  const [low, high] = [Math.min(...prices), Math.max(...prices)];
+  const range = high - low > SAME_PRICE * Math.max(-low, high) ? [low, high] : null;
+  return html`
+    <${Frame} draw=${(width, height) => html`<${Drawing} ...${{ width, height, range }} />`} />
+    <${Legend}>
+      <li class="scale" hidden=${!range}>price ${range && figure(low)}<span class="ramp" />${range && figure(high)}</li>
+    <//>
+  `;
+}
+
+// Kept while a body is open, so that the map comes back as it was left.
+let arranged = {};
+let fitted = {};
+let camera = d3.zoomIdentity;
+
+function placeBodies(width, height) {
+  const { atlas } = store;
+  if (arranged.atlas !== atlas) {
+    arranged = { atlas, places: arrange(atlas) };
+    camera = d3.zoomIdentity;
+  }
+  if (fitted.atlas !== atlas || fitted.width !== width || fitted.height !== height) {
+    const spacing = Math.sqrt((width * height) / atlas.bodies.length);
+    const radius = radiusFor(spacing);
+    const margin = radius + (radius >= 22 ? 26 : 8);
+    const wide = atlas.bodies.length <= SMALL_MAP ? Math.min(width, 2.3 * height) : width;
+    const places = fit(arranged.places, wide, height, margin, Math.min(0.43 * spacing, 2 * radius));
+    fitted = { atlas, width, height, spacing, places: places.map(([x, y]) => [x + (width - wide) / 2, y]) };
+  }
+  return fitted;
+}
+
+const radiusFor = (spacing) => clamp(spacing < 70 ? 0.25 * spacing : 17.5 + 0.1 * (spacing - 70), 2, 38);
+
+class Drawing extends Component {
+  svg = createRef();
+  zoom = d3
+    .zoom()
+    .scaleExtent([1, 30])
+    .clickDistance(4)
+    // One finger scrolls the page, until there is somewhere to pan to.
+    .filter((event) => (event.touches ? event.touches.length > 1 || camera.k > 1 : !event.button && event.type !== "dblclick"))
+    .on("zoom", ({ transform }) => {
+      camera = transform;
+      this.forceUpdate();
+    });
+
+  componentDidMount() {
+    d3.select(this.svg.current).call(this.zoom);
+    this.componentDidUpdate();
+  }
+
+  componentDidUpdate() {
+    this.zoom.translateExtent([[0, 0], [this.props.width, this.props.height]]);
+    if (d3.zoomTransform(this.svg.current) !== camera) this.zoom.transform(d3.select(this.svg.current), camera);
+  }
+
+  zoomBy(factor) {
+    this.zoom.scaleBy(d3.select(this.svg.current), factor);
+  }
+
+  render({ width, height, range }) {
+    const { spacing, places } = placeBodies(width, height);
+    const radius = radiusFor(spacing * camera.k);
+    const scene = {
+      radius,
+      size: clamp(radius / 30, 0.2, 1),
+      centre: camera.apply([width / 2, height / 2]),
+      place: new Map(store.atlas.bodies.map((name, i) => [name, camera.apply(places[i])])),
+      small: store.atlas.bodies.length <= SMALL_MAP,
+    };
+    const reveal = (name) => {
+      const [x, y] = scene.place.get(name);
+      if (x < 0 || y < 0 || x > width || y > height) this.zoom.translateTo(d3.select(this.svg.current), ...camera.invert([x, y]));
+    };
+    return html`
+      <svg ref=${this.svg} class="map ${camera.k > 1 ? "zoomed" : ""}" ...${{ width, height }} role="group" aria-label="Map">
+        <g>${lines(scene)}</g>
+        <g>${links(scene)}</g>
+        <g>${bodies(scene, range, reveal)}</g>
+      </svg>
+      <div class="zoom" hidden=${scene.small && radius >= 22 && camera.k === 1}>
+        <button aria-label="Zoom in" onClick=${() => this.zoomBy(1.6)}>+</button>
+        <button aria-label="Zoom out" onClick=${() => this.zoomBy(1 / 1.6)}>−</button>
+      </div>
+    `;
+  }
+}
+
+/** 1 if a curve from one point to the other must bend left to bend away from the centre, else -1. */
+function outwards([x1, y1], [x2, y2], [cx, cy]) {
+  return (y2 - y1) * (cx - x1) + (x1 - x2) * (cy - y1) > 0 ? -1 : 1;
+}
+
+function lines({ place, size, radius, centre, small }) {
+  const shown = store.atlas.lines
+    .map((line, i) => ({ ...line, ...store.overview.lines[i] }))
+    .filter((line) => line.carrier === store.carrier);
+  // Once a line is much wider than every flow, the flows are noise about 0.
+  const floor = 0.05 * Math.min(...shown.map((line) => line.capacity || Infinity));
+  const largest = Math.max(...shown.map((line) => Math.abs(line.flow)), Number.isFinite(floor) ? floor : 1e-6);
+  const between = new Map();
+  return shown.map(({ name, from, to, flow, state }) => {
+    const pair = [from, to].sort().join("/");
+    const parallel = between.get(pair) ?? 0;
+    between.set(pair, parallel + 1);
+    const ends = [place.get(from), place.get(to)];
+    const inwards = -outwards(...ends, centre);
+    const way = curve(...ends, inwards * parallel * 38 * size);
+    const share = Math.abs(flow) / largest;
+    const width = state === "tripped" || state === "idle" ? 2 : 1 + size + 11 * size * share;
+    const amount = figure(Math.abs(flow), 3, largest);
+    const label = state === "ok" ? amount : state === "congested" ? `${amount} full` : state;
+    const upright = Math.abs(Math.sin((way.angle * Math.PI) / 180));
+    const props = {
+      ...{ way, state, width, size, backwards: flow < 0, arrow: share > 0.005 },
+      label: radius >= 24 && label,
+      labelAt: way.beside(inwards * (16 + 0.65 * width + upright * 3 * label.length)),
+      title: `Line ${name}, ${flow < 0 ? `${to} → ${from}` : `${from} → ${to}`}: ${label}`,
+    };
+    const button = pressable(`Line ${name}, ${state}`, (at) => change({ selected: { line: name, at } }), small);
+    return html`<${Line} key=${name} ...${props} ...${button} />`;
+  });
+}
+
+function links({ place, size, centre, small }) {
+  return store.atlas.links.map((link, i) => {
+    const { state } = store.overview.links[i];
+    if (!showsLinks() && state !== "cut" && state !== "lossy") return null;
+    const ends = link.map((agent) => place.get(bodyOf(agent)));
+    const way = curve(...ends, outwards(...ends, centre) * (4 + 26 * size));
+    const label = `Link ${linkName(link)}, ${state}`;
+    const button = pressable(label, (at) => change({ selected: { link, at } }), small);
+    return html`<${Link} key=${link.join("/")} ...${{ way, state, size }} title=${label} ...${button} />`;
+  });
+}
+
+function bodies({ place, radius }, range, reveal) {
+  return store.atlas.bodies.map((name, i) => {
+    const { state, prices, down, inner_faults, trouble } = store.overview.bodies[i];
+    const price = prices[store.carrier];
+    const living = state === "ok" || state === "islanded";
+    const note = [state !== "ok" && state, trouble, living && down && `${down} down`].filter(Boolean).join(" · ");
+    const props = {
+      ...{ name, state, radius, note, at: place.get(name) },
+      value: living ? figure(price, radius < 24 ? 3 : 4) : "",
+      shade: range && price !== undefined ? (price - range[0]) / (range[1] - range[0]) : 0.15,
+      warning: living && Boolean(down || inner_faults || trouble),
+      title: `${name}: ${store.carrier} price ${figure(price)}${note && ` (${note})`}`,
+    };
+    const button = pressable(`Body ${name}, ${state}`, () => openBody(name));
+    return html`<${Node} key=${name} ...${props} ...${button} onfocus=${() => reveal(name)} />`;
+  });
+}

@@ -1,0 +1,65 @@
+// How names, numbers and states are written.
+
+export const CARRIERS = ["power", "heat", "gas"];
+
+export const bodyOf = (agent) => agent.split("/")[0];
+export const memberOf = (agent) => agent.slice(agent.indexOf("/") + 1);
+export const linkName = (ends) => ends.join(" – ");
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const whole = (value) => value.toLocaleString("en");
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+export function shorten(text, most) {
+  const letters = [...text];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+}
+
+/** With as many decimals as give `scale` so many digits. A scenario may be in MW, kW or per-unit. */
+export function figure(value, digits = 4, scale = value) {
+  if (value === null || value === undefined) return "–";
+  const magnitude = Math.floor(Math.log10(Math.abs(scale) || 1));
+  if (magnitude > 5 || magnitude < -4) return value ? value.toExponential(1).replace("-", "−") : "0";
+  const text = value.toFixed(Math.max(0, digits - 1 - magnitude));
+  return Number(text) ? text.replace("-", "−") : text.replace("-", "");
+}
+
+export function degradation({ loss, delay, jitter, duplicate, one_way }) {
+  const percent = (share) => `${Number((100 * share).toPrecision(3))} %`;
+  const parts = [
+    loss && `${percent(loss)} lost`,
+    delay && `delay ${delay}`,
+    jitter && `jitter ${jitter}`,
+    duplicate && `${percent(duplicate)} repeated`,
+    one_way && "one way",
+  ];
+  return parts.filter(Boolean).join(", ");
+}
+
+export const STATUS_NAMES = {
+  running: "Running",
+  converged: "Converged",
+  infeasible: "Infeasible",
+  unroutable: "Unroutable",
+  not_converged: "Not converged",
+};
+
+export const VERBS_DONE = new Map([
+  ["cut", "Cut"],
+  ["heal", "Healed"],
+  ["degrade", "Degraded"],
+  ["kill", "Killed"],
+  ["revive", "Revived"],
+  ["trip", "Tripped"],
+  ["restore", "Restored"],
+  ["set", "Changed"],
+  ["unset", "Changed back"],
+  ["join", "Joined"],
+  ["reset", "Undid every fault"],
+  ["pause", "Paused"],
+  ["resume", "Resumed"],
+  ["step", "Stepped by"],
+  ["pace", "Pace set to"],
+]);
+
+/** The commands that end a fault. */
+export const MENDS = new Set(["heal", "revive", "restore", "unset", "reset"]);
