@@ -1,0 +1,66 @@
+# Every target sets up what it needs in .venv. `make help` lists them.
+VENV := .venv
+BIN := $(VENV)/bin
+BENCH := build/bench-venv
+JOBS ?= 2
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+INSTALL := -m pip install --disable-pip-version-check --quiet
+
+.PHONY: help demo test lint compose-test install-test sweep bench paper
+.DELETE_ON_ERROR:
+
+help: ## This list
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
+
+demo: $(VENV)/has-ddnd ## Clear the five-body market over MQTT
+	$(BIN)/ddnd run five-bodies
+
+test: $(VENV)/has-dev ## Run the tests
+	$(BIN)/python -m pytest -n $(JOBS) -rs
+
+lint: $(VENV)/has-dev ## Check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+compose-test: $(VENV)/has-dev ## Run docker-compose.yml for real, and break it (needs a container engine)
+	$(BIN)/python -m pytest -v tests/check_compose.py
+
+install-test: $(VENV)/has-dev ## Install from a wheel and from git into clean environments, and run there
+	$(BIN)/python -m pytest -v tests/check_install.py
+
+sweep: $(VENV)/has-dev ## Grade 3,000 random runs against the central solver
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm nodal --harsh
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm nodal --faults
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm ddnd --faults
+
+bench: $(BENCH)/has-peers ## Measure rounds per second beside other MQTT clients (needs Mosquitto)
+	$(BENCH)/bin/python benchmarks/rounds.py
+
+paper: $(VENV)/has-plot ## Regenerate the paper's four studies
+	$(BIN)/python benchmarks/paper.py
+
+$(VENV)/has-ddnd: pyproject.toml | $(BIN)/pip
+	$(BIN)/python $(INSTALL) -e .
+	@touch $@
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python $(INSTALL) -e '.[$*]'
+	@touch $@ $(VENV)/has-ddnd
+
+$(BENCH)/has-peers: pyproject.toml benchmarks/requirements.txt | $(BENCH)/bin/pip
+	$(BENCH)/bin/python $(INSTALL) -e . -r benchmarks/requirements.txt
+	@touch $@
+
+# Debian and Ubuntu ship Python without ensurepip. Their own pip, if it is there, can stand in for it.
+$(BIN)/pip $(BENCH)/bin/pip: %/bin/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or newer was not found. Install it, or set PYTHON=/path/to/python."; exit 1; } >&2
+	@echo "Creating $* with $(PYTHON)"
+	@if $(PYTHON) -c 'import ensurepip' 2>/dev/null; then \
+		$(PYTHON) -m venv $*; \
+	elif $(PYTHON) -c 'import pip' 2>/dev/null; then \
+		$(PYTHON) -m venv --without-pip $* && $(PYTHON) -m pip --python $*/bin/python install --quiet pip; \
+	else \
+		echo "$(PYTHON) has neither ensurepip nor pip. On Debian or Ubuntu: sudo apt install python3-venv" >&2; exit 1; \
+	fi

@@ -1,0 +1,57 @@
+# A live market: Mosquitto, five containers that share the scenario's bodies, and the dashboard.
+#
+#   docker compose up
+#   SCENARIO=fifteen-bodies ALGORITHM=nodal docker compose up
+#   SCENARIO=../mine/grid.yaml docker compose up
+#
+# See docs/deployment.md.
+
+x-confined: &confined
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: [no-new-privileges]
+
+x-agents: &agents
+  <<: *confined
+  image: ddnd
+  pull_policy: never
+  environment:
+    SCENARIO: ${SCENARIO:-five-bodies}
+    ALGORITHM: ${ALGORITHM:-ddnd}
+  secrets:
+    - {source: scenario-folder, target: /scenario}
+  # The service's `command` is its shard, which the shell receives as $0.
+  entrypoint:
+    - sh
+    - -c
+    - >-
+      cd /scenario; exec ddnd agent "$${SCENARIO##*[/\\]}" --shard "$$0"
+      --algorithm "$$ALGORITHM" --broker mqtt://broker:1883 --live
+
+services:
+  broker:
+    <<: *confined
+    image: eclipse-mosquitto:2
+    user: "1883:1883"
+    volumes: ["./broker/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro"]
+    ports: ["127.0.0.1:${MQTT_PORT:-1883}:1883"]
+
+  # One service builds the image that all of them use.
+  agents-1: {<<: *agents, command: [1/5], build: .}
+  agents-2: {<<: *agents, command: [2/5]}
+  agents-3: {<<: *agents, command: [3/5]}
+  agents-4: {<<: *agents, command: [4/5]}
+  agents-5: {<<: *agents, command: [5/5]}
+
+  dashboard:
+    <<: *confined
+    image: ddnd
+    pull_policy: never
+    command: dashboard --broker mqtt://broker:1883 --host 0.0.0.0 --port ${DASHBOARD_PORT:-8080}
+    ports: ["127.0.0.1:${DASHBOARD_PORT:-8080}:${DASHBOARD_PORT:-8080}"]
+
+# The folder that holds the scenario and its profiles, mounted read-only. It is a secret and not a
+# volume because only here does compose take any path, and reduce FILE/.. to the file's folder.
+secrets:
+  scenario-folder:
+    file: ${SCENARIO:-five-bodies}/..
