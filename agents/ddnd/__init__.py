@@ -1,1 +1,71 @@
-"""Distributed power, heat and gas markets, cleared by asyncio agents over MQTT."""
+"""Distributed power, heat and gas markets, cleared by asyncio agents over MQTT.
+
+The names in `__all__` are the Python API, and all else is private. Each is imported on first use,
+so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Place, Reading
+    from ddnd._algorithms.newton import NewtonStep
+    from ddnd._api.results import Result
+    from ddnd._api.running import Options, run, run_async, solve, start
+    from ddnd._api.scenarios import build, load, save
+    from ddnd._api.session import Session
+    from ddnd._model.carriers import CARRIERS, Vector
+    from ddnd._model.errors import InputError
+    from ddnd._model.scenario import Scenario
+    from ddnd._model.unit import Unit
+    from ddnd._transport.broker import BrokerError
+
+__all__ = [
+    "CARRIERS",
+    "Algorithm",
+    "BrokerError",
+    "Gains",
+    "InputError",
+    "LineEnd",
+    "NewtonStep",
+    "Options",
+    "Place",
+    "Reading",
+    "Result",
+    "Scenario",
+    "Session",
+    "Unit",
+    "Vector",
+    "build",
+    "load",
+    "run",
+    "run_async",
+    "save",
+    "solve",
+    "start",
+]
+
+_HOMES = {
+    "_algorithms.base": ("Algorithm", "Gains", "LineEnd", "Place", "Reading"),
+    "_algorithms.newton": ("NewtonStep",),
+    "_api.results": ("Result",),
+    "_api.running": ("Options", "run", "run_async", "solve", "start"),
+    "_api.scenarios": ("build", "load", "save"),
+    "_api.session": ("Session",),
+    "_model.carriers": ("CARRIERS", "Vector"),
+    "_model.errors": ("InputError",),
+    "_model.scenario": ("Scenario",),
+    "_model.unit": ("Unit",),
+    "_transport.broker": ("BrokerError",),
+}
+
+if not TYPE_CHECKING:  # Hidden, or a type checker would accept any name.
+
+    def __getattr__(name):
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{home}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return __all__

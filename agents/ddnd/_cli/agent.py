@@ -1,13 +1,12 @@
 """`ddnd agent`: some of a run's agents, with the others in other processes or on other hosts."""
 
 import re
-import time
 from typing import Annotated
 
 from typer import Option
 
 from ddnd._cli import options
-from ddnd._cli.output import count, note, say_json
+from ddnd._cli.output import note, say_json
 from ddnd._model.errors import InputError, show
 
 
@@ -16,7 +15,7 @@ def agent(
     only: Annotated[str | None, Option(metavar="BODY[/NAME]", help="One body, or one agent.")] = None,
     shard: Annotated[str | None, Option(metavar="I/N", help="Share I of N of the bodies, counted from 1.")] = None,
     broker: options.BrokerUrl = options.LOCAL_BROKER,
-    wait: Annotated[float, Option(metavar="SECONDS", min=0, help="How long to wait for the broker.")] = 30.0,
+    wait: Annotated[float, Option(metavar="SECONDS", help="How long to wait for the broker; inf for ever.")] = 30.0,
     algorithm: options.AlgorithmName = None,
     name: options.RunName = None,
     live: options.Live = False,
@@ -27,40 +26,35 @@ def agent(
     gain: options.Gains = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run a part of a scenario. Start the other parts with the same broker and options, in any order."""
-    from ddnd._cli.progress import Progress
-    from ddnd._cli.signals import stop_on_signal
-    from ddnd._cli.summary import conclude
-    from ddnd._model.reading import load_scenario
-    from ddnd._model.result import Result
-    from ddnd._runtime.launcher import Run, run_blocking
+    """Run a part of a scenario, or a body's file from `split`. The parts may start in any order."""
+    from ddnd._cli.running import run_part
+    from ddnd._cli.sources import load_any
+    from ddnd._model.scenario import Scenario
     from ddnd._runtime.plan import make_plan
     from ddnd._runtime.settings import Settings
-    from ddnd._studies.assessment import Assessment
 
-    chosen = options.given(algorithm=algorithm, broker=broker, run=name, live=live, pace=pace)
-    chosen |= options.given(seed=seed, tolerance=tolerance, max_rounds=max_rounds)
-    settings = Settings(**chosen, gains=options.read_gains(gain or ()))
-    if (only is None) == (shard is None):
-        raise InputError("say which agents to run, with either --only BODY[/NAME] or --shard I/N.")
-    plan = make_plan(load_scenario(scenario), settings)
-    plan = plan.only(only) if only is not None else plan.shard(*_read_shard(shard or ""))
-    if not plan.agents:
-        note(f"Shard {shard} is empty: there are fewer bodies than shards. The others run them all.")
-        if as_json:
-            say_json(Result("converged").as_json())
-        return
-    terms = plan.terms
-    part = Run(plan, settings, [Progress(terms.periods, terms.live)], part=True, wait=wait)
-    note(f"{terms.run}: {count(len(plan.agents), 'agent')}, {terms.algorithm_name} at {broker}")
-
-    async def finish() -> tuple[Result, int | None]:
-        with stop_on_signal(part.stop) as signals:
-            return await part.finish(), next(iter(signals), None)
-
-    start = time.perf_counter()
-    result, signal = run_blocking(finish())
-    conclude(Assessment(result, terms.algorithm.formulation), None, as_json, time.perf_counter() - start, signal)
+    chosen = options.given(algorithm=algorithm, broker=broker, run=name, live=live, pace=pace, seed=seed)
+    chosen |= options.given(tolerance=tolerance, max_rounds=max_rounds, gains=options.read_gains(gain or ()))
+    if not wait >= 0:
+        raise InputError(f"--wait {wait}: give seconds, 0 or more, or inf for no limit.")
+    share = None if shard is None else _read_shard(shard)
+    source = load_any(scenario)
+    if isinstance(source, Scenario):
+        if (only is None) == (share is None):
+            raise InputError("say which agents to run, with either --only BODY[/NAME] or --shard I/N.")
+        settings = Settings(**chosen)
+        plan = make_plan(source, settings)
+    elif share:
+        raise InputError(f"--shard: {scenario} holds a single body. Leave the option out, or use --only BODY/NAME.")
+    else:
+        settings = source.settings(**chosen)
+        plan = source.plan(settings)
+    plan = plan.shard(*share) if share else plan if only is None else plan.only(only)
+    if plan.agents:
+        run_part(plan, settings, wait, as_json)
+    note(f"Shard {shard} is empty: there are fewer bodies than shards, and the other shards run them all.")
+    if as_json:
+        say_json({"status": "converged", "periods": [], "commands": []})
 
 
 def _read_shard(text: str) -> tuple[int, int]:

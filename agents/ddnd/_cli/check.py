@@ -5,20 +5,21 @@ from ddnd._cli.output import count, say, say_json
 
 
 def check(scenario: options.ScenarioName, as_json: options.AsJson = False) -> None:
-    """Check a scenario file, and count what is in it. Whether it has a solution is for `solve` to say."""
-    from ddnd._model.reading import load_scenario
+    """Check a scenario or a body's file, and count what is in it. Whether it has a solution is for `solve` to say."""
+    from ddnd._cli.sources import load_any
+    from ddnd._model.scenario import Scenario
 
-    system = load_scenario(scenario)
-    counts = {
-        "bodies": len(system.bodies),
-        "agents": len(system.agents()),
-        "links": len(system.links()),
-        "lines": len(system.lines),
-        "periods": system.periods,
-        "events": len(system.events),
-    }
+    found = load_any(scenario)
+    if isinstance(found, Scenario):
+        names = {"name": found.name}
+        counts = {"bodies": len(found.bodies), "agents": len(found.agents()), "links": len(found.links())}
+    else:
+        names = {"name": found.run.name, "body": found.body}
+        counts = {"bodies": 1, "agents": len(found.members()), "links": len(found.member_links())}
+    periods = found.periods if isinstance(found, Scenario) else found.run.periods
+    counts |= {"lines": len(found.lines), "periods": periods, "events": len(found.events)}
     if as_json:
-        say_json({"name": system.name, **counts})
+        say_json({**names, **counts})
     else:
         words = (count(number, "body" if nouns == "bodies" else nouns[:-1], nouns) for nouns, number in counts.items())
         say(f"{scenario} is valid: {', '.join(words)}.")

@@ -47,7 +47,7 @@ class Table:
             grid.add_column(Text(heading), justify="left" if index < self.names else "right", overflow="fold")
         for row in self.rows:
             grid.add_row(*(Text(printable(cell)) for cell in row))
-        parts = Text(printable(self.title), "bold cyan"), grid, Text(printable(self.footnote), "dim")
+        parts: list[RenderableType] = [Text(self.title, "bold cyan"), grid, Text(self.footnote, "dim")]
         return Group(*filter(None, parts))
 
 

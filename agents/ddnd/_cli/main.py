@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -27,6 +28,8 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):  # A name that the console cannot show must not end a run.
             stream.reconfigure(errors="backslashreplace")
+    # As a container's first process, we would otherwise be deaf to it outside a run.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         try:
             build(sys.argv[1:2])(prog_name="ddnd")

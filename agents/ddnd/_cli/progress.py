@@ -9,7 +9,7 @@ from ddnd._cli.display import Ticker
 from ddnd._cli.wording import describe_event, describe_state
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.names import body_of
-from ddnd._model.result import Result
+from ddnd._model.result import ByCarrier, Result
 from ddnd._runtime.listener import Event, Listener, Outcome, Sample, Sampling
 from ddnd._transport.topics import Topics
 
@@ -20,10 +20,12 @@ _MOST_CHATTER = 8
 
 
 class Progress(Listener):
-    def __init__(self, periods: int, live: bool, embedded: bool = False) -> None:
+    def __init__(self, periods: int, live: bool, embedded: bool = False, part: bool = False) -> None:
         # A sample costs a fraction of a round. A live run has time to spare, and may be slow.
         self.sampling = Sampling(every=4, growth=0.02, most=16) if live else Sampling(every=8, growth=0.25, most=32)
         self._periods, self._live, self._embedded = periods, live, embedded
+        self._service = live and part
+        """It shares a log with the other parts, and so writes only when something happens."""
         self._ticker = Ticker(sys.stderr)
         self._samples: dict[str, Sample] = {}
         self._round = 0
@@ -36,24 +38,26 @@ class Progress(Listener):
             address, topic = urlsplit(broker), shlex.quote(Topics(run).prefix + "price/#")
             if sys.platform == "win32":
                 topic = topic.replace("'", '"')
-            self._ticker.print(f"Embedded broker: {broker}")
-            self._ticker.print(f"  mosquitto_sub -h {address.hostname} -p {address.port} -v -t {topic}")
+            self.print(f"Embedded broker: {broker}")
+            self.print(f"  mosquitto_sub -h {address.hostname} -p {address.port} -v -t {topic}")
             if self._live:
-                self._ticker.print(f"  ddnd watch --broker {broker}\n  ddnd fault --broker {broker} list")
-        if self._live:
-            self._ticker.print("The run is live: it goes on until Ctrl-C.")
+                self.print(f"  ddnd watch --broker {broker}\n  ddnd fault --broker {broker} list")
+        if self._live and not self._service:
+            self.print("The run is live: it goes on until Ctrl-C.")
 
     def event(self, event: Event) -> None:
         kind = event["event"]
+        if kind == "no_solution" and not self._live:  # The run's last lines say more.
+            return
         if kind in _CHATTER:
             second = int(time.monotonic())
             self._second, self._chatter = second, self._chatter + 1 if second == self._second else 0
             if self._chatter == _MOST_CHATTER:
-                self._ticker.print("(and more such events)")
+                self.print("(and more such events)")
             if self._chatter >= _MOST_CHATTER:
                 return
         if kind not in _VERDICTS:
-            self._ticker.print(describe_event(event))
+            self.print(describe_event(event))
         if kind in ("running", "applied"):
             self._status = "running"
 
@@ -74,9 +78,12 @@ class Progress(Listener):
     def finished(self, result: Result) -> None:
         self._ticker.close()
 
+    def print(self, line: str) -> None:
+        self._ticker.print(line)
+
     def _show(self, latest: Sample, urgent: bool = False) -> None:
         samples = self._samples.values()
-        prices = {
+        prices: ByCarrier = {
             body_of(sample.agent): {CARRIERS[carrier]: sample.reading.price[carrier] for carrier in sample.prices}
             for sample in samples
             if sample.prices and sample.reading
@@ -86,4 +93,4 @@ class Progress(Listener):
         if urgent:
             self._ticker.print(line)
         else:
-            self._ticker.update(line, calm=self._status != "running")
+            self._ticker.update(line, calm=self._service or self._status != "running")

@@ -1,12 +1,11 @@
 """`ddnd run`: all of a scenario's agents."""
 
-import time
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from ddnd._cli import options
-from ddnd._cli.output import count, note
 
 
 def run(
@@ -22,34 +21,15 @@ def run(
     max_rounds: options.MaxRounds = None,
     gain: options.Gains = None,
     workers: Annotated[int | None, Option(metavar="N", help="Processes that share the bodies. Default: 1.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Keep a record of the run in this new folder.")] = None,
+    dashboard: Annotated[bool, Option("--dashboard", help="Serve the live map on loopback. Implies --live.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Clear a scenario's market with one agent for each participant and router."""
-    from ddnd._cli.progress import Progress
-    from ddnd._cli.signals import stop_on_signal
-    from ddnd._cli.summary import conclude
-    from ddnd._model.reading import load_scenario
-    from ddnd._runtime.launcher import run_blocking
-    from ddnd._runtime.settings import Settings
-    from ddnd._studies.assessment import Assessment, assess
-    from ddnd._studies.supervision import SupervisedRun
+    """Clear a market, with an agent for each participant and router. SCENARIO may also be a record's folder."""
+    from ddnd._cli.running import run_whole
+    from ddnd._cli.sources import load_run
 
-    chosen = options.given(algorithm=algorithm, transport=transport, broker=broker, run=name, live=live, pace=pace)
-    chosen |= options.given(seed=seed, tolerance=tolerance, max_rounds=max_rounds, workers=workers)
-    settings = Settings(**chosen, gains=options.read_gains(gain or ()))
-    system = load_scenario(scenario)
-    supervised = SupervisedRun(system, settings, [Progress(system.periods, settings.live, not settings.broker)])
-    terms = supervised.run.plan.terms
-    size = f"{count(len(system.agents()), 'agent')} in {count(len(system.bodies), 'body', 'bodies')}"
-    note(f"{terms.run}: {size}, {terms.algorithm_name} {'in memory' if transport == 'memory' else 'over MQTT'}")
-
-    async def finish() -> tuple[Assessment, int | None]:
-        with stop_on_signal(supervised.run.stop) as signals:
-            return await supervised.finish(), next(iter(signals), None)
-
-    start = time.perf_counter()
-    answer, signal = run_blocking(finish())
-    seconds = time.perf_counter() - start
-    if not signal or answer.result.status != "not_converged":
-        answer = assess(system, answer)
-    conclude(answer, system, as_json, seconds, signal)
+    chosen = options.given(algorithm=algorithm, transport=transport, broker=broker, run=name, live=live or dashboard)
+    chosen |= options.given(pace=pace, seed=seed, tolerance=tolerance, max_rounds=max_rounds, workers=workers)
+    chosen |= options.given(gains=options.read_gains(gain or ()))
+    run_whole(*load_run(scenario, chosen), out, dashboard, as_json)

@@ -3,7 +3,7 @@
 import time
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from ddnd._cli import options
 
@@ -16,11 +16,11 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """Solve a scenario centrally, with no agents, as its events leave it."""
+    from ddnd._cli.sources import load_whole
     from ddnd._cli.summary import conclude
-    from ddnd._model.reading import load_scenario
     from ddnd._studies.assessment import solve_centrally
 
-    system = load_scenario(scenario)
+    system = load_whole(scenario)
     start = time.perf_counter()
     answer = solve_centrally(system, formulation)
-    conclude(answer, system, as_json, time.perf_counter() - start)
+    raise Exit(conclude(answer, system, as_json, time.perf_counter() - start))

@@ -1,9 +1,6 @@
 """The end of a run's output: the tables, the verdict and the exit status."""
 
 from collections.abc import Iterator
-from typing import NoReturn
-
-import typer
 
 from ddnd._cli.display import Figures, show_tables
 from ddnd._cli.output import NO_SOLUTION, count, note, say, say_json
@@ -22,8 +19,8 @@ _VERDICTS = {
 
 def conclude(
     answer: Assessment, scenario: Scenario | None, as_json: bool, seconds: float, signal: int | None = None
-) -> NoReturn:
-    """Print a result and exit. `signal` is the one that stopped the run; the scenario is None for a part of one."""
+) -> int:
+    """Print a result, and return the exit status. `signal` stopped the run; a part of a run has no scenario."""
     result = answer.result
     if as_json:
         say_json(answer.as_json())
@@ -33,7 +30,9 @@ def conclude(
     solved = result.status == "converged"
     for line in _verdict(answer, seconds, signal is not None, whole=scenario is not None):
         (say if solved and not as_json else note)(line)
-    raise typer.Exit(0 if solved else 128 + signal if signal and result.status == "not_converged" else NO_SOLUTION)
+    if solved:
+        return 0
+    return 128 + signal if signal and result.status == "not_converged" else NO_SOLUTION
 
 
 def _verdict(answer: Assessment, seconds: float, stopped: bool, whole: bool) -> Iterator[str]:
@@ -51,11 +50,12 @@ def _verdict(answer: Assessment, seconds: float, stopped: bool, whole: bool) -> 
     cost = total_cost(result)
     money = Figures([cost], digits=7)
     what = "Total cost" if whole else "Cost of these agents"
-    yield f"{'Stopped at rest' if stopped else 'Converged' if rounds else 'Solved'} after {effort}. {what}: {money(cost)}"
+    how = "Converged, and was stopped" if stopped else "Converged" if rounds else "Solved centrally"
+    yield f"{how} after {effort}. {what}: {money(cost)}"
     if answer.error is not None:
         yield f"Largest relative error against the central reference ({answer.formulation}): {answer.error:.1e}"
     elif answer.where:
-        yield f"The central reference ({answer.formulation}) does not confirm this result. It differs in {answer.where}."
+        yield f"The central reference ({answer.formulation}) does not confirm this result: {answer.where}."
     if answer.premium is not None and money.is_zero(answer.premium):
         yield "The uniform price costs no more than the joint optimum."
     elif answer.premium is not None:

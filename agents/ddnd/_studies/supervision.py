@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from ddnd._model.result import Result
 from ddnd._model.scenario import Scenario
@@ -17,10 +18,17 @@ from ddnd._studies.watchdog import Watchdog
 class SupervisedRun:
     """All of a scenario's agents. Unless the run is live, a watchdog ends it where it can have no solution."""
 
-    def __init__(self, scenario: Scenario, settings: Settings, listeners: Sequence[Listener] = ()) -> None:
+    def __init__(
+        self, scenario: Scenario, settings: Settings, listeners: Sequence[Listener] = (), out: Path | None = None
+    ) -> None:
+        """`out` is the folder for a record. It is made last, so that a refused run leaves none behind."""
         plan = make_plan(scenario, settings)
         self._formulation = plan.terms.algorithm.formulation
         self._watchdog = Watchdog(scenario, self._formulation)
+        if out is not None:
+            from ddnd._studies.record import Recorder
+
+            listeners = [*listeners, Recorder(out, scenario, settings)]
         self.run = Run(plan, settings, [self._watchdog, *listeners])
 
     async def finish(self) -> Assessment:

@@ -7,6 +7,7 @@ of its own, which neither slows the agents nor delays their stopping.
 """
 
 import asyncio
+import os
 import pickle
 import subprocess
 import sys
@@ -21,6 +22,8 @@ from ddnd._runtime.listener import Event, Listener, Outcome
 PATIENCE = 15.0
 """Seconds that a run has to itself. A period that begins later, or after a command, has a third of that."""
 _LOOKS = 60
+_AGENTS_PER_SECOND = 1000
+"""About the reference's speed. A large system's question is put earlier, so that the answer is not late."""
 
 
 class Watchdog(Listener):
@@ -48,7 +51,8 @@ class Watchdog(Listener):
     async def guard(self, so_far: Callable[[], Result], stop: Callable[[], None]) -> None:
         """Call `stop` once the agents' period is known to have no solution. Otherwise this never returns."""
         clock = asyncio.get_running_loop().time
-        state, cleared, due = self._state(), None, clock() + PATIENCE
+        head_start = min(len(self._scenario.agents()) / _AGENTS_PER_SECOND, 2 * PATIENCE / 3)
+        state, cleared, due = self._state(), None, clock() + PATIENCE - head_start
         while True:
             await asyncio.sleep(PATIENCE / _LOOKS)
             if self._state() != state:
@@ -71,18 +75,16 @@ class Watchdog(Listener):
 
 async def _ask(scenario: Scenario, formulation: Formulation, so_far: Result) -> PeriodResult | None:
     """Why the scenario's last period has no solution. None if it has one, or if the reference cannot tell."""
-    question = pickle.dumps((scenario, formulation, so_far))
-    pipe = subprocess.PIPE
-    with subprocess.Popen(
-        [sys.executable, "-m", __name__], stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL
-    ) as child:  # noqa: ASYNC220
-        talk = asyncio.get_running_loop().run_in_executor(None, child.communicate, question)
-        try:
-            reply, _ = await asyncio.shield(talk)
-        finally:
+    pipe, environment = subprocess.PIPE, os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    child = await asyncio.create_subprocess_exec(
+        sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
+    )
+    try:
+        reply, _ = await child.communicate(pickle.dumps((scenario, formulation, so_far)))
+    finally:
+        with suppress(ProcessLookupError):
             child.kill()
-            with suppress(OSError):
-                await talk
+        await child.wait()
     return pickle.loads(reply) if reply else None
 
 

@@ -1,0 +1,1 @@
+"""The Python API. `ddnd` exports its public names."""

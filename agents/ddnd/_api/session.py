@@ -1,0 +1,92 @@
+"""A live run, held open by a program."""
+
+import asyncio
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ddnd._api.results import Result
+from ddnd._model.scenario import Scenario
+from ddnd._runtime.listener import Event, Listener, Outcome
+from ddnd._runtime.settings import Settings
+from ddnd._studies.assessment import Assessment
+from ddnd._studies.supervision import SupervisedRun
+
+
+class Session:
+    """What `start` gives. The agents run while the `async with` block lasts."""
+
+    def __init__(self, scenario: Scenario, settings: Settings, out: Path | None) -> None:
+        self._scenario = scenario
+        self._rest = _Rest(scenario)
+        self._supervised = SupervisedRun(scenario, settings, [self._rest], out)
+        self._run = self._supervised.run
+
+    async def __aenter__(self) -> "Session":
+        self._task = asyncio.create_task(self._supervised.finish())
+        try:
+            await self._until(self._rest.begun)
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._run.stop()
+        await self._task
+
+    @property
+    def broker(self) -> str | None:
+        """The address for `ddnd watch`, `ddnd dashboard` or any MQTT client. None in memory."""
+        return self._rest.broker
+
+    async def send(self, command: Mapping[str, Any]) -> dict[str, Any]:
+        """Give the agents a command, and return their `applied` or `queued` event. A refusal is an InputError."""
+        return await self._run.send(command)
+
+    async def settled(self) -> Result:
+        """Wait until the market is at rest after every event and command so far, with a solution or without."""
+        await self._until(self._rest.reached)
+        return Result(self._scenario, Assessment(self._run.result(), self._run.plan.terms.algorithm.formulation))
+
+    async def _until(self, event: asyncio.Event) -> None:
+        """Or until the run ends, with its error if it has one."""
+        waiter = asyncio.create_task(event.wait())
+        try:
+            await asyncio.wait([waiter, self._task], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            waiter.cancel()
+        if self._task.done():
+            self._task.result()
+
+
+class _Rest(Listener):
+    """All agents give their verdict in the same round. One that only some give is from before they heard a command."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.broker: str | None = None
+        self.begun, self.reached = asyncio.Event(), asyncio.Event()
+        self._agents, self._last_period = len(scenario.agents()), scenario.periods - 1
+        self._changed = max((event.round or 0 for event in scenario.events), default=0)
+        self._round = self._voices = 0
+
+    def started(self, run: str, broker: str | None) -> None:
+        self.broker = broker
+        self.begun.set()
+
+    def event(self, event: Event) -> None:
+        if event["event"] not in ("applied", "queued") or event["command"]["do"] in ("pause", "resume", "step", "pace"):
+            return
+        self._agents += event["event"] == "applied" and event["command"]["do"] == "join"
+        self._changed = max(self._changed, event["due" if "due" in event else "round"])
+        self.reached.clear()
+
+    def outcome(self, outcome: Outcome) -> None:
+        sample = outcome.sample
+        if sample.round < self._round or (outcome.status == "converged" and sample.period < self._last_period):
+            return
+        self._round, self._voices = sample.round, self._voices + 1 if sample.round == self._round else 1
+        if self._voices >= self._agents and sample.round > self._changed:
+            self.reached.set()
+        else:
+            self.reached.clear()
