@@ -1,0 +1,68 @@
+"""The CSV files of a record: one observation a row, in UTF-8 with a mark so that spreadsheets read accents."""
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ddnd._model.errors import InputError
+
+TRAJECTORIES = {
+    "prices": ("round", "period", "body", "carrier", "price"),
+    "injections": ("round", "period", "body", "participant", "carrier", "injection"),
+    "flows": ("round", "period", "line", "carrier", "flow"),
+    "residuals": ("round", "period", "body", "agent", "residual"),
+}
+RESULTS = ("period", "status", "quantity", "name", "carrier", "value")
+
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after one.
+_RISKY = re.compile(r"""(^|;)(?=\s*[-=+@'"＝＋－＠])""")
+_GUARD = re.compile("(^|;)'")
+
+
+def cell(name: str) -> str:
+    """A name as a CSV field that no spreadsheet takes for a formula."""
+    text = _RISKY.sub(r"\1'", name)
+    return '"' + text.replace('"', '""') + '"' if re.search('[,;"]', text) else text
+
+
+def uncell(field: str) -> str:
+    """The name that `cell` guarded."""
+    return _GUARD.sub(r"\1", field)
+
+
+class TableWriter:
+    """Appends whole rows only, so that the file is sound whenever the process dies."""
+
+    def __init__(self, path: Path, columns: tuple[str, ...]) -> None:
+        self.path = path
+        self.rows = ["\ufeff" + ",".join(columns) + "\n"]
+        """Those not yet written, each with its line end."""
+
+    def flush(self) -> None:
+        if self.rows:
+            text = "".join(self.rows)
+            self.rows.clear()
+            with self.path.open("ab") as file:
+                file.write(text.encode())
+
+
+def read_rows(folder: Path, table: str) -> Iterator[tuple[int, int, tuple[str, ...], float]]:
+    """A trajectory's round, period, names (still guarded) and value. A last row that was cut short is left out."""
+    path, columns = folder / f"{table}.csv", TRAJECTORIES[table]
+    mend = "Restore the file as it was recorded."
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            reader = csv.reader(line for line in file if line.endswith("\n"))
+            if tuple(next(reader, columns)) != columns:
+                raise InputError(f"{path}, line 1: the columns should be {','.join(columns)}. {mend}")
+            for row in filter(None, reader):
+                if len(row) != len(columns):
+                    raise ValueError(f"{len(row)} fields")
+                yield int(row[0]), int(row[1]), tuple(row[2:-1]), float(row[-1])
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {mend}") from None
+    except InputError:
+        raise
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path}, line {reader.line_num}: this is not a row of the table ({error}). {mend}") from None
