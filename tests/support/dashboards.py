@@ -7,17 +7,21 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from http.client import HTTPConnection
+from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
 import pytest
 
+from support.brokers import wait_for
+
+_EXPECTED = Path(__file__).parents[1] / "expected"
 _QUIET_BROWSER = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
 @contextmanager
-def ddnd(*arguments):
+def ddnd(*arguments, **options):
     command = [sys.executable, "-m", "ddnd", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         try:
             yield process
         finally:
@@ -65,3 +69,51 @@ def chromium():
             yield browser
         finally:
             browser.close()
+
+
+@contextmanager
+def opened(browser, url, **options):
+    """Fails if the page logs an error, or asks any other server for anything."""
+    with browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options}) as context:
+        page = context.new_page()
+        page.set_default_timeout(120_000)
+        complaints = []
+        page.on("pageerror", lambda error: complaints.append(error.stack))
+        page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
+        page.on("request", lambda request: request.url.startswith(url) or complaints.append(request.url))
+        page.goto(url)
+        yield page
+        assert not complaints
+
+
+def cut_off_eb4_and_heal(page):
+    """On a live run of five-bodies, with the mouse."""
+    links = "EB3/router – EB4/router", "EB4/router – EB5/router"
+    _see_prices(page, "five-bodies")
+    for link in links:
+        page.get_by_role("button", name=f"Link {link}, ok").locator(".badge").click()
+        page.get_by_role("button", name="Cut", exact=True).click()
+    page.get_by_role("button", name="Body EB4, islanded").wait_for()
+    _see_prices(page, "five-bodies-island")
+
+    page.get_by_role("button", name=f"Link {links[0]}, cut").locator(".badge").click()
+    page.get_by_role("button", name="Heal", exact=True).click()
+    page.get_by_role("button", name=f"Undo cut {links[1]}").click()
+    page.locator(".faults .empty").wait_for()
+    _see_prices(page, "five-bodies")
+
+
+def _see_prices(page, case):
+    expected = json.loads((_EXPECTED / f"{case}.expected.json").read_text())["uniform"]["periods"][0]["prices"]
+    page.locator(".status.converged").wait_for()
+    for carrier in "power", "heat", "gas":
+        page.get_by_role("button", name=carrier.capitalize(), exact=True).click()
+        # The map shows two decimals.
+        wanted = {body: pytest.approx(prices[carrier], abs=0.008) for body, prices in expected.items()}
+        wait_for(lambda wanted=wanted: _shown_prices(page) == wanted, f"the {carrier} prices of {case}")
+
+
+def _shown_prices(page):
+    page.wait_for_timeout(200)  # asking more often would take the cores from the agents
+    texts = page.locator(".map .node").locator(".name, .value").all_text_contents()
+    return {name: float(value.replace("–", "nan")) for name, value in zip(texts[::2], texts[1::2], strict=False)}

@@ -5,7 +5,7 @@ import { BodyView } from "./body.js";
 import { Charts } from "./charts.js";
 import { Header, step, togglePause } from "./header.js";
 import { html, render } from "./html.js";
-import { MapView, showsLinks } from "./map.js";
+import { MapView, priceRange, showsLinks } from "./map.js";
 import { Faults, Log } from "./panels.js";
 import { change, follow, mayCommand, openBody, store } from "./store.js";
 import { capital, CARRIERS, figure } from "./words.js";
@@ -44,14 +44,16 @@ function describeWait() {
 }
 
 function MapBar() {
+  const range = priceRange();
   return html`<header>
     <div class="switch" role="group" aria-label="Carrier">
       ${CARRIERS.map((carrier, i) => html`<button class=${carrier} title="Key: ${i + 1}" aria-pressed=${String(carrier === store.carrier)}
         onClick=${() => change({ carrier })}>${capital(carrier)}</button>`)}
     </div>
     <label title="Key: L"><input type="checkbox" checked=${showsLinks()} onChange=${toggleLinks} /> Links</label>
+    ${range && html`<small class="scale">Price ${figure(range[0])}<span class="ramp" />${figure(range[1])}</small>`}
     <form class="find" onSubmit=${find}>
-      <input name="body" list="bodies" placeholder="Open a body" aria-label="Open a body" title="Key: /" autocomplete="off"
+      <input name="body" list="bodies" placeholder="Body…" aria-label="Open a body" title="Key: /" autocomplete="off"
         onInput=${({ target }) => target.setCustomValidity("")} />
       <datalist id="bodies">${store.atlas.bodies.map((name) => html`<option value=${name} />`)}</datalist>
     </form>

@@ -3,6 +3,7 @@
 import { Frame } from "./frame.js";
 import { curve, Legend, Link, Node } from "./glyphs.js";
 import { html, pressable } from "./html.js";
+import { adjacency, walkOrder } from "./layout.js";
 import { change, openBody, store } from "./store.js";
 import { bodyOf, CARRIERS, clamp, figure, linkName, memberOf } from "./words.js";
 
@@ -21,13 +22,14 @@ export function BodyView() {
 /** The members stand on a ring with the router on top, and the neighbouring bodies in a row above. */
 function Wiring({ width, height, inside: { name, agents, links } }) {
   const others = links.flatMap(({ ends }) => ends.filter((agent) => bodyOf(agent) !== name));
-  const radius = clamp((0.72 * Math.min(width, height)) / agents.length, 4, 26);
-  const top = others.length ? 0.3 * height + 8 : radius + 26;
-  const [rx, ry] = [Math.min(width / 2 - radius - 26, 0.55 * height), (height - top - radius - 22) / 2];
+  const radius = clamp((0.7 * Math.min(width, height)) / agents.length, 4, Math.max(25, height / 17));
+  const top = others.length ? 0.24 * height + 8 : radius + 26;
+  const [rx, ry] = [Math.min(width / 2 - radius - 12, 0.5 * height), (height - top - radius - 22) / 2];
   const gap = Math.min(110, width / others.length);
+  const order = walkOrder(adjacency(agents.map((agent) => agent.name), links.map(({ ends }) => ends)));
   const place = new Map([
     ...agents.map((agent, i) => {
-      const angle = (2 * Math.PI * i) / agents.length;
+      const angle = (2 * Math.PI * order.get(i)) / agents.length;
       return [agent.name, [width / 2 + rx * Math.sin(angle), top + ry - ry * Math.cos(angle)]];
     }),
     ...others.map((agent, i) => [agent, [width / 2 + gap * (i - (others.length - 1) / 2), 22]]),
@@ -67,7 +69,7 @@ function Outputs({ agents }) {
   const rows = agents.flatMap((agent) => agent.outputs.map((output, i) => ({ agent, output, first: i === 0 })));
   if (!rows.length) return null;
   return html`<table>
-    <thead><tr><th>Agent</th><th>Carrier</th><th>Output within limits</th><th class="number">Now</th></tr></thead>
+    <thead><tr><th>Agent</th><th>Carrier</th><th>Limits</th><th class="number">Output</th></tr></thead>
     <tbody>
       ${rows.map(({ agent, output: { carrier, low, high, value }, first }) => {
         // A load reads better as what it uses.
@@ -75,7 +77,7 @@ function Outputs({ agents }) {
         const [from, to] = sign > 0 ? [low, high] : [-high, -low];
         return html`<tr class="${carrier} ${first ? "first" : ""}">
           <th>${first && html`<button class="plain" onClick=${choose({ agent: agent.name })}>${memberOf(agent.name)}</button>`}</th>
-          <td class="carrier">${sign < 0 && "uses "}${carrier}${agent.soc !== null && html`<small> holds ${figure(agent.soc, 3)}</small>`}</td>
+          <td class="carrier">${carrier}${sign < 0 && html`<small> used</small>`}${agent.soc !== null && html`<small> holds ${figure(agent.soc, 3)}</small>`}</td>
           <${Gauge} low=${from} high=${to} value=${value === null ? null : sign * value} otherwise=${agent.state} />
         </tr>`;
       })}
@@ -90,7 +92,7 @@ function Lines({ body }) {
     .sort((a, b) => CARRIERS.indexOf(a.carrier) - CARRIERS.indexOf(b.carrier));
   if (!rows.length) return null;
   return html`<table>
-    <thead><tr><th>Line</th><th>Carrier</th><th>Export within limits</th><th class="number">Now</th></tr></thead>
+    <thead><tr><th>Line</th><th>Carrier</th><th>Limits</th><th class="number">Export</th></tr></thead>
     <tbody>
       ${rows.map(({ name, carrier, from, to, flow, capacity, state }) => {
         const value = state === "tripped" || state === "idle" ? null : from === body ? flow : -flow;

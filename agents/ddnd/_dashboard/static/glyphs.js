@@ -20,12 +20,13 @@ const LINK_SIGNS = {
 
 /** A communication link: ok, cut, lossy, or idle because an end is dead. */
 export function Link({ way, state, size = 1, title, ...button }) {
+  const faulty = state === "cut" || state === "lossy";
   return html`<g class="link ${state}" ...${button}>
     ${title && html`<title>${title}</title>`}
     <path class="reach" d=${way.path} />
     <path class="wire" d=${way.path} />
-    <g transform="translate(${way.middle}) scale(${state in LINK_SIGNS && state !== "ok" ? Math.max(size, 0.75) : size})">
-      <circle class="badge" r=${state === "cut" || state === "lossy" ? 10 : 7} />
+    <g transform="translate(${way.middle}) scale(${faulty ? Math.max(size, 0.75) : size})">
+      <circle class="badge" r=${faulty ? 10 : 7} />
       <path class="sign" d=${LINK_SIGNS[state] ?? ""} />
     </g>
   </g>`;
@@ -40,8 +41,8 @@ export function Line({ way, state, width, backwards, arrow, size = 1, label, lab
     ${state === "congested" && html`<path class="casing" d=${way.path} stroke-width=${width + 2 + 3 * size} />`}
     <path class="pipe" d=${way.path} stroke-width=${width} />
     <g transform="translate(${way.middle}) rotate(${way.angle + (backwards ? 180 : 0)})">
-      ${arrow && html`<path class="arrow" d="M${head},0L${-0.8 * head},${-head}L${-0.8 * head},${head}Z" />`}
-      ${state === "congested" && html`<path class="stop" d="M${head + 1},${-head}V${head}" />`}
+      ${arrow && html`<path class="arrow" d="M${1.2 * head},0L${-head},${-head}L${-0.45 * head},0L${-head},${head}Z" />`}
+      ${state === "congested" && html`<path class="stop" d="M${1.2 * head + 1},${-head}V${head}" />`}
     </g>
     ${state === "tripped" &&
     html`<g transform="translate(${way.middle}) scale(${Math.max(size, 0.75)})">
@@ -67,7 +68,7 @@ export function Node({ at, radius, state, shade = 0, name, value, note, warning,
     ${!gone && html`<circle class="shade" r=${radius} fill-opacity=${0.06 + 0.5 * shade} />`}
     ${state === "dead" && html`<path class="cross" d="M${-arm},${-arm}L${arm},${arm}M${-arm},${arm}L${arm},${-arm}" />`}
     ${legible && nameFits && html`<text class="name" y=${lines.length > 1 ? -0.36 * radius : 0} font-size=${nameSize}>${name}</text>`}
-    ${legible && value && html`<text class="value" y=${lines.length > 1 ? 0.24 * radius : 0} font-size=${radius * (value.length > 5 ? 0.42 : radius < 24 ? 0.62 : 0.52)}>${value}</text>`}
+    ${legible && value && html`<text class="value" y=${lines.length > 1 ? 0.24 * radius : 0} font-size=${radius * (value.length > 5 ? 0.42 : radius < 24 ? 0.6 : 0.48)}>${value}</text>`}
     ${legible && name && !nameFits && html`<text class="label strong" y=${-1.12 * radius - 11}>${shorten(name, Math.round(radius * 0.7))}</text>`}
     ${note && radius >= 22 && html`<text class="label note" y=${1.12 * radius + 13}>${note}</text>`}
     ${warning &&
@@ -90,9 +91,8 @@ const KEYS = {
   "fault inside": html`<${Node} at=${[9, 15]} radius=${7} state="ok" warning />`,
 };
 
-export function Legend({ keys = Object.keys(KEYS), children }) {
+export function Legend({ keys = Object.keys(KEYS) }) {
   return html`<ul class="legend" aria-label="Legend">
     ${keys.map((key) => html`<li><svg width=${KEYS[key].type === Node ? 24 : 44} height="24" aria-hidden="true">${KEYS[key]}</svg>${key}</li>`)}
-    ${children}
   </ul>`;
 }

@@ -14,13 +14,18 @@ export function Header() {
   return html`<header class="top">
     <h1><img src="static/icon.svg" alt="" /><span>${run ?? "ddnd"}</span>${status && html`<small>${status.algorithm}</small>`}</h1>
     ${status && html`<div class="progress">
-      <span class="status ${status.status}" role="status">${STATUS_NAMES[status.status]}${status.ended ? ", ended" : status.paused && ", paused"}</span>
+      <span class="status ${status.status}" role="status">${describe(status)}</span>
       <span>Round <b id="round">${whole(status.round)}</b></span>
       <span title="Periods count from 0">Period <b>${status.period}</b>${status.periods > 1 && ` of 0–${status.periods - 1}`}</span>
     </div>`}
     ${mayCommand() && html`<${Pacing} ...${status} />`}
     ${store.read_only && html`<span class="pacing">Read-only</span>`}
   </header>`;
+}
+
+function describe({ status, ended, paused }) {
+  if (paused && !ended) return status === "running" ? "Paused" : `${STATUS_NAMES[status]}, paused`;
+  return STATUS_NAMES[status] + (ended ? ", ended" : "");
 }
 
 function Pacing({ paused, pace }) {

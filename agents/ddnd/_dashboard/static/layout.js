@@ -6,13 +6,7 @@ const MOST_FOR_ALL_PAIRS = 160;
 
 /** Positions in the unit square, longest side first. The same network always gets the same map. */
 export function arrange({ bodies, links }) {
-  const index = new Map(bodies.map((name, i) => [name, i]));
-  const edges = links.map((ends) => ends.map((agent) => index.get(bodyOf(agent))));
-  const neighbours = bodies.map(() => []);
-  for (const [one, other] of edges) {
-    neighbours[one].push(other);
-    neighbours[other].push(one);
-  }
+  const neighbours = adjacency(bodies, links.map((ends) => ends.map(bodyOf)));
   const nodes = firstGuess(neighbours);
   const simulation = d3.forceSimulation(nodes).stop();
   let ticks = 200;
@@ -24,7 +18,8 @@ export function arrange({ bodies, links }) {
     simulation.force("hops", d3.forceLink(pairs).distance(({ hops }) => 30 * hops).strength(({ hops }) => pull / hops ** 2));
   } else {
     ticks = clamp(Math.round(60_000 / bodies.length), 20, 200);
-    simulation.force("links", d3.forceLink(edges.map(([source, target]) => ({ source, target }))));
+    const edges = neighbours.flatMap((all, source) => all.filter((target) => target < source).map((target) => ({ source, target })));
+    simulation.force("links", d3.forceLink(edges));
     simulation.force("apart", d3.forceManyBody().theta(1.2)).force("x", d3.forceX()).force("y", d3.forceY());
   }
   simulation.alphaDecay(1 - 0.01 ** (1 / ticks)).tick(ticks);
@@ -60,8 +55,8 @@ function hopsFrom(start, neighbours) {
   return neighbours.map((_, node) => hops.get(node) ?? furthest + 1);
 }
 
-/** A circle in depth-first order, on which rings and trees start out untangled. */
-function firstGuess(neighbours) {
+/** Each node's place in a depth-first walk. On a circle in this order, rings and trees are untangled. */
+export function walkOrder(neighbours) {
   const order = new Map();
   const stack = [...neighbours.keys()].reverse();
   while (stack.length) {
@@ -70,6 +65,22 @@ function firstGuess(neighbours) {
     order.set(node, order.size);
     stack.push(...[...neighbours[node]].sort((a, b) => b - a));
   }
+  return order;
+}
+
+/** By index into `names`. An edge with an end that is not among them is left out. */
+export function adjacency(names, edges) {
+  const index = new Map(names.map((name, i) => [name, i]));
+  const neighbours = names.map(() => []);
+  for (const [one, other] of edges.filter((ends) => ends.every((name) => index.has(name)))) {
+    neighbours[index.get(one)].push(index.get(other));
+    neighbours[index.get(other)].push(index.get(one));
+  }
+  return neighbours;
+}
+
+function firstGuess(neighbours) {
+  const order = walkOrder(neighbours);
   const radius = 12 * Math.sqrt(order.size);
   return neighbours.map((_, node) => {
     const angle = Math.PI * (1 + (2 * order.get(node)) / order.size);

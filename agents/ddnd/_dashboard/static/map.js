@@ -14,16 +14,15 @@ const SAME_PRICE = 0.005;
 
 export const showsLinks = () => store.showLinks ?? store.atlas.bodies.length <= SMALL_MAP;
 
-export function MapView() {
+/** The lowest and the highest price on the map, or null if they are as good as equal. */
+export function priceRange() {
   const prices = store.overview.bodies.map((body) => body.prices[store.carrier]).filter(Number.isFinite);
   const [low, high] = [Math.min(...prices), Math.max(...prices)];
-  const range = high - low > SAME_PRICE * Math.max(-low, high) ? [low, high] : null;
-  return html`
-    <${Frame} draw=${(width, height) => html`<${Drawing} ...${{ width, height, range }} />`} />
-    <${Legend}>
-      <li class="scale" hidden=${!range}>price ${range && figure(low)}<span class="ramp" />${range && figure(high)}</li>
-    <//>
-  `;
+  return high - low > SAME_PRICE * Math.max(-low, high) ? [low, high] : null;
+}
+
+export function MapView() {
+  return html`<${Frame} draw=${(width, height) => html`<${Drawing} ...${{ width, height }} />`} /><${Legend} />`;
 }
 
 // Kept while a body is open, so that the map comes back as it was left.
@@ -77,7 +76,7 @@ class Drawing extends Component {
     this.zoom.scaleBy(d3.select(this.svg.current), factor);
   }
 
-  render({ width, height, range }) {
+  render({ width, height }) {
     const { spacing, places } = placeBodies(width, height);
     const radius = radiusFor(spacing * camera.k);
     const scene = {
@@ -95,7 +94,7 @@ class Drawing extends Component {
       <svg ref=${this.svg} class="map ${camera.k > 1 ? "zoomed" : ""}" ...${{ width, height }} role="group" aria-label="Map">
         <g>${lines(scene)}</g>
         <g>${links(scene)}</g>
-        <g>${bodies(scene, range, reveal)}</g>
+        <g>${bodies(scene, reveal)}</g>
       </svg>
       <div class="zoom" hidden=${scene.small && radius >= 22 && camera.k === 1}>
         <button aria-label="Zoom in" onClick=${() => this.zoomBy(1.6)}>+</button>
@@ -114,7 +113,7 @@ function lines({ place, size, radius, centre, small }) {
   const shown = store.atlas.lines
     .map((line, i) => ({ ...line, ...store.overview.lines[i] }))
     .filter((line) => line.carrier === store.carrier);
-  // Once a line is much wider than every flow, the flows are noise about 0.
+  // Widths are relative to the largest flow, unless that is only noise about 0.
   const floor = 0.05 * Math.min(...shown.map((line) => line.capacity || Infinity));
   const largest = Math.max(...shown.map((line) => Math.abs(line.flow)), Number.isFinite(floor) ? floor : 1e-6);
   const between = new Map();
@@ -133,7 +132,7 @@ function lines({ place, size, radius, centre, small }) {
     const props = {
       ...{ way, state, width, size, backwards: flow < 0, arrow: share > 0.005 },
       label: radius >= 24 && label,
-      labelAt: way.beside(inwards * (16 + 0.65 * width + upright * 3 * label.length)),
+      labelAt: way.beside(inwards * (16 + 0.65 * width + upright * 3.5 * label.length)),
       title: `Line ${name}, ${flow < 0 ? `${to} → ${from}` : `${from} → ${to}`}: ${label}`,
     };
     const button = pressable(`Line ${name}, ${state}`, (at) => change({ selected: { line: name, at } }), small);
@@ -153,7 +152,8 @@ function links({ place, size, centre, small }) {
   });
 }
 
-function bodies({ place, radius }, range, reveal) {
+function bodies({ place, radius }, reveal) {
+  const range = priceRange();
   return store.atlas.bodies.map((name, i) => {
     const { state, prices, down, inner_faults, trouble } = store.overview.bodies[i];
     const price = prices[store.carrier];

@@ -2,7 +2,7 @@
 
 import { Component, html } from "./html.js";
 import { mayCommand, send, store } from "./store.js";
-import { degradation, linkName, MENDS, STATUS_NAMES, VERBS_DONE, whole } from "./words.js";
+import { brief, degradation, linkName, MENDS, STATUS_NAMES, VERBS_DONE, whole } from "./words.js";
 
 const UNDO = { cut: "heal", degrade: "heal", kill: "revive", trip: "restore", set: "unset" };
 
@@ -20,7 +20,7 @@ export function Faults() {
         const undo = () => send({ do: UNDO[fault.do], link, agent, line });
         return html`<li key="${fault.do}/${subject}">
           <div>
-            <b>${VERBS_DONE.get(fault.do)}</b> ${subject}
+            <b>${VERBS_DONE.get(fault.do)}</b> ${brief(subject)}
             <small>${[`round ${whole(fault.round)}`, degradation(fault)].filter(Boolean).join(", ")}</small>
           </div>
           ${mayCommand() && html`<button aria-label="Undo ${fault.do} ${subject}" onClick=${undo}>Undo</button>`}
@@ -58,8 +58,8 @@ function toneOf({ kind, verb }) {
 
 function sentence({ kind, verb, subject, detail, period }, periods) {
   switch (kind) {
-    case "applied": return `${VERBS_DONE.get(verb) ?? verb} ${subject}${detail && `: ${detail}`}`;
-    case "queued": return `Queued for round ${detail}: ${verb} ${subject}`;
+    case "applied": return `${VERBS_DONE.get(verb) ?? verb} ${brief(subject)}${detail && `: ${detail}`}`;
+    case "queued": return `Queued for round ${detail}: ${verb} ${brief(subject)}`;
     case "refused": return `Refused ${`${verb} ${subject}`.trim() || "a command"}: ${detail}`;
     case "lost": return `${subject} lost ${detail}`;
     case "found": return `${subject} found ${detail}`;

@@ -5,6 +5,8 @@ export const CARRIERS = ["power", "heat", "gas"];
 export const bodyOf = (agent) => agent.split("/")[0];
 export const memberOf = (agent) => agent.slice(agent.indexOf("/") + 1);
 export const linkName = (ends) => ends.join(" – ");
+/** Between two bodies there is only the routers' link, so the bodies' names say it all. */
+export const brief = (text) => text.replace(/^([^/]+)\/router – ([^/]+)\/router$/, "$1 – $2");
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const whole = (value) => value.toLocaleString("en");
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
