@@ -1,0 +1,206 @@
+"""`nodal`: Newton's method on the prices as well as the dispatch, between neighbours alone. It solves `joint`.
+
+Energy is traded along the lines and, inside a body, along a tree. Each round an agent clears its own small
+market against its neighbours' offers, and answers each with an offer that sums up all else that it knows. When
+both ends of every route agree, the optimality conditions hold. docs/nodal.md has the reasoning.
+"""
+
+from collections.abc import Mapping
+from math import floor, inf, log10
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from ddnd._algorithms.base import Algorithm, Gains, Number, Place, Reading
+from ddnd._algorithms.newton import NewtonStep
+from ddnd._algorithms.nodal_caution import OLDEST, caution_at
+from ddnd._algorithms.nodal_market import LARGEST, Market, Route, Scales
+from ddnd._algorithms.tree import BodyTree, Branch
+from ddnd._model.carriers import CARRIERS, ZERO, Carrier
+from ddnd._model.errors import InputError
+
+if TYPE_CHECKING:
+    from ddnd._model.scenario import Scenario
+
+_Size = Annotated[float, Field(ge=0.0, le=LARGEST)]
+_Slope = Annotated[float, Field(ge=1.0 / LARGEST, le=LARGEST)]
+
+_MARGIN = 1000.0
+"""Small disagreements add up along the routes, so each is held to this fraction of the tolerance."""
+_CAP = 1e6
+"""The price cap, in multiples of the order of magnitude of costs."""
+_HEADROOM = 1e3
+"""The cap stays at least this many times above every marginal cost that is really paid."""
+_FORGETTING = 0.7
+_LEAST = 1e-6
+_SMALLEST = 1e-20
+_MOST_QUOTES = 4
+_NO_OFFERS: Mapping[str, Any] = {}
+
+
+class NodalMessage(TypedDict):
+    tree: Branch
+    age: Annotated[int, Field(ge=0, le=OLDEST)]
+    """Rounds since the last disturbance that the sender has heard of."""
+    magnitude: _Size
+    """The power of ten of the marginal costs in the network. 0 while none is known."""
+    volume: _Size
+    """The largest injection, discounted by its distance and its age."""
+    offers: dict[Carrier, dict[str, tuple[Number, Number, _Slope]]]
+    """By carrier, then by the name of a line or of the member that the offer is for."""
+
+
+class Nodal(Algorithm):
+    """One agent's markets, and the device that ties them together."""
+
+    formulation = "joint"
+    Message = NodalMessage
+    max_rounds = 50_000
+    live_pace = 20.0
+
+    @classmethod
+    def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
+        if overrides:
+            raise InputError(f"nodal has no gains to set: leave out {', '.join(map(repr, overrides))}.")
+        return {}
+
+    def __init__(self, place: Place, gains: Gains) -> None:
+        super().__init__(place, gains)
+        self._tree = BodyTree(place)
+        self._markets: dict[int, Market] = {}
+        self._magnitude = self._volume = 0.0
+        self._lines_heard: list[bool] | None = None
+        self.move(place)
+
+    def move(self, place: Place) -> None:
+        self.place = self._tree.place = place
+        unit = place.unit
+        self._newton = NewtonStep(unit)
+        self._age, self._lines_heard = 0, None
+        start = self._newton.project(self.reading().injection)
+        slopes, bends = unit.gradient(start), unit.curvature(start)
+        # With no floor under it, the Hessian of a CHP unit can be singular.
+        self._stiffest = 1e10 / max(bends) if unit.coupling else inf
+        for carrier in unit.carriers:
+            if carrier not in self._markets:
+                width = unit.high[carrier] - unit.low[carrier]
+                spread = bends[carrier] * width + 0.1 * abs(slopes[carrier])
+                self._markets[carrier] = Market(slopes[carrier], width / spread if spread else 0.0)
+        for end in place.lines:
+            self._markets.setdefault(end.carrier, Market())
+        for carrier, market in self._markets.items():
+            market.injection, market.size = start[carrier], max(-unit.low[carrier], unit.high[carrier])
+        # The cheaper end of the range: an exponential cost can be astronomical at the other.
+        ends = zip(unit.gradient(unit.low), unit.gradient(unit.high), strict=True)
+        self._learn_cost(max(min(abs(low), abs(high)) or abs(low + high) for low, high in ends))
+        self._least_volume = _power_of_ten(_LEAST * max(map(abs, unit.low + unit.high)))
+
+    def message(self) -> Mapping[str, Any]:
+        return {
+            "tree": self._tree.message,
+            "age": self._age,
+            "magnitude": self._magnitude,
+            "volume": self._volume,
+            "offers": {CARRIERS[carrier]: market.offers for carrier, market in self._markets.items()},
+        }
+
+    def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
+        rerouted = self._find_routes(heard)
+        scales = self._take_bearings(heard, ages)
+        caution = caution_at(self._age)
+        for carrier, market in self._markets.items():
+            name = CARRIERS[carrier]
+            offers = [heard[route.peer]["offers"].get(name, _NO_OFFERS).get(route.address) for route in market.routes]
+            market.open(offers, scales, caution, self._stiffest)
+        self._clear(scales)
+        astray = conjured = 0.0
+        for market in self._markets.values():
+            astray = max(astray, market.close(scales, caution))
+            conjured = max(conjured, market.conjured)
+            if self.place.lines:
+                market.retune(scales, caution)
+        self.residual = 1.0 if rerouted else min(_MARGIN * astray, LARGEST)
+        self.trouble = "infeasible" if conjured > _LEAST * scales.volume else None
+
+    def reading(self) -> Reading:
+        price, injection = [0.0] * 3, [0.0] * 3
+        outflows = {}
+        for carrier, market in self._markets.items():
+            price[carrier], injection[carrier] = market.price, market.injection
+            outflows |= {route.key: route.flow for route in market.routes}
+        flows = {end.name: end.direction * outflows.get(end.name, 0.0) + 0.0 for end in self.place.lines}
+        return Reading((price[0], price[1], price[2]), (injection[0], injection[1], injection[2]), flows)
+
+    def _find_routes(self, heard: Mapping[str, Any]) -> bool:
+        """Follow the tree, the lines and the carriers in use. Returns whether any has changed."""
+        tree, place, markets = self._tree, self.place, self._markets
+        tree.update(heard)
+        members = (tree.parent, *tree.children) if tree.parent else tree.children
+        lines_heard = [end.peer in heard for end in place.lines]
+        changed = tree.changed or lines_heard != self._lines_heard
+        if len(markets) < len(CARRIERS):  # a carrier that no member uses costs a body nothing
+            for carrier, name in enumerate(CARRIERS):
+                if carrier not in markets and any(name in heard[member]["offers"] for member in members):
+                    markets[carrier], changed = Market(), True
+        if not changed:
+            return False
+        self._age, self._lines_heard = 0, lines_heard
+        for carrier, market in markets.items():
+            wanted = [Route(member, member, place.name) for member in members]
+            for end in place.lines:
+                if end.carrier == carrier and end.peer in heard:
+                    wanted.append(Route(end.peer, end.name, end.name, end.cost, end.capacity))
+            known = {route.key: route for route in market.routes}
+            market.routes = [known.get(route.key, route) for route in wanted]
+        return True
+
+    def _take_bearings(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> Scales:
+        """Merge the neighbours' age and scales with this agent's own."""
+        age, volume, price = min(self._age, OLDEST - 1), 0.0, 0.0
+        for name, message in heard.items():
+            if message["age"] < age:
+                age = min(age, message["age"] + ages.get(name, 0))
+            if message["volume"] > volume:
+                volume = message["volume"]
+            if message["magnitude"] > self._magnitude:
+                self._magnitude = message["magnitude"]
+        volume = max(_FORGETTING * volume, self._least_volume, _SMALLEST)
+        for market in self._markets.values():
+            volume, price = max(volume, abs(market.injection)), max(price, abs(market.price))
+        self._age, self._volume = age + 1, min(volume, LARGEST)
+        if price > _CAP / _HEADROOM * self._magnitude:
+            self._learn_cost(min(price, self._marginal_cost()) * 10.0 * _HEADROOM / _CAP)
+        cost = self._magnitude or 1.0
+        return Scales(cost, _CAP * cost, max(price, _LEAST * cost), self._volume)
+
+    def _clear(self, scales: Scales) -> None:
+        """Settle all the markets at once, since a device may tie one carrier to another."""
+        unit, markets = self.place.unit, self._markets
+        injection = sensitivity = ZERO
+        for _ in range(_MOST_QUOTES):
+            if unit.carriers:
+                at, price, stiffness = [0.0] * 3, [0.0] * 3, [1.0] * 3
+                for carrier in unit.carriers:
+                    at[carrier] = markets[carrier].injection
+                    price[carrier], stiffness[carrier] = markets[carrier].quote(scales)
+                injection = self._newton.step(at, price, stiffness)  # type: ignore[arg-type]
+                sensitivity = self._newton.sensitivity()
+            settled = True
+            for carrier, market in markets.items():
+                settled &= market.clear(injection[carrier], sensitivity[carrier], scales)
+            if settled:
+                return
+
+    def _marginal_cost(self) -> float:
+        """The highest that this agent now pays, for its device or for delivery."""
+        delivery = (route.cost * route.flow for market in self._markets.values() for route in market.routes)
+        return max(map(abs, (*self.place.unit.gradient(self.reading().injection), *delivery)))
+
+    def _learn_cost(self, cost: float) -> None:
+        self._magnitude = max(self._magnitude, _power_of_ten(cost))
+
+
+def _power_of_ten(size: float) -> float:
+    """Rounded down, so that the neighbours learn a scale and not a device's own figure."""
+    return 10.0 ** floor(log10(min(size, LARGEST / 10.0))) if size > _SMALLEST else 0.0
