@@ -20,13 +20,15 @@ if TYPE_CHECKING:
 class Table:
     title: str
     header: Sequence[str]
+    """A heading may have two lines."""
     rows: Sequence[Sequence[str]]
     names: int = 1
     """The leading columns that hold text. The others hold numbers."""
     footnote: str = ""
 
     def lines(self) -> list[str]:
-        grid = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
+        upper, _, lower = zip(*(heading.rpartition("\n") for heading in self.header), strict=True)
+        grid = [[printable(cell) for cell in row] for row in (upper, lower, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
         aligned = [
             "  ".join(
@@ -44,7 +46,9 @@ class Table:
 
         grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for index, heading in enumerate(self.header):
-            grid.add_column(Text(heading), justify="left" if index < self.names else "right", overflow="fold")
+            grid.add_column(
+                Text(printable(heading)), justify="left" if index < self.names else "right", overflow="fold"
+            )
         for row in self.rows:
             grid.add_row(*(Text(printable(cell)) for cell in row))
         parts: list[RenderableType] = [Text(self.title, "bold cyan"), grid, Text(self.footnote, "dim")]

@@ -1,5 +1,6 @@
 """Shows how the agents of this process are getting on, on standard error."""
 
+import asyncio
 import shlex
 import sys
 import time
@@ -15,6 +16,7 @@ from ddnd._transport.topics import Topics
 
 _VERDICTS = ("converged", "infeasible", "unroutable", "not_converged")
 _CHATTER = ("lost", "found", "no_solution", "absent", "rejoined")
+_SLOW_START = 2.0
 _MOST_CHATTER = 8
 """Lines a second. One fault can make hundreds of agents speak."""
 
@@ -24,8 +26,8 @@ class Progress(Listener):
         # A sample costs a fraction of a round. A live run has time to spare, and may be slow.
         self.sampling = Sampling(every=4, growth=0.02, most=16) if live else Sampling(every=8, growth=0.25, most=32)
         self._periods, self._live, self._embedded = periods, live, embedded
-        self._service = live and part
-        """It shares a log with the other parts, and so writes only when something happens."""
+        self._part, self._service = part, live and part
+        """A service shares a log with the other parts, and so writes only when something happens."""
         self._ticker = Ticker(sys.stderr)
         self._samples: dict[str, Sample] = {}
         self._round = 0
@@ -34,6 +36,8 @@ class Progress(Listener):
         self._second = self._chatter = 0
 
     def started(self, run: str, broker: str | None) -> None:
+        if self._part:
+            asyncio.get_running_loop().call_later(_SLOW_START, self._explain_delay, broker)
         if broker and self._embedded:
             address, topic = urlsplit(broker), shlex.quote(Topics(run).prefix + "price/#")
             if sys.platform == "win32":
@@ -80,6 +84,10 @@ class Progress(Listener):
 
     def print(self, line: str) -> None:
         self._ticker.print(line)
+
+    def _explain_delay(self, broker: str | None) -> None:
+        if not self._samples:
+            self.print(f"Waiting for the broker at {broker}.")
 
     def _show(self, latest: Sample, urgent: bool = False) -> None:
         samples = self._samples.values()

@@ -66,7 +66,7 @@ def _bodies_table(period: PeriodResult, energy: Figures, over: str) -> Table:
         return [label, *(price(prices.get(c)) for c in carriers), *(energy(exports.get(c)) for c in carriers)]
 
     rows = [row(body, period.prices.get(body, {}), exports) for body, exports in period.exports.items()]
-    header = ["body", *(f"{carrier} {sort}" for sort in ("price", "export") for carrier in carriers)]
+    header = ["body", *(f"{carrier}\n{sort}" for sort in ("price", "export") for carrier in carriers)]
     title = f"Prices and net exports{over}"
     if len(rows) <= _MOST_ROWS:
         return Table(title, header, rows)
@@ -109,7 +109,7 @@ def _trade_table(
         peak = max(abs(period.flows.get(name, 0.0)) for period in periods)
         use = "" if not line.capacity else "full" if peak >= _FULL * line.capacity else f"{peak / line.capacity:.0%}"
         rows.append([line.carrier, seller, buyer, name, energy(abs(flow)), use])
-    header = ["carrier", "seller", "buyer", "line", "amount", "peak use of line" if over else "use of line"]
+    header = ["carrier", "seller", "buyer", "line", "amount", "peak use" if over else "line use"]
     return Table(f"Who sells to whom{over}", header, rows, names=4, footnote=footnote)
 
 

@@ -1,0 +1,63 @@
+"""An algorithm of your own: gradient tracking on the prices.
+
+    cd examples && ddnd run five-bodies --algorithm gradient_tracking:GradientTracking
+
+The members of a body agree on a price, and move it against the body's surplus, which is the dual
+gradient and which each of them tracks. To its body, a router is a device that injects what its lines bring.
+"""
+
+from collections import Counter
+
+import ddnd
+
+
+class GradientTracking(ddnd.Algorithm):
+    formulation = "joint"
+
+    @classmethod
+    def tune(cls, scenario, overrides):
+        """A price may move only so fast that no body's lines overreact. Imbalances count in units of `energy`."""
+        slopes = Counter()
+        for line in scenario.lines.values():
+            slopes.update({(body, line.carrier): 0.5 / line.cost for body in (line.source, line.target)})
+        return {"step": 0.8 / max(slopes.values(), default=100), "energy": 5.0, **overrides}
+
+    def __init__(self, place, gains):
+        super().__init__(place, gains)
+        self.price = self.memory = self.injection = (0.0, 0.0, 0.0)
+        self.move(place)
+
+    def move(self, place):
+        self.place, self.newton, self.flows = place, ddnd.NewtonStep(place.unit), {}
+
+    def message(self):
+        return {"price": self.price, "memory": self.memory}
+
+    def reading(self):
+        return ddnd.Reading(self.price, self.injection, self.flows)
+
+    def step(self, heard, ages):
+        step, before = self.gains["step"], self.injection
+        # The device answers the price, held back towards its last answer so that a linear cost cannot make it jump.
+        pull = tuple(price + 4 * step * last for price, last in zip(self.price, before, strict=True))
+        self.injection = self.newton.step(before, pull, (4 * step,) * 3)
+
+        surplus, self.flows = list(self.injection), {}
+        for line in self.place.lines:
+            if line.peer in heard:
+                rise = heard[line.peer]["price"][line.carrier] - self.price[line.carrier]
+                outflow = min(max(rise / (2 * line.cost), -line.capacity), line.capacity)
+                surplus[line.carrier] -= outflow
+                self.flows[line.name] = line.direction * outflow
+
+        # The textbook tracker adds up changes, so one lost message spoils it for good. This one is
+        # worked out afresh from `memory`, and its sum over whoever is in reach is always their surplus.
+        members = [message for name, message in heard.items() if name not in self.place.peers]
+        spread = [sum(self.price[c] - other["price"][c] for other in members) for c in range(3)]
+        tracked = [surplus[c] - sum(self.memory[c] - other["memory"][c] for other in members) for c in range(3)]
+        weight = 1 / (1 + len(members)) / (1 + max(ages.values(), default=0))
+        self.price = tuple(self.price[c] - weight * (spread[c] + step * tracked[c]) for c in range(3))
+        self.memory = tuple(self.memory[c] + weight * tracked[c] for c in range(3))
+
+        moved = [now - last for now, last in zip(self.injection, before, strict=True)]
+        self.residual = max(map(abs, [*tracked, *moved, *(gap / step for gap in spread)])) / self.gains["energy"]
