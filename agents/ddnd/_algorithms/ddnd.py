@@ -20,11 +20,13 @@ y and z cross a link between routers only for the carriers of its lines: each is
 """
 
 from collections.abc import Mapping
+from math import copysign, exp, log
 from typing import Any, NotRequired
 
 from typing_extensions import TypedDict
 
 from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Place, Reading, Triple
+from ddnd._algorithms.drift import Drift
 from ddnd._algorithms.gains import DdndGains, derive_gains
 from ddnd._algorithms.newton import NewtonStep
 from ddnd._algorithms.tree import BodyTree, Branch
@@ -35,9 +37,11 @@ _Message = TypedDict(
     "_Message", {"y": Triple, "z": Triple, "v": Triple, "w": Triple, "tree": Branch, "lambda": NotRequired[Triple]}
 )
 
-_MARGIN = 300.0
+_MARGIN = 100.0
 """How much larger than its residuals an error may be, where few devices are off their limits."""
-_MOST_BOOST = 1000.0
+_STEEPNESS = 4.0
+_SLIGHT = 1e-6
+"""An imbalance below this share of the energy scale proves no market to be without a solution."""
 
 
 class Ddnd(Algorithm):
@@ -57,7 +61,12 @@ class Ddnd(Algorithm):
         self._y = self._z = self._v = self._w = self._lambda = self._injection = ZERO
         self._flows: dict[str, float] = {}
         self._lateness = 0.0
+        self._rounds = 0
         self._newborn = True
+        dear = self._gains.dear_price
+        self._y_cap = dear * (1.0 + log(self._gains.price_cap / dear) / _STEEPNESS)
+        self._window = max(40, round(4.0 / self._gains.gap))
+        self._y_drift, self._lambda_drift = Drift((dear, dear, dear)), Drift(self._gains.lambda_cap)
         self.move(place)
 
     def move(self, place: Place) -> None:
@@ -74,7 +83,8 @@ class Ddnd(Algorithm):
         return message
 
     def reading(self) -> Reading:
-        return Reading(self._y, self._injection, self._flows)
+        power, heat, gas = (self._price(y)[0] for y in self._y)
+        return Reading((power, heat, gas), self._injection, self._flows)
 
     def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
         if self._newborn and heard:
@@ -86,17 +96,17 @@ class Ddnd(Algorithm):
         self._tree.update(heard)
         self.trouble = None
 
-        before = self._y
         residual = max(self._dispatch(heard, pace), self._track(heard, pace))
         if self.place.lines:
             residual = max(residual, self._route(heard, pace))
         elif self._flows:
             self._flows = {}
-        if (level := max(map(abs, self._y))) > 0.5 * self._gains.price_cap:
-            # Nothing responds up here, so all that is left to ask is whether the price is on its way back.
-            self.trouble = "infeasible"
-            residual = max(0.0, max(map(abs, before)) / level - 1.0) / pace
         self.residual = 1.0 if self._tree.changed else _MARGIN * residual
+
+        self._rounds += 1
+        if self._rounds % self._window == 0:
+            self._y = _within(self._y_drift.leap(self._y), self._y_cap)
+            self._lambda = self._lambda_drift.leap(self._lambda)
 
     def _dispatch(self, heard: Mapping[str, Any], pace: float) -> float:
         """(37)–(39). The carriers are written out, since this is where a run spends its time."""
@@ -124,31 +134,57 @@ class Ddnd(Algorithm):
             m0, m1, m2 = pace / (degree[0] or 1), pace / (degree[1] or 1), pace / (degree[2] or 1)
 
         g0, g1, g2 = gains.imbalance
-        level = max(abs(y0), abs(y1), abs(y2))
-        if level > gains.dear_price:
-            g0, g1, g2 = g0 * self._boost(y0), g1 * self._boost(y1), g2 * self._boost(y2)
         k0, k1, k2 = m0 * g0, m1 * g1, m2 * g2
         consensus, integral = gains.consensus, gains.integral
+        level = max(abs(y0), abs(y1), abs(y2))
         y0 -= m0 * consensus * dy0 + k0 * dz0
         y1 -= m1 * consensus * dy1 + k1 * dz1
         y2 -= m2 * consensus * dy2 + k2 * dz2
-        u0, u1, u2 = self._injection = self._respond((y0, y1, y2), (k0, k1, k2))  # (37)
-        self._y = y0 - k0 * u0, y1 - k1 * u1, y2 - k2 * u2  # (38)
+        respond = self._respond if level <= gains.dear_price else self._respond_dearly
+        u0, u1, u2 = self._injection = respond((y0, y1, y2), (k0, k1, k2))  # (37)
+        y0, y1, y2 = self._y = y0 - k0 * u0, y1 - k1 * u1, y2 - k2 * u2  # (38)
         self._z = z0 + m0 * integral / g0 * dy0, z1 + m1 * integral / g1 * dy1, z2 + m2 * integral / g2 * dy2  # (39)
-        if level > gains.dear_price:
-            self._y = _within(self._y, gains.price_cap)
 
-        unbalanced = gains.agents * max(abs(u0 + dz0), abs(u1 + dz1), abs(u2 + dz2)) / gains.energy
+        cap = self._y_cap
+        if -cap < y0 < cap and -cap < y1 < cap and -cap < y2 < cap:
+            unbalanced = max(abs(u0 + dz0), abs(u1 + dz1), abs(u2 + dz2))
+        else:
+            unbalanced = self._hold_at_cap((u0 + dz0, u1 + dz1, u2 + dz2))
         disagreement = max(abs(m0 * dy0), abs(m1 * dy1), abs(m2 * dy2)) / pace / gains.gap
-        return max(unbalanced, disagreement / (level + 1e-3 * gains.dear_price))
+        return max(gains.agents * unbalanced / gains.energy, disagreement / (level + 1e-3 * gains.dear_price))
 
     def _respond(self, price: Vector, stiffness: Vector) -> Vector:
         """(37): the device's answer to a price that falls by `stiffness` for each unit that it injects."""
         return self._newton.step(self._injection, price, stiffness)
 
-    def _boost(self, price: float) -> float:
-        """Above the prices where devices respond, hurry: to the few that are left, or to the cap."""
-        return min(max((price / self._gains.dear_price) ** 2, 1.0), _MOST_BOOST)
+    def _respond_dearly(self, y: Vector, stiffness: Vector) -> Vector:
+        """The same where y is compressed, with the price taken along its tangent at the last y."""
+        tangents = [(*self._price(last), last) for last in self._y]
+        p0, p1, p2 = (price + slope * (new - last) for (price, slope, last), new in zip(tangents, y, strict=True))
+        k0, k1, k2 = (slope * k for (_, slope, _), k in zip(tangents, stiffness, strict=True))
+        return self._respond((p0, p1, p2), (k0, k1, k2))
+
+    def _price(self, y: float) -> tuple[float, float]:
+        """The price that y stands for, and its slope. They are the same as far up as most devices respond.
+
+        Beyond that the price grows exponentially, so that a market with no solution soon reaches the cap.
+        """
+        dear = self._gains.dear_price
+        if abs(y) <= dear:
+            return y, 1.0
+        growth = exp(_STEEPNESS * (min(abs(y), self._y_cap) / dear - 1.0))
+        return copysign(dear * growth, y), _STEEPNESS * growth
+
+    def _hold_at_cap(self, surplus: Vector) -> float:
+        """An imbalance that presses y against its cap will stay. Returns the largest of the others."""
+        gains, others = self._gains, 0.0
+        for y, excess in zip(self._y, surplus, strict=True):
+            if abs(y) >= self._y_cap and y * excess < -_SLIGHT * self._y_cap * gains.energy / gains.agents:
+                self.trouble = "infeasible"
+            else:
+                others = max(others, abs(excess))
+        self._y = _within(self._y, self._y_cap)
+        return others
 
     def _track(self, heard: Mapping[str, Any], pace: float) -> float:
         """(40): v follows the mean shortfall of the body's members."""
@@ -190,11 +226,14 @@ class Ddnd(Algorithm):
             if not conductance:
                 continue
             mismatch = outflow + self._tree.size * self._v[c]
-            potential[c] -= pace * gains.routing * mismatch / conductance  # (44)–(46)
-            if abs(potential[c]) > (cap := gains.lambda_cap[c]):
-                potential[c] = min(max(potential[c], -cap), cap)
-                if abs(mismatch) > 1e-5 * gains.energy:
-                    self.trouble = "unroutable"
+            cap = gains.lambda_cap[c]
+            potential[c] = min(
+                max(potential[c] - pace * gains.routing * mismatch / conductance, -cap), cap
+            )  # (44)–(46)
+            if abs(self._y[c]) > 0.99 * self._y_cap:
+                continue  # supply and demand do not meet, so nothing could route them
+            if abs(potential[c]) == cap and potential[c] * mismatch < -_SLIGHT * cap * gains.energy:
+                self.trouble = self.trouble or "unroutable"
             else:
                 worst = max(worst, abs(mismatch))
         self._lambda = potential[0], potential[1], potential[2]

@@ -20,7 +20,7 @@ from ddnd._model.names import body_of
 from ddnd._model.scenario import Scenario
 from ddnd._model.unit import Unit
 
-DEFAULTS = {"consensus": 0.9, "integral": 0.3, "imbalance": 0.4, "tracking": 0.4, "routing": 0.6}
+DEFAULTS = {"consensus": 0.9, "integral": 0.35, "imbalance": 0.5, "tracking": 0.4, "routing": 0.6}
 """The five gains that a user may override. None has a unit."""
 
 _PRICE_CAP = 100.0
@@ -153,7 +153,7 @@ def _energy_scale(units: list[Unit]) -> float:
 
 def _lambda_cap(scenario: Scenario, units: list[Unit], carrier: int) -> float:
     """Whatever can be routed, can be with every λ within half of this: at worst a path of full lines."""
-    flow = 10 * sum(-unit.low[carrier] for unit in units if unit.low[carrier] < 0) / scenario.periods
+    flow = 3 * sum(-unit.low[carrier] for unit in units if unit.low[carrier] < 0) / scenario.periods
     drops = [
         2 * line.cost * min(inf if line.capacity is None else line.capacity, flow)
         for line in scenario.lines.values()

@@ -157,7 +157,7 @@ class _Polytope:
 
     def _meet(self, faces: tuple[int, ...]) -> _Flat | None:
         """None where the faces are not independent."""
-        normals = [self._rows[face][:3] for face in faces] + self._idle
+        normals: list[Vector] = [self._rows[face][:3] for face in faces] + self._idle
         if len(normals) > 3:
             return None
         directions: tuple[Vector, ...]
@@ -168,7 +168,7 @@ class _Polytope:
             directions = (across, _cross(normals[0], across))
         else:
             directions = (_cross(normals[0], normals[1]),) if len(normals) == 2 else ()
-        first, second, third = [*normals, *directions]
+        first, second, third = normals + list(directions)
         volume = _dot(first, _cross(second, third))
         if abs(volume) < _ROUNDING:
             return None

@@ -16,6 +16,7 @@ BUILT_IN = {
     "nodal": "ddnd._algorithms.nodal:Nodal",
     "ddnd-euler": "ddnd._algorithms.euler:DdndEuler",
     "ddgd-euler": "ddnd._algorithms.euler:DdgdEuler",
+    "dnb-euler": "ddnd._algorithms.dnb:DnbEuler",
 }
 _ENTRY_POINTS = "ddnd.algorithms"
 
