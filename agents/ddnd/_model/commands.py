@@ -123,6 +123,13 @@ class Set(_Change):
         return {key: plain(value, 0) for key, value in entries.items()}
 
 
+class Unset(_Change):
+    """A device is as it was before any `set`."""
+
+    do: Literal["unset"] = "unset"
+    agent: AgentName
+
+
 class Join(_Change):
     """A new participant is plugged into a body."""
 
@@ -185,7 +192,7 @@ class Pace(_Order):
     rounds_per_second: Number = Field(gt=0)
 
 
-Command = Cut | Heal | Degrade | Kill | Revive | Trip | Restore | Set | Join | Reset
+Command = Cut | Heal | Degrade | Kill | Revive | Trip | Restore | Set | Unset | Join | Reset
 Pacing = Pause | Resume | Step | Pace
 
 

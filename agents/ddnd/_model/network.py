@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Kill, Reset, Restore, Revive, Set, Trip
+from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Kill, Reset, Restore, Revive, Set, Trip, Unset
 from ddnd._model.devices import Device
 from ddnd._model.errors import InputError, hint, listing, show
 from ddnd._model.faults import checked
@@ -71,6 +71,9 @@ class Network:
                 self.tripped.discard(self._line(command.line))
             case Set():
                 self._set(command)
+            case Unset():
+                if (agent := self._agent(command.agent)) in self.devices:
+                    self.devices[agent] = self._original_devices[agent]
             case Join():
                 self._join(command)
             case Reset():

@@ -145,8 +145,8 @@ class Agent:
         if not self.ended:
             self._settle(status or ("not_converged" if self.status == "running" else self.status))
             self.ended = True
-            for command in self._commands.values():
-                self.tell("refused", command=command.as_json(), reason="The run ended before the command's round.")
+            for order, command in self._commands.items():
+                self._acknowledge("refused", order, command, reason="the run ended before the command's round.")
 
     def sample(self) -> Sample:
         reading = self._algorithm.reading() if self._algorithm else None
@@ -253,7 +253,7 @@ class Agent:
         for order in due:
             if not order.issuer:  # an agent that runs from its body's own file knows only that body's events
                 self._to_tell.append(order)
-            if order.do == "reset":
+            if order.do == "reset" or (order.do == "unset" and order.names[0] == self.name):
                 with suppress(InputError):
                     self.equipment.reset(order)
             if self._answers_for(order):
@@ -270,12 +270,15 @@ class Agent:
             if isinstance(command, Set):
                 self.equipment.change(order, command.values)
         except InputError as error:
-            self.tell("refused", command=command.as_json(), reason=str(error))
+            self._acknowledge("refused", order, command, reason=str(error))
             return
         if isinstance(command, Join):
             self.news.append(Birth(self._plan_for(command), self.round, self.clock.period, self.ledger.known()))
         if order.round == self.round:  # an earlier one was announced before this process restarted
-            self.tell("applied", command=command.as_json(), sequence=order.serial)
+            self._acknowledge("applied", order, command, sequence=order.serial)
+
+    def _acknowledge(self, kind: str, order: Order, command: Command, **details: Any) -> None:
+        self.tell(kind, command=command.as_json(), scripted=not order.issuer, **details)
 
     def _plan_for(self, join: Join) -> AgentPlan:
         """A newcomer takes over the scripted commands for itself, and for those that it will bring in."""

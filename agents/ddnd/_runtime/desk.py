@@ -24,6 +24,8 @@ _LONGEST_ECHO = 200
 class Desk:
     def __init__(self, host: Host) -> None:
         self._host = host
+        self.takes_newcomers = True
+        """False where the broker lets each agent write only to topics that were named in advance."""
         self._lead = next((seat.agent for seat in host.seats.values() if seat.agent.plan.lead), None)
         self._line_owners = {
             end.name: plan.name for plan in host.plan.agents for end in plan.lines if end.direction > 0
@@ -45,6 +47,9 @@ class Desk:
             return
         try:
             if owner := self._find_owner(command):
+                if isinstance(command, Join) and not self.takes_newcomers:
+                    mend = "Add it to the scenario, and split that again."
+                    raise InputError(f"the broker's accounts have no place for a newcomer. {mend}")
                 _check(owner, command)
                 round = owner.schedule(command)
                 if host.pacer.paused or round == command.round:

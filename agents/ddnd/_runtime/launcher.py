@@ -133,6 +133,8 @@ class Run:
                 for name, (username, password) in (self._accounts or {}).items()
             ] or [(plan, broker)]
             stations = [Station(share, listeners, login, self._wait, not self._part) for share, login in logins]
+            for station in stations:
+                station.desk.takes_newcomers = not self._accounts
             self._hosts, self._desks = [*stations], [station.desk.submit for station in stations]
         if self._stopped:
             self.stop()

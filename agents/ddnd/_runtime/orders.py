@@ -14,7 +14,7 @@ from ddnd._transport.frames import Fault, Order
 
 LINK_VERBS = ("cut", "heal", "degrade")
 _FAULT_VERBS = ("cut", "degrade", "kill", "trip", "set")
-_SUBJECTS = {"heal": "cut", "degrade": "cut", "revive": "kill", "restore": "trip"}
+_SUBJECTS = {"heal": "cut", "degrade": "cut", "revive": "kill", "restore": "trip", "unset": "set"}
 _NEVER = Order(-1, "", 0, "reset", ())
 
 

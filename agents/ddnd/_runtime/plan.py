@@ -95,7 +95,8 @@ class Plan:
         return replace(self, agents=tuple(agent for agent in self.agents if agent.name in names))
 
 
-def make_plan(scenario: Scenario, settings: Settings) -> Plan:
+def make_plan(scenario: Scenario, settings: Settings, gains: Gains | None = None) -> Plan:
+    """`gains` are for a scenario that is only one body's view, and so cannot yield them."""
     links = scenario.links()
     clock_links = list(pairwise(part[0] for part in connected_parts(scenario.agents(), links)))
     neighbours, clocks = adjacency(links), adjacency(clock_links)
@@ -146,7 +147,7 @@ def make_plan(scenario: Scenario, settings: Settings) -> Plan:
         run=settings.run or scenario.name,
         algorithm=algorithm,
         algorithm_name=algorithm_name(settings.algorithm),
-        gains=algorithm.tune(scenario, settings.gains),
+        gains=algorithm.tune(scenario, settings.gains) if gains is None else gains,
         horizon=diameter(adjacency([*links, *clock_links])),
         periods=scenario.periods,
         period_hours=scenario.period_hours,

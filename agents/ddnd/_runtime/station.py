@@ -89,6 +89,8 @@ class Station(Host):
 
     def announce(self, event: Event) -> None:
         super().announce(event)
+        if event.get("scripted"):  # a device's numbers have not been on the broker, and stay off it
+            event = {**event, "command": {k: v for k, v in event["command"].items() if k not in ("values", "device")}}
         self._connection.publish(self._topics.of("events"), encode(event))
 
     def on_outcome(self, seat: Seat, outcome: Outcome) -> None:

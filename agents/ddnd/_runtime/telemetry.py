@@ -129,7 +129,9 @@ class Telemetry:
 
     def _publish_prices(self, agent: Agent, sample: Sample) -> None:
         if sample.reading:
-            for carrier, price in _by_carrier(sample.reading.price, sample.prices).items():
+            # Whoever joins a body with a carrier that is new to it speaks for that carrier.
+            carriers = sample.prices + tuple(c for c in sample.carriers if c not in agent.plan.carriers)
+            for carrier, price in _by_carrier(sample.reading.price, carriers).items():
                 payload = {"price": price, "round": sample.round, "period": sample.period}
                 trouble = {"trouble": agent.trouble} if agent.trouble else {}
                 self._retain(agent, "price", f"{body_of(agent.name)}/{carrier}", sample.round, payload | trouble)

@@ -63,7 +63,7 @@ class Order(NamedTuple):
     round: _Round
     issuer: str
     serial: int
-    do: Literal["cut", "heal", "degrade", "kill", "revive", "trip", "restore", "set", "join", "reset"]
+    do: Literal["cut", "heal", "degrade", "kill", "revive", "trip", "restore", "set", "unset", "join", "reset"]
     names: tuple[str, ...]
     """A link's two ends, an agent, a line, or a newcomer and then its links."""
     fault: Fault = Fault()
@@ -89,14 +89,13 @@ class Codec:
 
     def decode(self, payload: bytes) -> Frame:
         """Raises ValueError for anything but a well-formed frame."""
-        frame: Frame
+
         if self._loose:
             data = orjson.loads(payload)
-            checked = self._bare.validate_python(data)
-            frame = {**data, **checked}
-            return frame
+            checked: Frame = self._bare.validate_python(data)
+            return {**data, **checked}
         try:
-            frame = self._whole.validate_json(payload)
+            frame: Frame = self._whole.validate_json(payload)
         except ValueError:
             frame = self._bare.validate_json(payload)
             if not frame.get("link", {}).get("silent"):
