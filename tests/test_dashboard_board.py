@@ -61,13 +61,18 @@ def test_a_body_outlives_its_router_but_not_all_its_agents():
 
 
 def test_agents_that_stop_publishing_are_silent_unless_all_do():
-    board, first, later = Board(), chain(), chain(round=2)
+    board, first = Board(), chain()
     board.update(first, 0.0)
     board.update(first, 60.0)
     assert states(board.since(""))["bodies"] == ["ok"] * 3
-    later.readings.update({name: first.readings[name] for name in ("B3/router", "B3/plant")})
-    board.update(later, 61.0)
-    assert states(board.since(""))["bodies"] == ["ok", "ok", "silent"]
+    seen = []
+    for turn in range(4):
+        later = chain(round=2 + turn)
+        later.readings.update({name: first.readings[name] for name in ("B3/router", "B3/plant")})
+        board.update(later, 61.0 + turn)
+        seen.append(states(board.since(""))["bodies"])
+    # On a slow machine, an agent's turn may merely be late.
+    assert (seen[0], seen[-1]) == (["ok"] * 3, ["ok", "ok", "silent"])
 
 
 def test_many_bodies_are_listed_in_reading_order_and_charted_as_a_range():

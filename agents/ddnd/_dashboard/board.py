@@ -22,7 +22,8 @@ MOST_SAMPLES = 720
 MOST_CHARTED_BODIES = 8
 """Beyond this, the charts show the lowest, the median and the highest price."""
 
-_SILENT_SECONDS = 4.0
+_SILENT_TURNS = 4
+_SILENT_SECONDS = 3.0
 _SILENT_SECONDS_PER_AGENT = 0.004
 """The agents of a large process take turns to publish."""
 _NOTHING = View(None, [], {}, {}, {})
@@ -81,7 +82,7 @@ class Board:
         self._picture = Picture(self._atlas, _NOTHING)
         self._journal = Journal()
         self._samples: deque[tuple[int, Json]] = deque(maxlen=MOST_SAMPLES)
-        self._heard: dict[str, tuple[object, float]] = {}
+        self._heard: dict[str, tuple[object, tuple[float, ...]]] = {}
         self._stamp = self._atlas_stamp = self._journal_stamp = 0
 
     def _redraw(self, view: View) -> None:
@@ -92,15 +93,14 @@ class Board:
         self._atlas, self._info = atlas, view.info
 
     def _find_silent(self, now: float) -> set[str]:
-        """Those who have gone quiet while others spoke. If all are quiet, the last picture stands."""
-        heard = self._heard
-        self._heard = heard = {
-            name: heard[name] if name in heard and heard[name][0] is reading else (reading, now)
-            for name, reading in self._view.readings.items()
-        }
-        latest = max((when for _, when in heard.values()), default=now)
-        patience = _SILENT_SECONDS + _SILENT_SECONDS_PER_AGENT * len(heard)
-        return {name for name, (_, when) in heard.items() if latest - when > patience}
+        """Those who have said nothing while another spoke several times. If all are quiet, the last picture stands."""
+        before, self._heard = self._heard, {}
+        for name, reading in self._view.readings.items():
+            last, times = before.get(name, (None, (now,) * _SILENT_TURNS))
+            self._heard[name] = reading, times if reading is last else (*times[1:], now)
+        overtaken = max((times[0] for _, times in self._heard.values()), default=now)
+        patience = _SILENT_SECONDS + _SILENT_SECONDS_PER_AGENT * len(self._heard)
+        return {name for name, (_, times) in self._heard.items() if times[-1] < min(overtaken, now - patience)}
 
     def _file_events(self) -> None:
         while self._unfiled:

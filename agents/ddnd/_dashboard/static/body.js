@@ -97,7 +97,7 @@ function Lines({ body }) {
       ${rows.map(({ name, carrier, from, to, flow, capacity, state }) => {
         const value = state === "tripped" || state === "idle" ? null : from === body ? flow : -flow;
         return html`<tr class="${carrier} first">
-          <th><button class="plain" onClick=${choose({ line: name })}>${name}</button> <small>to ${from === body ? to : from}</small></th>
+          <th><button class="plain" onClick=${choose({ line: name })}>${name}</button> <small>→${from === body ? to : from}</small></th>
           <td class="carrier">${carrier}${state === "congested" && html`<b> full</b>`}</td>
           <${Gauge} low=${capacity === null ? null : -capacity} high=${capacity} value=${value} otherwise=${state} />
         </tr>`;

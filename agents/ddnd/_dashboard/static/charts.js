@@ -3,7 +3,7 @@
 import { Frame } from "./frame.js";
 import { Component, createRef, html } from "./html.js";
 import { store } from "./store.js";
-import { capital, CARRIERS, figure, MENDS, whole } from "./words.js";
+import { capital, CARRIERS, figure, MENDS, scientific, usualRange, whole } from "./words.js";
 
 /** Okabe and Ito's colours, each with a dash of its own. */
 const PENS = [
@@ -39,7 +39,7 @@ export function Charts() {
       </figure>`;
     })}
     <figure>
-      <figcaption><span>Residual</span><b>${latest?.residual?.toExponential(1).replace("-", "−") ?? "–"}</b></figcaption>
+      <figcaption><span>Residual</span><b>${Number.isFinite(latest?.residual) ? scientific(latest.residual, 1) : "–"}</b></figcaption>
       ${plot({ names: ["residual"], tolerance: status.tolerance, read: ({ residual }) => residual === null ? null : Math.max(residual, SMALLEST_RESIDUAL) })}
     </figure>
     <ul class="legend">
@@ -79,11 +79,11 @@ class Plot extends Component {
     const { width, height, names, tolerance } = this.props;
     const axis = { font: FONT, stroke: FAINT, grid: { stroke: GRID, width: 1 }, ticks: { show: false }, gap: 3 };
     const pen = (i) => (tolerance ? { stroke: INK } : { stroke: PENS[i][0], dash: PENS[i][1].map((d) => d * devicePixelRatio) });
-    const linear = { space: 24, values: (_, ticks) => ticks.map((tick) => String(Number(tick.toPrecision(6))).replace("-", "−")) };
+    const linear = { space: 24, values: (_, ticks) => ticks.map(tickLabel) };
     const logarithmic = {
       splits: (_, __, low, high) => decades(low, high),
       filter: (_, ticks) => ticks,
-      values: (_, ticks) => ticks.map((tick) => tick.toExponential(0).replace("-", "−").replace("1e+0", "1").replace("+", "")),
+      values: (_, ticks) => ticks.map((tick) => scientific(tick, 0)),
     };
     return {
       ...{ width, height, padding: [10, 14, 0, 0], legend: { show: false }, cursor: { show: false } },
@@ -93,7 +93,7 @@ class Plot extends Component {
       },
       axes: [
         { ...axis, size: 20, space: 64, values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? whole(tick) : "")) },
-        { ...axis, size: 42, ...(tolerance ? logarithmic : linear) },
+        { ...axis, size: 44, ...(tolerance ? logarithmic : linear) },
       ],
       series: [{}, ...names.map((_, i) => ({ width: 1.75, points: { show: false }, ...pen(i) }))],
       hooks: { draw: [(plot) => annotate(plot, this.props)] },
@@ -106,10 +106,15 @@ class Plot extends Component {
 }
 
 /** Never so narrow that the last digits of a settled price look like a swing. */
-function priceRange(_, low, high) {
-  if (low === null) return [0, 1];
+function priceRange({ data }) {
+  const [low, high] = usualRange(data.slice(1).flat().filter(Number.isFinite));
   const margin = Math.max(0.08 * (high - low), 0.01 * Math.max(-low, high)) || 1;
   return [low - margin, high + margin];
+}
+
+function tickLabel(tick) {
+  const plain = String(Number(tick.toPrecision(6))).replace("-", "−");
+  return plain.length > 5 && Math.abs(Math.log10(Math.abs(tick))) >= 3 ? scientific(Number(tick.toPrecision(4))) : plain;
 }
 
 function residualRange(low, high, tolerance) {
@@ -130,7 +135,9 @@ function annotate(plot, { marks, tolerance }) {
   const rule = (colour, x1, y1, x2, y2) => {
     ctx.strokeStyle = ctx.fillStyle = colour;
     ctx.setLineDash([2 * unit, 2 * unit]);
+    ctx.globalAlpha = 0.6;
     ctx.stroke(new Path2D(`M${x1},${y1}L${x2},${y2}`));
+    ctx.globalAlpha = 1;
     ctx.setLineDash([]);
   };
   ctx.save();

@@ -2,12 +2,13 @@
 
 import { bodyOf, clamp } from "./words.js";
 
+const MOST_ON_A_CIRCLE = 24;
 const MOST_FOR_ALL_PAIRS = 160;
 
 /** Positions in the unit square, longest side first. The same network always gets the same map. */
 export function arrange({ bodies, links }) {
   const neighbours = adjacency(bodies, links.map((ends) => ends.map(bodyOf)));
-  const nodes = firstGuess(neighbours);
+  const nodes = bodies.length <= MOST_ON_A_CIRCLE ? onCircle(neighbours) : byLandmarks(neighbours);
   const simulation = d3.forceSimulation(nodes).stop();
   let ticks = 200;
   if (bodies.length <= MOST_FOR_ALL_PAIRS) {
@@ -33,8 +34,11 @@ export function fit(places, width, height, margin, room) {
     const [u, v] = turned ? [short, long] : [long, short];
     return { x: margin + u * (width - 2 * margin), y: margin + v * (height - 2 * margin) };
   });
-  const simulation = d3.forceSimulation(nodes).stop().force("room", d3.forceCollide(room));
-  for (let tick = nodes.length > 1000 ? 10 : 80; tick > 0; tick--) {
+  const collide = d3.forceCollide();
+  const simulation = d3.forceSimulation(nodes).stop().force("room", collide);
+  const ticks = nodes.length > 1000 ? 10 : 120;
+  for (let tick = 1; tick <= ticks; tick++) {
+    collide.radius(room * Math.min(1, (1.3 * tick) / ticks)); // slowly, or neighbours would jump over each other
     simulation.tick();
     for (const node of nodes) {
       node.x = clamp(node.x, margin, width - margin);
@@ -79,13 +83,27 @@ export function adjacency(names, edges) {
   return neighbours;
 }
 
-function firstGuess(neighbours) {
+function onCircle(neighbours) {
   const order = walkOrder(neighbours);
   const radius = 12 * Math.sqrt(order.size);
   return neighbours.map((_, node) => {
     const angle = Math.PI * (1 + (2 * order.get(node)) / order.size);
     return { x: radius * Math.cos(angle), y: radius * Math.sin(angle) };
   });
+}
+
+/** Landmarks, each as far as can be from those before it, give two axes along which the network starts out unfolded. */
+function byLandmarks(neighbours) {
+  const views = [];
+  let nearest = hopsFrom(0, neighbours);
+  while (views.length < 4) {
+    const hops = hopsFrom(nearest.indexOf(Math.max(...nearest)), neighbours);
+    nearest = views.length ? nearest.map((count, node) => Math.min(count, hops[node])) : hops;
+    views.push(hops);
+  }
+  const [west, east, north, south] = views;
+  // The nudge parts the nodes that all landmarks see alike.
+  return neighbours.map((_, i) => ({ x: 15 * (west[i] - east[i]) + 4 * Math.cos(i), y: 15 * (north[i] - south[i]) + 4 * Math.sin(i) }));
 }
 
 function normalised(nodes) {

@@ -5,7 +5,7 @@ import { curve, Legend, Line, Link, Node } from "./glyphs.js";
 import { Component, createRef, html, pressable } from "./html.js";
 import { arrange, fit } from "./layout.js";
 import { change, openBody, store } from "./store.js";
-import { bodyOf, clamp, figure, linkName } from "./words.js";
+import { bodyOf, clamp, figure, linkName, usualRange } from "./words.js";
 
 /** On a larger map, links are hidden until asked for, and the keyboard reaches links and lines through the bodies. */
 const SMALL_MAP = 20;
@@ -17,7 +17,7 @@ export const showsLinks = () => store.showLinks ?? store.atlas.bodies.length <= 
 /** The lowest and the highest price on the map, or null if they are as good as equal. */
 export function priceRange() {
   const prices = store.overview.bodies.map((body) => body.prices[store.carrier]).filter(Number.isFinite);
-  const [low, high] = [Math.min(...prices), Math.max(...prices)];
+  const [low, high] = usualRange(prices);
   return high - low > SAME_PRICE * Math.max(-low, high) ? [low, high] : null;
 }
 
@@ -90,11 +90,13 @@ class Drawing extends Component {
       const [x, y] = scene.place.get(name);
       if (x < 0 || y < 0 || x > width || y > height) this.zoom.translateTo(d3.select(this.svg.current), ...camera.invert([x, y]));
     };
+    const [lineMarks, linkMarks] = [lines(scene), links(scene)];
     return html`
       <svg ref=${this.svg} class="map ${camera.k > 1 ? "zoomed" : ""}" ...${{ width, height }} role="group" aria-label="Map">
-        <g>${lines(scene)}</g>
-        <g>${links(scene)}</g>
+        <g>${lineMarks}</g>
+        <g>${linkMarks}</g>
         <g>${bodies(scene, reveal)}</g>
+        <g aria-hidden="true">${!scene.small && [...lineMarks, ...linkMarks].map(signOnTop)}</g>
       </svg>
       <div class="zoom" hidden=${scene.small && radius >= 22 && camera.k === 1}>
         <button aria-label="Zoom in" onClick=${() => this.zoomBy(1.6)}>+</button>
@@ -102,6 +104,13 @@ class Drawing extends Component {
       </div>
     `;
   }
+}
+
+/** On a crowded map a fault's sign may lie under a body, so it is drawn again above them all. */
+function signOnTop(mark) {
+  if (!["cut", "lossy", "tripped"].includes(mark?.props.state)) return null;
+  const { way, state, size, title, onClick } = mark.props;
+  return html`<${mark.type} ...${{ state, size, title, onClick }} width=${0} way=${{ ...way, path: "" }} />`;
 }
 
 /** 1 if a curve from one point to the other must bend left to bend away from the centre, else -1. */
@@ -162,7 +171,7 @@ function bodies({ place, radius }, reveal) {
     const props = {
       ...{ name, state, radius, note, at: place.get(name) },
       value: living ? figure(price, radius < 24 ? 3 : 4) : "",
-      shade: range && price !== undefined ? (price - range[0]) / (range[1] - range[0]) : 0.15,
+      shade: range && price !== undefined ? clamp((price - range[0]) / (range[1] - range[0]), 0, 1) : 0.15,
       warning: living && Boolean(down || inner_faults || trouble),
       title: `${name}: ${store.carrier} price ${figure(price)}${note && ` (${note})`}`,
     };

@@ -16,13 +16,24 @@ export function shorten(text, most) {
   return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
 }
 
+export const scientific = (value, decimals) =>
+  value.toExponential(decimals).replaceAll("-", "−").replace("e+0", "").replace("+", "");
+
 /** With as many decimals as give `scale` so many digits. A scenario may be in MW, kW or per-unit. */
 export function figure(value, digits = 4, scale = value) {
   if (value === null || value === undefined) return "–";
   const magnitude = Math.floor(Math.log10(Math.abs(scale) || 1));
-  if (magnitude > 5 || magnitude < -4) return value ? value.toExponential(1).replace("-", "−") : "0";
+  if (magnitude > 5 || magnitude < -4) return value ? scientific(value, 1) : "0";
   const text = value.toFixed(Math.max(0, digits - 1 - magnitude));
   return Number(text) ? text.replace("-", "−") : text.replace("-", "");
+}
+
+/** The least and the greatest, without those far beyond the rest: where supply falls short, a price runs to its cap. */
+export function usualRange(values) {
+  const sizes = values.map(Math.abs).sort((a, b) => a - b);
+  const bound = 10 * sizes[(sizes.length - 1) >> 1] || Infinity;
+  const usual = values.filter((value) => Math.abs(value) <= bound);
+  return usual.length ? [Math.min(...usual), Math.max(...usual)] : [0, 0];
 }
 
 export function degradation({ loss, delay, jitter, duplicate, one_way }) {
