@@ -2,18 +2,16 @@
 
 import io
 import json
-import signal
 import subprocess
 import sys
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
-from unittest.mock import patch
 
 import pytest
 import yaml
 
-from ddnd._cli.main import main
+from ddnd._cli.main import execute
 from support.brokers import wait_for
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -44,15 +42,8 @@ class Done:
 
 def command(*arguments):
     out, err = (io.TextIOWrapper(io.BytesIO(), encoding="utf-8", newline="", write_through=True) for _ in range(2))
-    handler = signal.getsignal(signal.SIGTERM)
-    with (
-        patch.object(sys, "argv", ["ddnd", *map(str, arguments)]),
-        redirect_stdout(out),
-        redirect_stderr(err),
-        pytest.raises(SystemExit) as ended,
-    ):
-        main()
-    signal.signal(signal.SIGTERM, handler)
+    with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
+        execute(list(map(str, arguments)))
     return Done(ended.value.code, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
 
 

@@ -1,12 +1,13 @@
 """The `ddnd` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
+import atexit
+import gc
 import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -24,15 +25,23 @@ _COMMANDS = {
 
 
 def main() -> None:
-    """Run the command line."""
+    """The process `ddnd`. A short run is mostly start-up, so settings that only a whole process may make come first."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Starting its threads costs more than they save us.
+    gc.set_threshold(100_000)  # Imports make many objects and no garbage.
+    atexit.register(gc.freeze)  # Nor is there any point in collecting on the way out.
+    # As a container's first process, we would otherwise be deaf to it outside a run.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):  # A name that the console cannot show must not end a run.
             stream.reconfigure(errors="backslashreplace")
-    # As a container's first process, we would otherwise be deaf to it outside a run.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    execute(sys.argv[1:])
+
+
+def execute(arguments: Sequence[str]) -> None:
+    """Carry out a command line, and raise SystemExit."""
     try:
         try:
-            build(sys.argv[1:2])(prog_name="ddnd")
+            build(arguments[:1])(arguments, prog_name="ddnd")
         finally:
             sys.stdout.flush()
     except BrokenPipeError:
@@ -58,8 +67,6 @@ def build(wanted: Sequence[str] = ()) -> typer.Typer:
     everything = [(panel, name) for panel, names in _COMMANDS.items() for name in names]
     for panel, name in [entry for entry in everything if entry[1] in wanted] or everything:
         python_name = "import_" if name == "import" else name
-        if not find_spec(f"ddnd._cli.{python_name}"):
-            continue
         command = getattr(import_module(f"ddnd._cli.{python_name}"), python_name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
+from importlib import import_module
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
@@ -38,6 +39,8 @@ def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboar
     note(f"{terms.run}: {size}, {terms.algorithm_name} {medium}")
 
     async def finish() -> Assessment:
+        if settings.transport == "mqtt" and not settings.broker:  # The loop is idle while the broker starts.
+            asyncio.get_running_loop().call_soon(import_module, "ddnd._studies.grade")
         try:
             return await supervised.finish()
         finally:

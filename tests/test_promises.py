@@ -1,0 +1,78 @@
+"""Users' scripts depend on these names and flags. Add to the lists freely; taking from them breaks somebody."""
+
+import subprocess
+import sys
+
+import pytest
+from typer.main import get_command
+
+import ddnd
+from ddnd._cli.main import build
+from support.command import ROOT, command
+
+NAMES = """CARRIERS Algorithm BrokerError Gains InputError LineEnd NewtonStep Options Place Reading Result Scenario
+    Session Unit Vector build load run run_async save solve start"""
+MEMBERS = {
+    "Result": "as_json cost costs error exports flows injections prices reason rounds soc to_frame",
+    "Session": "broker send settled",
+}
+OPTIONS = "algorithm broker faults gains max_rounds out pace run seed tolerance transport workers"
+TERMS = "--algorithm --gain --live --max-rounds --pace --run --seed --tolerance"
+TARGET = "--broker --json --run"
+FLAGS = {
+    "run": f"{TERMS} --broker --dashboard --json --out --transport --workers",
+    "solve": "--formulation --json",
+    "agent": f"{TERMS} --broker --json --only --shard --wait",
+    "watch": TARGET,
+    "fault": TARGET,
+    **{f"fault {verb}": f"{TARGET} --round" for verb in ("cut", "heal", "kill", "revive", "trip", "restore", "set")},
+    **{f"fault {verb}": TARGET for verb in ("list", "reset", "pause", "resume", "step", "pace")},
+    "fault degrade": f"{TARGET} --round --delay --duplicate --jitter --loss --one-way",
+    "fault join": f"{TARGET} --round --link",
+    "check": "--json",
+    "generate": "--bodies --force --output -o --seed",
+    "import": "--force --line-cost --output -o --single-body",
+    "schema": "",
+    "dashboard": "--allow-host --broker --host --port --read-only --run",
+    "compare": "--algorithm --broker --json --max-rounds --out --seed --transport",
+    "report": "--out --unit",
+    "split": f"{TERMS} --output -o --port",
+}
+
+
+def flags_by_command(group, prefix=""):
+    for name, member in getattr(group, "commands", {}).items():
+        yield prefix + name, {flag for parameter in member.params for flag in parameter.opts if flag.startswith("-")}
+        yield from flags_by_command(member, f"{name} ")
+
+
+def test_the_public_names():
+    assert ddnd.__all__ == NAMES.split()
+    assert all(getattr(ddnd, name) is not None for name in dir(ddnd))
+    assert not hasattr(ddnd, "Settings")
+    assert sorted(ddnd.Options.__annotations__) == OPTIONS.split()
+    for name, members in MEMBERS.items():
+        assert [member for member in dir(getattr(ddnd, name)) if not member.startswith("_")] == members.split()
+
+
+def test_importing_the_package_imports_nothing_else():
+    code = "import sys, ddnd; print([name for name in sys.modules if name.startswith('ddnd')])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "['ddnd']"
+
+
+def test_every_promised_flag_exists():
+    found = dict(flags_by_command(get_command(build())))
+    assert found.keys() == FLAGS.keys()
+    assert {name: lost for name, flags in FLAGS.items() if (lost := set(flags.split()) - found[name])} == {}
+
+
+def test_the_manual_names_every_flag_and_every_public_name():
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    flags = set().union(*dict(flags_by_command(get_command(build()))).values())
+    assert [word for word in (*flags, *ddnd.__all__) if word not in manual] == []
+
+
+@pytest.mark.parametrize("name", ["", *(name for name in FLAGS if " " not in name), "fault join"])
+def test_help(name):
+    done = command(*name.split(), "--help")
+    assert (done.status, "Usage" in done.out) == (0, True)
