@@ -1,0 +1,44 @@
+"""How sharply costs bend. A first-order step must be short enough for that, where a Newton step need not care."""
+
+from dataclasses import dataclass
+from statistics import median
+
+from ddnd._model.devices import Carry
+from ddnd._model.scenario import Scenario
+from ddnd._model.unit import Unit
+
+_FLATTEST = 0.2
+"""For the typical bend, a flat cost counts as rising by this share of a dear price over the device's range."""
+
+
+@dataclass(frozen=True, slots=True)
+class Bends:
+    """Three quantiles of the second derivatives of the devices that can move."""
+
+    least: float
+    typical: float
+    greatest: float
+
+
+def greatest_bend(unit: Unit) -> float:
+    """A bound on the Hessian's eigenvalues within the limits. Every cost's bend is greatest at one end."""
+    ends = unit.curvature(unit.low), unit.curvature(unit.high)
+    return max((end[c] for end in ends for c in _movable(unit)), default=0.0) + abs(unit.coupling)
+
+
+def measure_bends(scenario: Scenario, dear_price: float) -> Bends:
+    units = [device.unit(0, scenario.period_hours, Carry()) for device in scenario.devices().values()]
+    least, middling = [], []
+    for unit in units:
+        for c in _movable(unit):
+            span = unit.high[c] - unit.low[c]
+            ends = unit.curvature(unit.low)[c], unit.curvature(unit.high)[c]
+            least.append(min(ends))
+            middling.append(max(sum(ends) / 2, _FLATTEST * dear_price / span))
+    if not least:
+        return Bends(1.0, 1.0, 1.0)
+    return Bends(min(least), median(middling), max(map(greatest_bend, units)))
+
+
+def _movable(unit: Unit) -> list[int]:
+    return [c for c in unit.carriers if unit.high[c] > unit.low[c]]
