@@ -12,7 +12,7 @@ import pytest
 
 from ddnd._cli.fault import read_fields
 from ddnd._cli.tables import result_tables
-from ddnd._cli.wording import describe_event
+from ddnd._cli.wording import describe_event, describe_state
 from ddnd._model.reading import load_scenario
 from ddnd._model.result import Result
 from ddnd._studies.reference import solve
@@ -130,6 +130,8 @@ def test_a_body_file_is_checked_but_not_run_as_a_scenario(tmp_path):
         ("run five-bodies --gain routing", "NAME=VALUE"),
         ("run five-bodies --gain ruting=1", "routing"),
         ("run five-bodies --gain routing=1 --gain routing=2", "twice"),
+        ("run wood-wollenberg --gain consensus=9", "--gain"),
+        ("run five-bodies --broker mqtt://me:secret@127.0.0.1:{port}", "DDND_PASSWORD"),
         ("run five-bodies --dashboard --transport memory", "--transport mqtt"),
         ("run five-bodies --broker http://127.0.0.1:{port}", "mqtt://HOST:PORT"),
         ("solve five-bodies --formulation nodal", "joint or uniform"),
@@ -154,6 +156,7 @@ def test_bad_input_gets_status_2_and_a_mend(arguments, words):
     done = command(*arguments.format(port=port, url=f"mqtt://127.0.0.1:{port}").split())
     assert (done.status, done.out) == (2, "")
     assert words in done.err
+    assert "secret" not in done.err
 
 
 @pytest.mark.parametrize(
@@ -206,6 +209,26 @@ def test_schema_and_version():
 def test_fields_are_read_as_in_a_scenario_file():
     fields = read_fields(["power.max=1e2", "power.must_run = 3", "region=[[0, 0], [1, 2]]", "kind=chp"])
     assert fields == {"power": {"max": 100, "must_run": 3}, "region": [[0, 0], [1, 2]], "kind": "chp"}
+
+
+def test_a_price_at_its_cap_leaves_the_others_legible():
+    line = describe_state(7, 0, 1, "running", None, {"north": {"power": 27.5512}, "south": {"power": 1e7}})
+    assert line == "round 7  power 27.55 to 1.000e+07"
+
+
+def test_json_stays_json_when_an_algorithm_prints_and_diverges(tmp_path, monkeypatch):
+    (tmp_path / "noisy.py").write_text(
+        "import ddnd\nprint('loaded')\n"
+        "class Noisy(ddnd.Algorithm):\n"
+        "    formulation = 'joint'\n"
+        "    def message(self): return {}\n"
+        "    def step(self, heard, ages): print('step')\n"
+        "    def reading(self): return ddnd.Reading((float('nan'),) * 3, (0.0,) * 3)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    done = command("run", TWO_TOWNS, *MEMORY, "--algorithm", "noisy:Noisy", "--max-rounds", 3, "--json")
+    assert (done.status, done.json["periods"][0]["prices"]["north"]) == (3, {"power": None})
+    assert "step" in done.err
 
 
 def test_a_strange_event_is_shown_and_not_obeyed():

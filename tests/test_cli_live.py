@@ -37,6 +37,7 @@ def test_faults_are_sent_listed_refused_and_undone(tmp_path, mosquitto):
         assert "degrade north/plant north/homes --loss 0.2 --delay 3" in fault("list").out
         refused = fault("kill", "north/plnt")
         assert (refused.status, "north/plant" in refused.err) == (2, True)
+        assert fault("set", "north/plant", "max=1e2").status == fault("unset", "north/plant").status == 0
         for words in "kill north/plant", "revive north/plant", "trip tie", "restore tie", "reset", "pause", "step 3":
             assert fault(*words.split(), "--json").json["event"] == "applied"
         assert fault("list", "--json").json == {"faults": []}

@@ -1,6 +1,7 @@
 """Tables and a live line of progress: Rich on a terminal, and plain lines anywhere else."""
 
 import os
+import shutil
 import sys
 import time
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,8 @@ from ddnd._cli.output import printable, say
 if TYPE_CHECKING:
     from rich.console import RenderableType
     from rich.live import Live
+
+_OUTLIER = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,13 +62,21 @@ class Figures:
     """Writes numbers of one sort with the same decimals, which give the largest about five digits."""
 
     def __init__(self, values: Iterable[float], digits: int = 5) -> None:
-        largest = max((abs(value) for value in values if isfinite(value)), default=0.0)
-        self._decimals = min(max(digits - 1 - floor(log10(largest or 1.0)), 0), 12)
+        self._largest = max((abs(value) for value in values if isfinite(value)), default=0.0) or 1.0
+        self._decimals = min(max(digits - 1 - floor(log10(self._largest)), 0), 12)
+
+    @classmethod
+    def for_prices(cls, prices: Iterable[float], digits: int = 5) -> "Figures":
+        """Where a part has no solution its price runs to a cap, which must not take the others' decimals away."""
+        sizes = sorted(abs(price) for price in prices if price and isfinite(price))
+        return cls((size for size in sizes if size <= _OUTLIER * sizes[(len(sizes) - 1) // 2]), digits)
 
     def __call__(self, value: float | None) -> str:
         if value is None:
             return ""
-        return f"{value:.3e}" if abs(value) >= 1e15 else f"{value:z,.{self._decimals}f}"
+        if abs(value) >= min(_OUTLIER * self._largest, 1e15):
+            return f"{value:.3e}"
+        return f"{value:z,.{self._decimals}f}"
 
     def is_zero(self, value: float) -> bool:
         return round(value, self._decimals) == 0
@@ -111,7 +122,7 @@ class Ticker:
     def print(self, line: str) -> None:
         """A line that stays."""
         if self._live:
-            self._live.console.print(printable(line), markup=False, emoji=False, highlight=False, soft_wrap=True)
+            self._live.console.print(_folded(line), markup=False, emoji=False, highlight=False, soft_wrap=True)
         elif self._stream is sys.stdout:
             say(line)
         else:
@@ -134,4 +145,15 @@ class Ticker:
                 console = Console(file=self._stream)
                 self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
                 self._live.start()
-            self._live.update(Group(Text(printable(line), "bold"), *([detail.rich()] if detail else [])), refresh=True)
+            self._live.update(Group(Text(_folded(line), "bold"), *([detail.rich()] if detail else [])), refresh=True)
+
+
+def _folded(line: str) -> str:
+    """Breaks a line that is too wide for the terminal between its fields, which two spaces set apart."""
+    width, (first, *fields) = shutil.get_terminal_size().columns, printable(line).split("  ")
+    rows = [first]
+    for field in fields:
+        if rows[-1] and len(rows[-1]) + 2 + len(field) > width:
+            rows.append("")
+        rows[-1] += f"  {field}"
+    return "\n".join(rows)

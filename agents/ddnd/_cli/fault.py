@@ -79,6 +79,7 @@ def _degrade(
     _Target(broker, run, as_json).send(context, link=[agent, neighbour], round=round, **harm)
 
 
+@fault.command("unset", help="A device is again as the scenario has it.")
 @fault.command("revive", help="A killed agent comes back, with no memory.")
 @fault.command("kill", help="An agent stops, and its device leaves the grid.")
 def _on_agent(

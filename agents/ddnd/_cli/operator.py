@@ -36,7 +36,7 @@ async def _carry_out(command: Mapping[str, Any], broker: Broker, run: str | None
         try:
             answer = await observer.send(command)
         except TimeoutError:
-            causes = "The agent's process may be down, or this account may not publish commands"
+            causes = "The agent's process may be down, or this account may not publish. In a slow run it may yet apply"
             raise BrokerError(f"nobody answers {show(command['do'])} in {where}. {causes}.") from None
     if as_json:
         say_json(answer)

@@ -29,7 +29,11 @@ def note(text: str) -> None:
 
 
 def say_json(data: object) -> None:
-    print(json.dumps(data), flush=True)
+    try:
+        text = json.dumps(data, allow_nan=False)
+    except ValueError:  # A run that diverged. JSON has no word for NaN or infinity.
+        text = json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None))
+    print(text, flush=True)
 
 
 def count(number: int, noun: str, plural: str = "") -> str:

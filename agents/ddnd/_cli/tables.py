@@ -34,7 +34,7 @@ def result_tables(result: Result, scenario: Scenario | None) -> Iterator[Table]:
 
 
 def price_table(prices: ByCarrier, most: int = _MOST_ROWS) -> Table:
-    carriers, figures = _carriers(prices), Figures(_values(prices))
+    carriers, figures = _carriers(prices), Figures.for_prices(_values(prices))
     rows = [[body, *(figures(values.get(carrier)) for carrier in carriers)] for body, values in prices.items()]
     footnote = f"and {count(len(rows) - most, 'more body', 'more bodies')}" if len(rows) > most else ""
     return Table("", ["body", *carriers], rows[:most], footnote=footnote)
@@ -43,7 +43,7 @@ def price_table(prices: ByCarrier, most: int = _MOST_ROWS) -> Table:
 def _periods_table(periods: Sequence[PeriodResult]) -> Table:
     solved = [period for period in periods if period.status == "converged"]
     carriers = _carriers(*(period.prices for period in solved))
-    price = Figures((value for period in solved for value in _values(period.prices)), digits=4)
+    price = Figures.for_prices((value for period in solved for value in _values(period.prices)), digits=4)
     cost = Figures((period.cost or 0.0 for period in solved), digits=7)
     rows = []
     for index, period in enumerate(periods):
@@ -60,7 +60,7 @@ def _periods_table(periods: Sequence[PeriodResult]) -> Table:
 
 
 def _bodies_table(period: PeriodResult, energy: Figures, over: str) -> Table:
-    carriers, price = _carriers(period.prices, period.exports), Figures(_values(period.prices))
+    carriers, price = _carriers(period.prices, period.exports), Figures.for_prices(_values(period.prices))
 
     def row(label: str, prices: Mapping[str, float], exports: Mapping[str, float]) -> list[str]:
         return [label, *(price(prices.get(c)) for c in carriers), *(energy(exports.get(c)) for c in carriers)]
@@ -78,12 +78,12 @@ def _bodies_table(period: PeriodResult, energy: Figures, over: str) -> Table:
 def _dispatch_table(period: PeriodResult, scenario: Scenario | None, energy: Figures, over: str) -> Table:
     carriers, title = _carriers(period.injections), f"Dispatch{over} (supply +, demand -)"
     if len(period.injections) <= _MOST_ROWS or not scenario:
-        charge = {agent: [Figures(period.soc.values())(period.soc.get(agent))] for agent in period.injections}
+        header, charge = ["agent", *carriers, *(["final charge"] if period.soc else [])], Figures(period.soc.values())
         rows = [
-            [agent, *(energy(values.get(carrier)) for carrier in carriers), *(charge[agent] if period.soc else ())]
+            [agent, *(energy(values.get(c)) for c in carriers), charge(period.soc.get(agent))][: len(header)]
             for agent, values in period.injections.items()
         ]
-        return _shortened(Table(title, ["agent", *carriers, *(["final charge"] if period.soc else ())], rows), "agents")
+        return _shortened(Table(title, header, rows), "agents")
     devices = scenario.devices()
     kinds: dict[str, list[dict[str, float]]] = defaultdict(list)
     for agent, values in period.injections.items():

@@ -68,7 +68,7 @@ def describe_state(
         words.append(f"residual {residual:.1e}")
     for carrier in CARRIERS:
         if values := [by_carrier[carrier] for by_carrier in prices.values() if carrier in by_carrier]:
-            words.append(f"{carrier} {span(values, Figures(values, digits=4))}")
+            words.append(f"{carrier} {span(values, Figures.for_prices(values, digits=4))}")
     return "  ".join(words)
 
 

@@ -86,5 +86,6 @@ def _explain(result: Result, reference: Result) -> str:
     if reference.status != "converged":
         return reference.periods[-1].reason
     if result.status == "not_converged":
-        return "The central reference finds a solution, which the agents had not reached. Allow more with --max-rounds."
+        mend = "Raise --max-rounds, or try another --algorithm or --gain."
+        return f"The central reference finds a solution, which the agents had not reached. {mend}"
     return "The central reference disagrees with the agents: it finds a solution. Try another --algorithm."
