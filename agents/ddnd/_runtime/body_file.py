@@ -12,7 +12,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ddnd._algorithms.registry import find_algorithm
 from ddnd._model import limits
 from ddnd._model.commands import Command, Event, Reset, Restore, Trip
 from ddnd._model.document import write_document
@@ -88,10 +87,7 @@ class BodyFile(Body):
 
     def plan(self, settings: Settings) -> Plan:
         """The body's agents. There is no roster: the file does not know the other bodies' names."""
-        # The gains came from the whole scenario, and must not be derived anew from this part of it.
-        algorithm = find_algorithm(settings.algorithm)
-        tuned = type(algorithm.__name__, (algorithm,), {"tune": lambda *_: self.run.gains})
-        local = make_plan(self._surroundings(), replace(settings, algorithm=tuned)).only(self.body)
+        local = make_plan(self._surroundings(), settings, self.run.gains).only(self.body)
         numbers = [number for number, _ in self._timeline()]
         orders = {order: order._replace(serial=numbers[order.serial]) for order in local.terms.script}
         agents = tuple(
@@ -110,7 +106,7 @@ class BodyFile(Body):
         terms = replace(
             local.terms, horizon=self.run.horizon, last_event=self.run.last_event, script=tuple(orders.values())
         )
-        return Plan(replace(terms, algorithm=algorithm, algorithm_name=self.run.algorithm), agents)
+        return Plan(terms, agents)
 
     def as_text(self) -> str:
         data = self.as_json()
