@@ -114,6 +114,7 @@ def test_it_waits_for_the_broker_outlasts_its_restart_and_turns_to_the_next_run(
             # That run was killed, so its retained status never says that it has ended.
             with ddnd("run", "chp-four-units", "--live", "--broker", broker.url):
                 wait_for(lambda: (state := client.state())["run"] == "chp-four-units" and state["status"], "the next")
+                assert client.process.stdout.readline() == f"Dashboard: {client.url}\n"  # again, after the verdict
             client.process.terminate()
             assert client.process.wait() == 0 or sys.platform == "win32"
     finally:

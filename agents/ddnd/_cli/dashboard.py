@@ -1,5 +1,6 @@
 """`ddnd dashboard`"""
 
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -29,8 +30,11 @@ def dashboard(
 
     options = Options(run=run, host=host, ports=(port,), read_only=read_only, allowed_hosts=allow_host or ())
 
+    def announce(url: str) -> None:
+        say(f"Dashboard: {url}")
+
     async def serve_until_stopped() -> None:
-        serving = asyncio.create_task(serve(Broker.parse(broker), options, lambda url: say(f"Dashboard: {url}")))
+        serving = asyncio.create_task(serve(Broker.parse(broker), options, announce, remind=not sys.stdout.isatty()))
         with stop_on_signal(serving.cancel), suppress(asyncio.CancelledError):
             await serving
 

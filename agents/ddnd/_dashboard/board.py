@@ -30,9 +30,16 @@ _NOTHING = View(None, [], {}, {}, {})
 
 
 class Board:
+    _view: View
+    _atlas: Atlas
+
     def __init__(self) -> None:
         self._stamps = count(1)
         self._start_afresh()
+
+    @property
+    def status(self) -> str | None:
+        return self._view.status.status if self._view.status else None
 
     def hear(self, event: Event) -> None:
         self._unfiled.append(event)
@@ -76,9 +83,9 @@ class Board:
         """Events carry no session, so they wait for the next status to say whose they are."""
         self._unfiled = unfiled or deque(maxlen=10_000)
         self._epoch = token_hex(4)
-        self._view: View = _NOTHING
+        self._view = _NOTHING
         self._info: dict[str, InfoReport] = {}
-        self._atlas: Atlas = Atlas(_NOTHING)
+        self._atlas = Atlas(_NOTHING)
         self._picture = Picture(self._atlas, _NOTHING)
         self._journal = Journal()
         self._samples: deque[tuple[int, Json]] = deque(maxlen=MOST_SAMPLES)

@@ -58,7 +58,7 @@ class Follower:
                 await asyncio.sleep(TICK)
                 self.board.update(view := observer.view(), loop.time())
                 over = self._is_quiet() or (view.status and view.status.ended)
-                if over and self._finder and (other := self._finder.take_lead(but=self.run)):
+                if over and self._finder and (other := self._finder.take_lead(self.run, bool(observer.heard_at))):
                     return other
 
     def _is_quiet(self) -> bool:
@@ -91,13 +91,13 @@ class _Finder:
             keeper.cancel()
             await self._connection.close()
 
-    def take_lead(self, but: str | None = None) -> str | None:
-        """Each lead is given once, until its run speaks again."""
-        run = max((run for run in self._leads if run != but), key=self._leads.__getitem__, default=None)
-        if run:
-            del self._leads[run]
-        if but:
-            self._leads.pop(but, None)
+    def take_lead(self, but: str = "", live_only: bool = False) -> str | None:
+        """Each lead is given once, until its run speaks again. A run that was heard gives way only to a live one."""
+        self._leads.pop(but, None)
+        run = max(self._leads, key=self._leads.__getitem__, default=None)
+        if run is None or (live_only and not self._leads[run]):
+            return None
+        del self._leads[run]
         return run
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:

@@ -34,11 +34,14 @@ class Atlas:
             for name in sorted(lines, key=_in_reading_order)
             if lines[name].source in self.members and lines[name].target in self.members
         ]
+        used = {carrier for info in view.info.values() for carrier in info.limits}
+        self.carriers = [carrier for carrier in CARRIERS if carrier in used]
         self.router_links = [link for link in self.links if body_of(link[0]) != body_of(link[1])]
         self.intact_parts = connected_parts(self.agents, self.links)
 
     def as_json(self) -> Json:
         return {
+            "carriers": self.carriers,
             "bodies": list(self.members),
             "lines": [line.model_dump(by_alias=True) for line in self.lines],
             "links": self.router_links,

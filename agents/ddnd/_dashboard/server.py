@@ -1,5 +1,6 @@
 """The dashboard's web server: the page, `GET /api/state` and `POST /api/command`."""
 
+import asyncio
 import errno
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -30,8 +31,12 @@ class Options:
     allowed_hosts: Sequence[str] = ()
 
 
-async def serve(broker: Broker, options: Options, announce: Callable[[str], None]) -> None:
-    """Serve until cancelled. `announce` is given the address to open. Raises InputError or BrokerError."""
+async def serve(broker: Broker, options: Options, announce: Callable[[str], None], remind: bool = False) -> None:
+    """Serve until cancelled. Raises InputError or BrokerError.
+
+    `announce` is given the address to open. With `remind` it is given it again after the run's first
+    verdict, so that a log shared with the agents, such as compose's, ends with it.
+    """
     if options.run is not None and (not options.run or "/" in options.run):
         raise InputError("--run: give a name, without a slash.")
     follower = Follower(broker, options.run)
@@ -50,12 +55,24 @@ async def serve(broker: Broker, options: Options, announce: Callable[[str], None
     )
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
     await runner.setup()
+    reminder = None
     try:
         port = await _listen(runner, options)
-        announce(f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/")
+        announce(url := f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/")
+        if remind:
+            reminder = asyncio.create_task(_after_verdict(follower, lambda: announce(url)))
         await follower.follow()
     finally:
+        if reminder:
+            reminder.cancel()
         await runner.cleanup()
+
+
+async def _after_verdict(follower: Follower, act: Callable[[], None]) -> None:
+    while follower.board.status in (None, "running"):  # noqa: ASYNC110
+        await asyncio.sleep(1.0)
+    await asyncio.sleep(2.0)
+    act()
 
 
 async def _listen(runner: web.AppRunner, options: Options) -> int:

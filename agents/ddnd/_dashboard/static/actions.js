@@ -45,7 +45,9 @@ class Field extends Component {
   initial = this.props.initial;
 
   render({ label, initial, ...input }) {
-    return html`<label>${label}<input type="number" min="0" step="any" required defaultValue=${this.initial} ...${input} /></label>`;
+    return html`<label>
+      ${label}<input type="number" min="0" step="any" required defaultValue=${this.initial} ...${input} />
+    </label>`;
   }
 }
 
@@ -57,26 +59,31 @@ const submitting = (use) => (event) => {
 function LinkCard({ link, act }) {
   const fault = store.faults.find((each) => each.link?.every((agent) => link.includes(agent)));
   const degraded = fault?.do === "degrade" ? fault : null;
+  const otherwise = fault ? "Cut: no message gets through." : "It carries messages, not energy.";
+  const percentLost = Number((100 * (degraded?.loss ?? 0.3)).toPrecision(6));
   const degrade = (field) => {
     const [loss, delay, jitter] = ["loss", "delay", "jitter"].map((name) => field(name).valueAsNumber);
     act({ do: "degrade", link, loss: loss / 100, delay, jitter });
   };
   return html`
     <${Title} kind="Link" name=${linkName(link)} />
-    <p>${degraded ? `Degraded: ${degradation(degraded)}.` : fault ? "Cut: no message gets through." : "It carries messages, not energy."}</p>
-    ${mayCommand() && html`
+    <p>${degraded ? `Degraded: ${degradation(degraded)}.` : otherwise}</p>
+    ${
+      mayCommand() &&
+      html`
       <div class="row">
         ${fault && html`<button class="good" onClick=${() => act({ do: "heal", link })}>Heal</button>`}
         ${fault?.do !== "cut" && html`<button class="bad" onClick=${() => act({ do: "cut", link })}>Cut</button>`}
       </div>
       <form onSubmit=${submitting(degrade)}>
         <div class="row">
-          <${Field} label="Loss, %" name="loss" max="100" initial=${Number((100 * (degraded?.loss ?? 0.3)).toPrecision(6))} />
+          <${Field} label="Loss, %" name="loss" max="100" initial=${percentLost} />
           <${Field} label="Delay, rounds" name="delay" step="1" initial=${degraded?.delay ?? 0} />
           <${Field} label="Jitter, rounds" name="jitter" step="1" initial=${degraded?.jitter ?? 0} />
         </div>
         <button>Degrade</button>
-      </form>`}
+      </form>`
+    }
   `;
 }
 
@@ -85,7 +92,8 @@ function LineCard({ line, act }) {
   if (index < 0) return html`<${Title} kind="Line" name=${line} />`;
   const { carrier, from, to, capacity, flow, state } = { ...store.atlas.lines[index], ...store.overview.lines[index] };
   const amount = figure(Math.abs(flow), 4, capacity ?? flow);
-  const flowing = `${amount} from ${flow < 0 ? `${to} to ${from}` : `${from} to ${to}`}, ${capacity === null ? "with no limit" : `of at most ${capacity}`}.`;
+  const limit = capacity === null ? "with no limit" : `of at most ${capacity}`;
+  const flowing = `${amount} from ${flow < 0 ? `${to} to ${from}` : `${from} to ${to}`}, ${limit}.`;
   const texts = {
     ok: flowing,
     congested: `Congested: ${flowing}`,
@@ -95,9 +103,12 @@ function LineCard({ line, act }) {
   return html`
     <${Title} kind="${capital(carrier)} line" name=${line} />
     <p>${texts[state]}</p>
-    ${mayCommand() && (state === "tripped"
-      ? html`<button class="good" onClick=${() => act({ do: "restore", line })}>Restore</button>`
-      : html`<button class="bad" onClick=${() => act({ do: "trip", line })}>Trip</button>`)}
+    ${
+      mayCommand() &&
+      (state === "tripped"
+        ? html`<button class="good" onClick=${() => act({ do: "restore", line })}>Restore</button>`
+        : html`<button class="bad" onClick=${() => act({ do: "trip", line })}>Trip</button>`)
+    }
   `;
 }
 
@@ -114,11 +125,16 @@ function AgentCard({ agent, act }) {
   return html`
     <${Title} kind=${found.kind === "chp" ? "CHP" : capital(found.kind)} name=${agent} />
     <p>${AGENT_TEXTS[found.state]}</p>
-    ${mayCommand() && html`
+    ${
+      mayCommand() &&
+      html`
       ${found.kind === "load" && html`<${LoadForm} agent=${agent} outputs=${found.outputs} act=${act} />`}
-      ${found.state === "dead"
-        ? html`<button class="good" autofocus onClick=${() => act({ do: "revive", agent })}>Revive</button>`
-        : html`<button class="bad" onClick=${() => act({ do: "kill", agent })}>Kill</button>`}`}
+      ${
+        found.state === "dead"
+          ? html`<button class="good" autofocus onClick=${() => act({ do: "revive", agent })}>Revive</button>`
+          : html`<button class="bad" onClick=${() => act({ do: "kill", agent })}>Kill</button>`
+      }`
+    }
   `;
 }
 
@@ -135,16 +151,20 @@ function LoadForm({ agent, outputs, act }) {
     }
     act({ do: "set", agent, values });
   };
-  const scale = (factor) => ({ currentTarget }) => {
-    for (const input of currentTarget.form.querySelectorAll("input")) {
-      input.value = Number((factor * input.valueAsNumber).toPrecision(4));
-    }
-  };
+  const scale =
+    (factor) =>
+    ({ currentTarget }) => {
+      for (const input of currentTarget.form.querySelectorAll("input")) {
+        input.value = Number((factor * input.valueAsNumber).toPrecision(4));
+      }
+    };
   return html`<form onSubmit=${submitting(submit)}>
-    ${outputs.map(({ carrier, low, high }) => html`<div class="row">
+    ${outputs.map(
+      ({ carrier, low, high }) => html`<div class="row">
       <${Field} label="${capital(carrier)}, must run" name="${carrier}-least" initial=${tidy(-high)} />
       ${low < high && html`<${Field} label="${capital(carrier)}, at most" name="${carrier}-most" initial=${tidy(-low)} />`}
-    </div>`)}
+    </div>`,
+    )}
     <div class="row">
       <button type="button" onClick=${scale(0.8)}>−20 %</button>
       <button type="button" onClick=${scale(1.2)}>+20 %</button>

@@ -17,15 +17,17 @@ function App() {
   return html`
     <${Header} />
     ${ready && trouble && html`<p class="banner" role="alert">${trouble} This is the last that was heard.</p>`}
-    ${ready
-      ? html`<main class=${trouble ? "stale" : ""}>
+    ${
+      ready
+        ? html`<main class=${trouble ? "stale" : ""}>
           <section class="stage panel ${store.body === null ? store.carrier : ""}">
             ${store.body === null ? html`<${MapBar} /><${MapView} />` : html`<${BodyBar} /><${BodyView} />`}
           </section>
           <${Charts} />
           <aside><${Faults} /><${Log} entries=${store.log} periods=${status.periods} /></aside>
         </main>`
-      : html`<p class="waiting" role="status">${describeWait()}</p>`}
+        : html`<p class="waiting" role="status">${describeWait()}</p>`
+    }
     ${selected && html`<${Actions} key=${JSON.stringify(selected)} selected=${selected} />`}
     <div class="notices" aria-live="polite">${notice && html`<p class=${notice.tone}>${notice.text}</p>`}</div>
   `;
@@ -34,7 +36,9 @@ function App() {
 function describeTrouble() {
   if (store.offline) return "The dashboard's server does not answer. Trying again…";
   if (store.connected === false) return `The broker at ${store.broker} cannot be reached. Trying again…`;
-  return store.quiet && store.status && !store.status.ended ? "No agent is publishing. The run may have been stopped." : null;
+  return store.quiet && store.status && !store.status.ended
+    ? "No agent is publishing. The run may have been stopped."
+    : null;
 }
 
 function describeWait() {
@@ -47,8 +51,14 @@ function MapBar() {
   const range = priceRange();
   return html`<header>
     <div class="switch" role="group" aria-label="Carrier">
-      ${CARRIERS.map((carrier, i) => html`<button class=${carrier} title="Key: ${i + 1}" aria-pressed=${String(carrier === store.carrier)}
-        onClick=${() => change({ carrier })}>${capital(carrier)}</button>`)}
+      ${CARRIERS.map(
+        (
+          carrier,
+          i,
+        ) => html`<button class=${carrier} title="Key: ${i + 1}" aria-pressed=${String(carrier === store.carrier)}
+        disabled=${!store.atlas.carriers.includes(carrier)}
+        onClick=${() => change({ carrier })}>${capital(carrier)}</button>`,
+      )}
     </div>
     <label title="Key: L"><input type="checkbox" checked=${showsLinks()} onChange=${toggleLinks} /> Links</label>
     ${range && html`<small class="scale">Price ${figure(range[0])}<span class="ramp" />${figure(range[1])}</small>`}
@@ -66,7 +76,8 @@ function BodyBar() {
     <button key=${store.body} ref=${focusOnArrival} title="Key: Esc" onClick=${closeBody}>← Map</button>
     <h2>${store.body} <small>${[state !== "ok" && state, trouble].filter(Boolean).join(" · ")}</small></h2>
     <div class="prices">
-      ${Object.entries(prices).map(([carrier, price]) => html`<span class="carrier ${carrier}">${carrier} <b>${figure(price)}</b></span>`)}
+      ${Object.entries(prices).map(([carrier, price]) => html`
+        <span class="carrier ${carrier}">${carrier} <b>${figure(price)}</b></span>`)}
     </div>
   </header>`;
 }
@@ -94,7 +105,7 @@ function find(event) {
 }
 
 const KEYS = new Map([
-  ...CARRIERS.map((carrier, i) => [String(i + 1), () => change({ carrier })]),
+  ...CARRIERS.map((carrier, i) => [String(i + 1), () => store.atlas.carriers.includes(carrier) && change({ carrier })]),
   ["l", toggleLinks],
   ["/", () => document.querySelector(".find input")?.focus()],
   ["p", () => mayCommand() && togglePause()],

@@ -5,7 +5,9 @@ import { curve, Legend, Link, Node } from "./glyphs.js";
 import { html, pressable } from "./html.js";
 import { adjacency, walkOrder } from "./layout.js";
 import { change, openBody, store } from "./store.js";
-import { bodyOf, CARRIERS, clamp, figure, linkName, memberOf } from "./words.js";
+import { bodyOf, CARRIERS, clamp, figure, linkName, memberOf, shorten } from "./words.js";
+
+const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 
 export function BodyView() {
   const { inside } = store;
@@ -24,9 +26,14 @@ function Wiring({ width, height, inside: { name, agents, links } }) {
   const others = links.flatMap(({ ends }) => ends.filter((agent) => bodyOf(agent) !== name));
   const radius = clamp((0.7 * Math.min(width, height)) / agents.length, 4, Math.max(25, height / 17));
   const top = others.length ? 0.24 * height + 8 : radius + 26;
-  const [rx, ry] = [Math.min(width / 2 - radius - 12, 0.5 * height), (height - top - radius - 22) / 2];
+  const [rx, ry] = [Math.min(width / 2 - radius - 28, 0.5 * height), (height - top - radius - 22) / 2];
   const gap = Math.min(110, width / others.length);
-  const order = walkOrder(adjacency(agents.map((agent) => agent.name), links.map(({ ends }) => ends)));
+  const order = walkOrder(
+    adjacency(
+      agents.map((agent) => agent.name),
+      links.map(({ ends }) => ends),
+    ),
+  );
   const place = new Map([
     ...agents.map((agent, i) => {
       const angle = (2 * Math.PI * order.get(i)) / agents.length;
@@ -34,36 +41,38 @@ function Wiring({ width, height, inside: { name, agents, links } }) {
     }),
     ...others.map((agent, i) => [agent, [width / 2 + gap * (i - (others.length - 1) / 2), 22]]),
   ]);
-  const pill = Math.min(64, gap - 4);
+  const pill = Math.min(84, gap - 4);
   return html`<svg class="map wiring" ...${{ width, height }} role="group" aria-label="Agents and links">
     ${links.map(({ ends, state }) => {
       const label = `Link ${linkName(ends)}, ${state}`;
       const button = pressable(label, (at) => change({ selected: { link: ends, at } }));
       const way = curve(...ends.map((agent) => place.get(agent)));
-      return html`<${Link} key=${ends.join("/")} ...${{ way, state }} size=${clamp(radius / 22, 0.4, 1)} title=${label} ...${button} />`;
+      return html`<${Link} key=${ends.join("/")} ...${{ way, state }} size=${clamp(radius / 22, 0.4, 1)}
+        title=${label} ...${button} />`;
     })}
     ${agents.map(({ name, state, kind }) => {
       const button = pressable(`Agent ${name}, ${state}`, (at) => change({ selected: { agent: name, at } }));
       const props = { radius, state, at: place.get(name), name: memberOf(name), shade: kind === "router" ? 0.5 : 0 };
-      return html`<${Node} key=${name} ...${props} note=${state !== "ok" && state} title="${name} (${kind})" ...${button} />`;
+      return html`<${Node} key=${name} ...${props} note=${state !== "ok" && state}
+        title="${name} (${kind})" ...${button} />`;
     })}
     ${others.map(
       (agent) => html`<g key=${agent} class="neighbour" transform="translate(${place.get(agent)})"
         ...${pressable(`Open ${bodyOf(agent)}`, () => openBody(bodyOf(agent)))}>
         <title>${agent}</title>
         <rect x=${-pill / 2} y="-13" width=${pill} height="26" rx="13" />
-        <svg x=${3 - pill / 2} y="-13" width=${Math.max(pill - 6, 0)} height="26">
-          <text x="50%" y="50%" font-size=${pill < 50 ? 10 : 12}>${bodyOf(agent)}</text>
-        </svg>
+        <text font-size=${pill < 50 ? 10 : 12}>${shorten(bodyOf(agent), Math.max(2, Math.floor(pill / 7.5)))}</text>
       </g>`,
     )}
   </svg>`;
 }
 
-const choose = (thing) => ({ currentTarget }) => {
-  const { left, bottom } = currentTarget.getBoundingClientRect();
-  change({ selected: { ...thing, at: { x: left + 130, y: bottom - 8 } } });
-};
+const choose =
+  (thing) =>
+  ({ currentTarget }) => {
+    const { left, bottom } = currentTarget.getBoundingClientRect();
+    change({ selected: { ...thing, at: { x: left + 130, y: bottom - 8 } } });
+  };
 
 function Outputs({ agents }) {
   const rows = agents.flatMap((agent) => agent.outputs.map((output, i) => ({ agent, output, first: i === 0 })));
@@ -76,10 +85,14 @@ function Outputs({ agents }) {
         const sign = agent.kind === "load" ? -1 : 1;
         const [from, to] = sign > 0 ? [low, high] : [-high, -low];
         return html`<tr class="${carrier} ${first ? "first" : ""}">
-          <th>${first && html`<button class="plain" onClick=${choose({ agent: agent.name })}>${memberOf(agent.name)}</button>`}</th>
-          <td class="carrier">${carrier}${sign < 0 && html`<small> used</small>`}${agent.soc !== null && html`<small> holds ${figure(agent.soc, 3)}</small>`}</td>
+          <th>${first && html`<button class="plain" title=${agent.name}
+            onClick=${choose({ agent: agent.name })}>${memberOf(agent.name)}</button>`}</th>
+          <td class="carrier">${carrier}${sign < 0 && html`<small> used</small>`}</td>
           <${Gauge} low=${from} high=${to} value=${value === null ? null : sign * value} otherwise=${agent.state} />
-        </tr>`;
+        </tr>
+        ${agent.soc !== null && html`<tr>
+          <th /><td colspan="2"><small>charge held</small></td><td class="number">${figure(agent.soc)}</td>
+        </tr>`}`;
       })}
     </tbody>
   </table>`;
@@ -97,7 +110,10 @@ function Lines({ body }) {
       ${rows.map(({ name, carrier, from, to, flow, capacity, state }) => {
         const value = state === "tripped" || state === "idle" ? null : from === body ? flow : -flow;
         return html`<tr class="${carrier} first">
-          <th><button class="plain" onClick=${choose({ line: name })}>${name}</button> <small>→${from === body ? to : from}</small></th>
+          <th>
+            <button class="plain" onClick=${choose({ line: name })}>${name}</button>
+            <small> →${from === body ? to : from}</small>
+          </th>
           <td class="carrier">${carrier}${state === "congested" && html`<b> full</b>`}</td>
           <${Gauge} low=${capacity === null ? null : -capacity} high=${capacity} value=${value} otherwise=${state} />
         </tr>`;
@@ -109,16 +125,21 @@ function Lines({ body }) {
 /** The track runs from limit to limit, and the bar from 0, or from the limit nearest to it. */
 function Gauge({ low, high, value, otherwise }) {
   const scale = Math.max(Math.abs(low), Math.abs(high)) || value;
+  const limit = (amount) => (scale >= 1e4 ? COMPACT.format(amount + 0).replace("-", "−") : figure(amount, 3, scale));
   const along = (amount) => (high > low ? clamp((100 * (amount - low)) / (high - low), 0, 100) : amount ? 100 : 0);
   const [zero, now] = [along(0), along(value)];
   const bar = { left: `${Math.min(zero, now)}%`, width: `${Math.abs(now - zero)}%` };
   return html`
     <td class="gauge">
-      ${low === null ? html`<small>unlimited</small>` : html`<div>
-        <small>${figure(low, 3, scale)}</small>
+      ${
+        low === null
+          ? html`<small>unlimited</small>`
+          : html`<div>
+        <small>${limit(low)}</small>
         <div class="track">${value !== null && html`<i style=${bar} /><b style=${{ left: `${now}%` }} />`}</div>
-        <small>${figure(high, 3, scale)}</small>
-      </div>`}
+        <small>${limit(high)}</small>
+      </div>`
+      }
     </td>
     <td class="number">${value === null ? html`<em>${otherwise}</em>` : figure(value, 4, scale)}</td>
   `;

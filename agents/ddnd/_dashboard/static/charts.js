@@ -3,7 +3,7 @@
 import { Frame } from "./frame.js";
 import { Component, createRef, html } from "./html.js";
 import { store } from "./store.js";
-import { capital, CARRIERS, figure, MENDS, scientific, usualRange, whole } from "./words.js";
+import { capital, figure, MENDS, scientific, usualRange, whole } from "./words.js";
 
 /** Okabe and Ito's colours, each with a dash of its own. */
 const PENS = [
@@ -18,7 +18,11 @@ const PENS = [
 ];
 const FONT = "11px system-ui, sans-serif";
 const [INK, FAINT, GRID, FAULT, MEND] = ["#1b2430", "#5b6675", "#e8ebf0", "#b3261e", "#1a7145"];
+/** The swings of a cold start may run off the chart, or they would flatten all that follows. */
+const OPENING_SAMPLES = 6;
 const SMALLEST_RESIDUAL = 1e-12;
+
+const readResidual = ({ residual }) => (residual === null ? null : Math.max(residual, SMALLEST_RESIDUAL));
 
 export function Charts() {
   const { samples, marks, status } = store;
@@ -26,10 +30,11 @@ export function Charts() {
   // A body that is dead now keeps its pen.
   const summary = store.atlas.bodies.length > PENS.length;
   const names = summary ? ["highest", "median", "lowest"] : store.atlas.bodies;
-  const plot = (props) => html`<${Frame} draw=${(width, height) =>
-    html`<${Plot} key=${props.names.join("/")} ...${{ width, height, samples, marks }} ...${props} />`} />`;
-  return html`<section class="charts panel" aria-label="Charts">
-    ${CARRIERS.map((carrier) => {
+  const plot = (props) =>
+    html`<${Frame} draw=${(width, height) =>
+      html`<${Plot} key=${props.names.join("/")} ...${{ width, height, samples, marks }} ...${props} />`} />`;
+  return html`<section class="charts panel" aria-label="Charts" style=${{ "--charts": store.atlas.carriers.length + 1 }}>
+    ${store.atlas.carriers.map((carrier) => {
       const now = latest?.prices[carrier].map(([, price]) => price) ?? [];
       const ends = now.length ? new Set([Math.min(...now), Math.max(...now)].map((price) => figure(price))) : ["–"];
       const read = (sample, name) => sample.prices[carrier].find(([each]) => each === name)?.[1] ?? null;
@@ -39,13 +44,19 @@ export function Charts() {
       </figure>`;
     })}
     <figure>
-      <figcaption><span>Residual</span><b>${Number.isFinite(latest?.residual) ? scientific(latest.residual, 1) : "–"}</b></figcaption>
-      ${plot({ names: ["residual"], tolerance: status.tolerance, read: ({ residual }) => residual === null ? null : Math.max(residual, SMALLEST_RESIDUAL) })}
+      <figcaption>
+        <span>Residual</span><b>${Number.isFinite(latest?.residual) ? scientific(latest.residual, 1) : "–"}</b>
+      </figcaption>
+      ${plot({ names: ["residual"], tolerance: status.tolerance, read: readResidual })}
     </figure>
     <ul class="legend">
-      ${names.map((name, i) => html`<li>
-        <svg width="26" height="8" aria-hidden="true"><path d="M0,4H26" stroke=${PENS[i][0]} stroke-dasharray=${PENS[i][1].join(" ")} stroke-width="2" /></svg>
-        <span>${name}</span></li>`)}
+      ${names.map(
+        (name, i) => html`<li>
+        <svg width="26" height="8" aria-hidden="true">
+          <path d="M0,4H26" stroke=${PENS[i][0]} stroke-dasharray=${PENS[i][1].join(" ")} stroke-width="2" />
+        </svg>
+        <span>${name}</span></li>`,
+      )}
       <li class="apart"><b class="fault">▼</b> fault</li>
       <li><b class="mend">△</b> mend</li>
       <li>by round</li>
@@ -78,7 +89,8 @@ class Plot extends Component {
   options() {
     const { width, height, names, tolerance } = this.props;
     const axis = { font: FONT, stroke: FAINT, grid: { stroke: GRID, width: 1 }, ticks: { show: false }, gap: 3 };
-    const pen = (i) => (tolerance ? { stroke: INK } : { stroke: PENS[i][0], dash: PENS[i][1].map((d) => d * devicePixelRatio) });
+    const pen = (i) =>
+      tolerance ? { stroke: INK } : { stroke: PENS[i][0], dash: PENS[i][1].map((d) => d * devicePixelRatio) };
     const linear = { space: 24, values: (_, ticks) => ticks.map(tickLabel) };
     const logarithmic = {
       splits: (_, __, low, high) => decades(low, high),
@@ -89,10 +101,17 @@ class Plot extends Component {
       ...{ width, height, padding: [10, 14, 0, 0], legend: { show: false }, cursor: { show: false } },
       scales: {
         x: { time: false, range: (_, low, high) => [low ?? 0, Math.max(high ?? 0, (low ?? 0) + 5)] },
-        y: tolerance ? { distr: 3, range: (_, low, high) => residualRange(low, high, this.props.tolerance) } : { range: priceRange },
+        y: tolerance
+          ? { distr: 3, range: (_, low, high) => residualRange(low, high, this.props.tolerance) }
+          : { range: priceRange },
       },
       axes: [
-        { ...axis, size: 20, space: 64, values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? whole(tick) : "")) },
+        {
+          ...axis,
+          size: 20,
+          space: 64,
+          values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? whole(tick) : "")),
+        },
         { ...axis, size: 44, ...(tolerance ? logarithmic : linear) },
       ],
       series: [{}, ...names.map((_, i) => ({ width: 1.75, points: { show: false }, ...pen(i) }))],
@@ -107,14 +126,22 @@ class Plot extends Component {
 
 /** Never so narrow that the last digits of a settled price look like a swing. */
 function priceRange({ data }) {
-  const [low, high] = usualRange(data.slice(1).flat().filter(Number.isFinite));
+  const opening = Math.min(OPENING_SAMPLES, data[0].length >> 1);
+  const [low, high] = usualRange(
+    data
+      .slice(1)
+      .flatMap((prices) => prices.slice(opening))
+      .filter(Number.isFinite),
+  );
   const margin = Math.max(0.08 * (high - low), 0.01 * Math.max(-low, high)) || 1;
   return [low - margin, high + margin];
 }
 
 function tickLabel(tick) {
   const plain = String(Number(tick.toPrecision(6))).replace("-", "−");
-  return plain.length > 5 && Math.abs(Math.log10(Math.abs(tick))) >= 3 ? scientific(Number(tick.toPrecision(4))) : plain;
+  return plain.length > 5 && Math.abs(Math.log10(Math.abs(tick))) >= 3
+    ? scientific(Number(tick.toPrecision(4)))
+    : plain;
 }
 
 function residualRange(low, high, tolerance) {

@@ -9,7 +9,12 @@ export function curve([x1, y1], [x2, y2], bend = 0) {
   const [nx, ny] = [(y2 - y1) / length, (x1 - x2) / length];
   const aside = (by) => [(x1 + x2) / 2 + nx * by, (y1 + y2) / 2 + ny * by];
   const angle = (Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI;
-  return { path: `M${x1},${y1}Q${aside(2 * bend)} ${x2},${y2}`, middle: aside(bend), beside: (by) => aside(bend + by), angle };
+  return {
+    path: `M${x1},${y1}Q${aside(2 * bend)} ${x2},${y2}`,
+    middle: aside(bend),
+    beside: (by) => aside(bend + by),
+    angle,
+  };
 }
 
 const LINK_SIGNS = {
@@ -44,11 +49,13 @@ export function Line({ way, state, width, backwards, arrow, size = 1, label, lab
       ${arrow && html`<path class="arrow" d="M${1.2 * head},0L${-head},${-head}L${-0.45 * head},0L${-head},${head}Z" />`}
       ${state === "congested" && html`<path class="stop" d="M${1.2 * head + 1},${-head}V${head}" />`}
     </g>
-    ${state === "tripped" &&
-    html`<g transform="translate(${way.middle}) scale(${Math.max(size, 0.75)})">
+    ${
+      state === "tripped" &&
+      html`<g transform="translate(${way.middle}) scale(${Math.max(size, 0.75)})">
       <rect class="badge" x="-14" y="-10" width="28" height="20" rx="3" />
       <path class="sign" d="M-14,3H-7L6,-5M7,3H14" />
-    </g>`}
+    </g>`
+    }
     ${label && html`<text class="label" x=${labelAt[0]} y=${labelAt[1]}>${label}</text>`}
   </g>`;
 }
@@ -58,23 +65,37 @@ export function Node({ at, radius, state, shade = 0, name, value, note, warning,
   const gone = state === "dead" || state === "silent";
   const arm = radius * 0.7;
   const legible = radius >= 13;
-  const nameFits = name && [...name].length <= (value === undefined ? 7 : 5);
-  const lines = legible ? [nameFits && name, value].filter(Boolean) : [];
-  const nameSize = Math.min(14, radius * 0.5);
+  // With no value to show, a name may take two lines.
+  const words = !name ? [] : value === undefined && name.length > 7 ? name.split(/(?<=[-_ ])/) : [name];
+  const nameFits = words.length <= 2 && words.every((word) => [...word].length <= (value === undefined ? 7 : 5));
+  const nameSize = Math.min(14, radius * (value === undefined ? 0.47 : 0.5));
   return html`<g class="node ${state}" transform="translate(${at})" ...${button}>
     ${title && html`<title>${title}</title>`}
     ${state === "islanded" && html`<circle class="moat" r=${radius * 1.12 + 3} />`}
     <circle class="disc" r=${radius} />
     ${!gone && html`<circle class="shade" r=${radius} fill-opacity=${0.06 + 0.5 * shade} />`}
     ${state === "dead" && html`<path class="cross" d="M${-arm},${-arm}L${arm},${arm}M${-arm},${arm}L${arm},${-arm}" />`}
-    ${legible && nameFits && html`<text class="name" y=${lines.length > 1 ? -0.36 * radius : 0} font-size=${nameSize}>${name}</text>`}
-    ${legible && value && html`<text class="value" y=${lines.length > 1 ? 0.24 * radius : 0} font-size=${radius * (value.length > 5 ? 0.42 : radius < 24 ? 0.6 : 0.48)}>${value}</text>`}
-    ${legible && name && !nameFits && html`<text class="label strong" y=${-1.12 * radius - 11}>${shorten(name, Math.round(radius * 0.7))}</text>`}
+    ${
+      legible &&
+      nameFits &&
+      words.map(
+        (word, i) => html`
+      <text class="name" y=${value ? -0.36 * radius : nameSize * (i - (words.length - 1) / 2)}
+        font-size=${nameSize}>${word}</text>`,
+      )
+    }
+    ${legible && value && html`<text class="value" y=${nameFits ? 0.24 * radius : 0}
+      font-size=${radius * (value.length > 5 ? 0.42 : radius < 24 ? 0.6 : 0.48)}>${value}</text>`}
+    ${legible && !nameFits && html`<text class="label strong" y=${-1.12 * radius - 11}>
+      ${shorten(name, Math.round(radius * 0.7))}
+    </text>`}
     ${note && radius >= 22 && html`<text class="label note" y=${1.12 * radius + 13}>${note}</text>`}
-    ${warning &&
-    html`<g class="warning" transform="translate(${0.8 * radius},${-0.8 * radius}) scale(${radius < 22 ? 0.7 : 1})">
+    ${
+      warning &&
+      html`<g class="warning" transform="translate(${0.8 * radius},${-0.8 * radius}) scale(${radius < 22 ? 0.7 : 1})">
       <path class="badge" d="M0,-11L11,8H-11Z" /><path class="sign" d="M0,-4V1M0,4.5V4.6" />
-    </g>`}
+    </g>`
+    }
   </g>`;
 }
 
@@ -93,6 +114,8 @@ const KEYS = {
 
 export function Legend({ keys = Object.keys(KEYS) }) {
   return html`<ul class="legend" aria-label="Legend">
-    ${keys.map((key) => html`<li><svg width=${KEYS[key].type === Node ? 24 : 44} height="24" aria-hidden="true">${KEYS[key]}</svg>${key}</li>`)}
+    ${keys.map((key) => html`<li>
+      <svg width=${KEYS[key].type === Node ? 24 : 44} height="24" aria-hidden="true">${KEYS[key]}</svg>${key}
+    </li>`)}
   </ul>`;
 }

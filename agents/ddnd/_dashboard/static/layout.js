@@ -7,19 +7,32 @@ const MOST_FOR_ALL_PAIRS = 160;
 
 /** Positions in the unit square, longest side first. The same network always gets the same map. */
 export function arrange({ bodies, links }) {
-  const neighbours = adjacency(bodies, links.map((ends) => ends.map(bodyOf)));
+  const neighbours = adjacency(
+    bodies,
+    links.map((ends) => ends.map(bodyOf)),
+  );
   const nodes = bodies.length <= MOST_ON_A_CIRCLE ? onCircle(neighbours) : byLandmarks(neighbours);
   const simulation = d3.forceSimulation(nodes).stop();
   let ticks = 200;
   if (bodies.length <= MOST_FOR_ALL_PAIRS) {
     const pairs = neighbours.flatMap((_, source) =>
-      hopsFrom(source, neighbours).slice(0, source).map((hops, target) => ({ source, target, hops })),
+      hopsFrom(source, neighbours)
+        .slice(0, source)
+        .map((hops, target) => ({ source, target, hops })),
     );
     const pull = Math.min(0.5, 12 / bodies.length);
-    simulation.force("hops", d3.forceLink(pairs).distance(({ hops }) => 30 * hops).strength(({ hops }) => pull / hops ** 2));
+    simulation.force(
+      "hops",
+      d3
+        .forceLink(pairs)
+        .distance(({ hops }) => 30 * hops)
+        .strength(({ hops }) => pull / hops ** 2),
+    );
   } else {
     ticks = clamp(Math.round(60_000 / bodies.length), 20, 200);
-    const edges = neighbours.flatMap((all, source) => all.filter((target) => target < source).map((target) => ({ source, target })));
+    const edges = neighbours.flatMap((all, source) =>
+      all.filter((target) => target < source).map((target) => ({ source, target })),
+    );
     simulation.force("links", d3.forceLink(edges));
     simulation.force("apart", d3.forceManyBody().theta(1.2)).force("x", d3.forceX()).force("y", d3.forceY());
   }
@@ -103,18 +116,29 @@ function byLandmarks(neighbours) {
   }
   const [west, east, north, south] = views;
   // The nudge parts the nodes that all landmarks see alike.
-  return neighbours.map((_, i) => ({ x: 15 * (west[i] - east[i]) + 4 * Math.cos(i), y: 15 * (north[i] - south[i]) + 4 * Math.sin(i) }));
+  return neighbours.map((_, i) => ({
+    x: 15 * (west[i] - east[i]) + 4 * Math.cos(i),
+    y: 15 * (north[i] - south[i]) + 4 * Math.sin(i),
+  }));
 }
 
 function normalised(nodes) {
   const mean = (of) => nodes.reduce((sum, node) => sum + of(node), 0) / nodes.length;
   const [cx, cy] = [mean(({ x }) => x), mean(({ y }) => y)];
   const skew = mean(({ x, y }) => 2 * (x - cx) * (y - cy));
-  const angle = Math.atan2(skew, mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2)) / 2;
+  const angle =
+    Math.atan2(
+      skew,
+      mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2),
+    ) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   const spread = (values) => {
     const [low, high] = [Math.min(...values), Math.max(...values)];
-    return values.map((value) => (high - low > 3 ? (value - low) / (high - low) : 0.5));
+    if (high - low < 3) return values.map(() => 0.5);
+    // Going partly by rank draws a crowded middle out towards the frame.
+    const byRank = values.length > MOST_ON_A_CIRCLE ? 0.6 : 0;
+    const ranks = new Map([...values].sort((a, b) => a - b).map((value, i) => [value, i / (values.length - 1)]));
+    return values.map((value) => byRank * ranks.get(value) + ((1 - byRank) * (value - low)) / (high - low));
   };
   const across = spread(nodes.map(({ x, y }) => y * cos - x * sin));
   return spread(nodes.map(({ x, y }) => x * cos + y * sin)).map((along, i) => [along, across[i]]);

@@ -41,7 +41,7 @@ function placeBodies(width, height) {
     const radius = radiusFor(spacing);
     const margin = radius + (radius >= 22 ? 26 : 8);
     const wide = atlas.bodies.length <= SMALL_MAP ? Math.min(width, 2.3 * height) : width;
-    const places = fit(arranged.places, wide, height, margin, Math.min(0.43 * spacing, 2 * radius));
+    const places = fit(arranged.places, wide, height, margin, Math.min(0.41 * spacing, 2 * radius));
     fitted = { atlas, width, height, spacing, places: places.map(([x, y]) => [x + (width - wide) / 2, y]) };
   }
   return fitted;
@@ -56,7 +56,9 @@ class Drawing extends Component {
     .scaleExtent([1, 30])
     .clickDistance(4)
     // One finger scrolls the page, until there is somewhere to pan to.
-    .filter((event) => (event.touches ? event.touches.length > 1 || camera.k > 1 : !event.button && event.type !== "dblclick"))
+    .filter((event) =>
+      event.touches ? event.touches.length > 1 || camera.k > 1 : !event.button && event.type !== "dblclick",
+    )
     .on("zoom", ({ transform }) => {
       camera = transform;
       this.forceUpdate();
@@ -68,7 +70,10 @@ class Drawing extends Component {
   }
 
   componentDidUpdate() {
-    this.zoom.translateExtent([[0, 0], [this.props.width, this.props.height]]);
+    this.zoom.translateExtent([
+      [0, 0],
+      [this.props.width, this.props.height],
+    ]);
     if (d3.zoomTransform(this.svg.current) !== camera) this.zoom.transform(d3.select(this.svg.current), camera);
   }
 
@@ -84,21 +89,24 @@ class Drawing extends Component {
       size: clamp(radius / 30, 0.2, 1),
       centre: camera.apply([width / 2, height / 2]),
       place: new Map(store.atlas.bodies.map((name, i) => [name, camera.apply(places[i])])),
+      roomy: radius >= (store.atlas.bodies.length > 8 ? 32 : 24),
       small: store.atlas.bodies.length <= SMALL_MAP,
     };
     const reveal = (name) => {
       const [x, y] = scene.place.get(name);
-      if (x < 0 || y < 0 || x > width || y > height) this.zoom.translateTo(d3.select(this.svg.current), ...camera.invert([x, y]));
+      if (x < 0 || y < 0 || x > width || y > height)
+        this.zoom.translateTo(d3.select(this.svg.current), ...camera.invert([x, y]));
     };
     const [lineMarks, linkMarks] = [lines(scene), links(scene)];
     return html`
-      <svg ref=${this.svg} class="map ${camera.k > 1 ? "zoomed" : ""}" ...${{ width, height }} role="group" aria-label="Map">
+      <svg ref=${this.svg} class="map ${camera.k > 1 ? "zoomed" : ""}" ...${{ width, height }}
+        role="group" aria-label="Map">
         <g>${lineMarks}</g>
         <g>${linkMarks}</g>
         <g>${bodies(scene, reveal)}</g>
         <g aria-hidden="true">${!scene.small && [...lineMarks, ...linkMarks].map(signOnTop)}</g>
       </svg>
-      <div class="zoom" hidden=${scene.small && radius >= 22 && camera.k === 1}>
+      <div class="zoom" hidden=${scene.roomy && camera.k === 1}>
         <button aria-label="Zoom in" onClick=${() => this.zoomBy(1.6)}>+</button>
         <button aria-label="Zoom out" onClick=${() => this.zoomBy(1 / 1.6)}>−</button>
       </div>
@@ -118,7 +126,7 @@ function outwards([x1, y1], [x2, y2], [cx, cy]) {
   return (y2 - y1) * (cx - x1) + (x1 - x2) * (cy - y1) > 0 ? -1 : 1;
 }
 
-function lines({ place, size, radius, centre, small }) {
+function lines({ place, size, roomy, centre, small }) {
   const shown = store.atlas.lines
     .map((line, i) => ({ ...line, ...store.overview.lines[i] }))
     .filter((line) => line.carrier === store.carrier);
@@ -132,7 +140,7 @@ function lines({ place, size, radius, centre, small }) {
     between.set(pair, parallel + 1);
     const ends = [place.get(from), place.get(to)];
     const inwards = -outwards(...ends, centre);
-    const way = curve(...ends, inwards * parallel * 38 * size);
+    const way = curve(...ends, inwards * parallel * (roomy ? 62 : 30) * size);
     const share = Math.abs(flow) / largest;
     const width = state === "tripped" || state === "idle" ? 2 : 1 + size + 11 * size * share;
     const amount = figure(Math.abs(flow), 3, largest);
@@ -140,7 +148,7 @@ function lines({ place, size, radius, centre, small }) {
     const upright = Math.abs(Math.sin((way.angle * Math.PI) / 180));
     const props = {
       ...{ way, state, width, size, backwards: flow < 0, arrow: share > 0.005 },
-      label: radius >= 24 && label,
+      label: roomy && label,
       labelAt: way.beside(inwards * (16 + 0.65 * width + upright * 3.5 * label.length)),
       title: `Line ${name}, ${flow < 0 ? `${to} → ${from}` : `${from} → ${to}`}: ${label}`,
     };
@@ -154,7 +162,8 @@ function links({ place, size, centre, small }) {
     const { state } = store.overview.links[i];
     if (!showsLinks() && state !== "cut" && state !== "lossy") return null;
     const ends = link.map((agent) => place.get(bodyOf(agent)));
-    const way = curve(...ends, outwards(...ends, centre) * (4 + 26 * size));
+    const length = Math.hypot(ends[0][0] - ends[1][0], ends[0][1] - ends[1][1]);
+    const way = curve(...ends, outwards(...ends, centre) * Math.min(4 + 28 * size, 0.2 * length));
     const label = `Link ${linkName(link)}, ${state}`;
     const button = pressable(label, (at) => change({ selected: { link, at } }), small);
     return html`<${Link} key=${link.join("/")} ...${{ way, state, size }} title=${label} ...${button} />`;

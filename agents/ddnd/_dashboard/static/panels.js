@@ -26,7 +26,9 @@ export function Faults() {
           ${mayCommand() && html`<button aria-label="Undo ${fault.do} ${subject}" onClick=${undo}>Undo</button>`}
         </li>`;
       })}
-      ${!faults.length && html`<li class="empty">None.${mayCommand() && " Click a link, a line or a body to break something."}</li>`}
+      ${!faults.length && html`<li class="empty">
+        None.${mayCommand() && " Click a link, a line or a body to break something."}
+      </li>`}
     </ul>
   </section>`;
 }
@@ -40,10 +42,12 @@ export class Log extends Component {
     return html`<section class="log panel" aria-label="Events">
       <header><h2>Events</h2></header>
       <ol tabindex="0">
-        ${[...entries].reverse().map((entry) => html`<li key=${entry.serial} class=${toneOf(entry)}>
+        ${[...entries].reverse().map(
+          (entry) => html`<li key=${entry.serial} class=${toneOf(entry)}>
           <span class="round" title="Round">${whole(entry.round)}</span>
           <span>${sentence(entry, periods)}${entry.more > 0 && html` <small>and ${whole(entry.more)} more</small>`}</span>
-        </li>`)}
+        </li>`,
+        )}
         ${!entries.length && html`<li class="empty">Nothing has happened since the dashboard joined.</li>`}
       </ol>
     </section>`;
@@ -58,19 +62,32 @@ function toneOf({ kind, verb }) {
 
 function sentence({ kind, verb, subject, detail, period }, periods) {
   switch (kind) {
-    case "applied": return `${VERBS_DONE.get(verb) ?? verb} ${brief(subject)}${detail && `: ${detail}`}`;
-    case "queued": return `Queued for round ${detail}: ${verb} ${brief(subject)}`;
-    case "refused": return `Refused ${`${verb} ${subject}`.trim() || "a command"}: ${detail}`;
-    case "lost": return `${subject} lost ${detail}`;
-    case "found": return `${subject} found ${detail}`;
-    case "running": return "Prices are moving again";
-    case "no_solution": return `${subject} finds no solution`;
-    case "absent": return `The process of ${subject} has gone`;
-    case "waiting": return `Waiting for ${subject}`;
-    case "rejoined": return `${subject} rejoined`;
-    case "reconnected": return "Agents reconnected to the broker";
-    case "duplicate": return `A second process claims to be ${subject}`;
-    case "dropped": return `Messages dropped: ${detail}`;
+    case "applied":
+      return `${VERBS_DONE.get(verb) ?? verb} ${brief(subject)}${detail && `: ${detail}`}`;
+    case "queued":
+      return `Queued for round ${detail}: ${verb} ${brief(subject)}`;
+    case "refused":
+      return `Refused ${`${verb} ${subject}`.trim() || "a command"}: ${detail}`;
+    case "lost":
+      return `${subject} lost ${detail}`;
+    case "found":
+      return `${subject} found ${detail}`;
+    case "running":
+      return "Prices are moving again";
+    case "no_solution":
+      return `${subject} finds no solution`;
+    case "absent":
+      return `The process of ${subject} has gone`;
+    case "waiting":
+      return `Waiting for ${subject}`;
+    case "rejoined":
+      return `${subject} rejoined`;
+    case "reconnected":
+      return "Agents reconnected to the broker";
+    case "duplicate":
+      return `A second process claims to be ${subject}`;
+    case "dropped":
+      return `Messages dropped: ${detail}`;
     default:
       if (!Object.hasOwn(STATUS_NAMES, kind)) return `${kind} ${subject} ${detail}`;
       return STATUS_NAMES[kind] + (periods > 1 ? ` in period ${period}` : "");

@@ -7,7 +7,7 @@ const NOTICE_MS = 6000;
 export const store = {
   // From the server.
   cursor: "",
-  atlas: { bodies: [], lines: [], links: [] },
+  atlas: { carriers: [], bodies: [], lines: [], links: [] },
   overview: { bodies: [], lines: [], links: [] },
   status: null,
   inside: null,
@@ -68,8 +68,12 @@ async function fetchNews() {
 
 function absorb(news, asked) {
   const unchanged = !news.afresh && !news.samples.length;
-  const samples = unchanged ? store.samples : [...(news.afresh ? [] : store.samples), ...news.samples].slice(-news.most_samples);
+  const samples = unchanged
+    ? store.samples
+    : [...(news.afresh ? [] : store.samples), ...news.samples].slice(-news.most_samples);
   if (news.afresh) store.selected = null;
+  const { carriers } = news.atlas ?? store.atlas;
+  if (!carriers.includes(store.carrier)) store.carrier = carriers[0] ?? store.carrier;
   if (asked === store.body && !news.inside) store.body = null;
   change({ ...news, samples, offline: false });
 }
