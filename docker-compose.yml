@@ -2,14 +2,15 @@
 #
 #   docker compose up
 #   SCENARIO=fifteen-bodies ALGORITHM=nodal docker compose up
-#   SCENARIO=../mine/grid.yaml docker compose up
+#   SCENARIO=examples/two-towns.yaml docker compose up
+#   SCENARIO_DIR=~/grids SCENARIO=mine.yaml docker compose up
 #
 # See docs/deployment.md.
 
 x-confined: &confined
   read_only: true
   cap_drop: [ALL]
-  security_opt: [no-new-privileges]
+  security_opt: ["no-new-privileges:true"]
 
 x-agents: &agents
   <<: *confined
@@ -18,15 +19,18 @@ x-agents: &agents
   environment:
     SCENARIO: ${SCENARIO:-five-bodies}
     ALGORITHM: ${ALGORITHM:-ddnd}
-  secrets:
-    - {source: scenario-folder, target: /scenario}
+  volumes: ["${SCENARIO_DIR:-.}:/scenarios:ro"]
   # The service's `command` is its shard, which the shell receives as $0.
   entrypoint:
     - sh
     - -c
-    - >-
-      cd /scenario; exec ddnd agent "$${SCENARIO##*[/\\]}" --shard "$$0"
-      --algorithm "$$ALGORITHM" --broker mqtt://broker:1883 --live
+    - |
+      case $$SCENARIO in /* | ../*)
+        echo "error: a container sees one folder only. Use SCENARIO_DIR=$${SCENARIO%/*} SCENARIO=$${SCENARIO##*/}" >&2
+        exit 2
+      esac
+      cd /scenarios
+      exec ddnd agent "$$SCENARIO" --shard "$$0" --algorithm "$$ALGORITHM" --live --broker mqtt://broker:1883 --wait inf
 
 services:
   broker:
@@ -49,9 +53,3 @@ services:
     pull_policy: never
     command: dashboard --broker mqtt://broker:1883 --host 0.0.0.0 --port ${DASHBOARD_PORT:-8080}
     ports: ["127.0.0.1:${DASHBOARD_PORT:-8080}:${DASHBOARD_PORT:-8080}"]
-
-# The folder that holds the scenario and its profiles, mounted read-only. It is a secret and not a
-# volume because only here does compose take any path, and reduce FILE/.. to the file's folder.
-secrets:
-  scenario-folder:
-    file: ${SCENARIO:-five-bodies}/..

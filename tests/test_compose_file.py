@@ -1,0 +1,55 @@
+"""What can be checked of docker-compose.yml without an engine. `make compose-test` runs it for real."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from support.brokers import eavesdrop, wait_for
+from support.files import ROOT
+
+SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+needs_a_shell = pytest.mark.skipif(not shutil.which("sh"), reason="there is no POSIX shell")
+
+
+def start(service, broker, **variables):
+    """A service's own command line, with the checkout for its folder and a broker on loopback."""
+    words = [word.replace("$$", "$") for word in SERVICES[service]["entrypoint"] + SERVICES[service]["command"]]
+    words = [word.replace("mqtt://broker:1883", broker).replace("/scenarios", ".") for word in words]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "ALGORITHM": "nodal"} | variables
+    return subprocess.Popen(words, cwd=ROOT, env=environment, stderr=subprocess.PIPE, text=True)
+
+
+def test_ports_are_published_on_loopback_only():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", ())]
+    assert [port.partition(":")[0] for port in ports] == ["127.0.0.1"] * 2
+
+
+def test_the_containers_take_every_shard_once():
+    shards = [service["command"] for name, service in SERVICES.items() if name.startswith("agents")]
+    assert shards == [[f"{number}/5"] for number in range(1, 6)]
+
+
+@needs_a_shell
+def test_a_containers_command_runs_live_until_it_is_asked_to_stop(mosquitto):
+    with eavesdrop(mosquitto.port, "ddnd/+/status") as outside:
+        process = start("agents-1", mosquitto.url, SCENARIO="scenarios/wood-wollenberg.yaml")
+        try:
+            wait_for(lambda: any(status["status"] == "converged" for _, status in outside.messages), "the verdict")
+        finally:
+            process.terminate()
+            process.communicate()
+    assert process.returncode == 0
+    assert outside.messages[0][1]["live"]
+
+
+@needs_a_shell
+def test_a_file_that_a_container_cannot_see_gets_the_mend(mosquitto):
+    process = start("agents-1", mosquitto.url, SCENARIO="/home/me/grids/mine.yaml")
+    assert "SCENARIO_DIR=/home/me/grids SCENARIO=mine.yaml" in process.communicate()[1]
+    assert process.returncode == 2
