@@ -40,7 +40,7 @@ _Message = TypedDict(
 _MARGIN = 100.0
 """How much larger than its residuals an error may be, where few devices are off their limits."""
 _STEEPNESS = 4.0
-_SLIGHT = 1e-6
+_SLIGHT = 1e-5
 """An imbalance below this share of the energy scale proves no market to be without a solution."""
 
 

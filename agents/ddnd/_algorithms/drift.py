@@ -7,6 +7,7 @@ equilibrium, and an ordinary run, whose changes die away, never takes one.
 """
 
 from collections.abc import Sequence
+from math import copysign
 
 from ddnd._model.carriers import ZERO, Vector
 
@@ -36,11 +37,13 @@ class Drift:
     def _distance(self, c: int, move: float) -> float:
         before, self._moves[c] = self._moves[c], move
         change, scale = abs(move - before), self._scales[c]
+        if move * self._reach[c] < 0 and not before:  # the last leap went too far
+            self._reach[c] /= 8.0
         if abs(move) < _NEGLIGIBLE * scale or change > _ALIKE * abs(move):
             return 0.0
-        windows = 2.0 * abs(self._reach[c]) if self._reach[c] * move > 0 else 2.0
+        windows = max(2.0 * self._reach[c] * copysign(1.0, move), 2.0)
         if change:  # a drift that is dying away has only this far left to go
             windows = min(windows, abs(move) / change)
         windows = min(windows, _LONGEST * scale / abs(move))
-        self._reach[c], self._moves[c] = windows if move > 0 else -windows, 0.0
+        self._reach[c], self._moves[c] = copysign(windows, move), 0.0
         return windows * move

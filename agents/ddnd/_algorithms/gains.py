@@ -8,7 +8,7 @@ Only sums and quantiles come out of here, never one device's costs.
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
-from math import inf, isfinite
+from math import inf
 from typing import Any
 
 from ddnd._algorithms.graph import spectral_gap
@@ -58,8 +58,8 @@ def merge_overrides(defaults: Mapping[str, float], overrides: Mapping[str, float
         if name not in defaults:
             choices = get_close_matches(name, list(defaults), n=1) or list(defaults)
             raise InputError(f"--gain {name}: this algorithm has no such gain. Use {', '.join(choices)}.")
-        if not (isfinite(value) and value > 0):
-            raise InputError(f"--gain {name}={value}: a gain is a positive number. The default is {defaults[name]}.")
+        if not 1e-12 <= value <= 1e9:
+            raise InputError(f"--gain {name}={value}: a gain is a positive number, from 1e-12 to 1e9.")
     return {**defaults, **overrides}
 
 

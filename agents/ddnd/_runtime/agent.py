@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any, Literal
 
 from ddnd._algorithms.base import Algorithm, Place
@@ -26,6 +27,9 @@ from ddnd._runtime.plan import AgentPlan, Terms
 from ddnd._transport.frames import MOVED, PERIOD, SESSION, Frame, Order
 
 _ON_TIME: Mapping[str, int] = {}
+_DIVERGED = 1e30
+"""A residual that only unstable gains bring about. The run ends while its numbers still fit in a frame."""
+_STRICT = 1e-4
 _NEARLY = 100.0
 """An agent takes its neighbours' word that a period is over if it is within this many tolerances of rest."""
 
@@ -94,12 +98,10 @@ class Agent:
                 algorithm.step(frames, _ON_TIME)
             else:
                 algorithm.step(*self._listen(frames))
-            if not algorithm.residual <= self.terms.tolerance:
+            if self.terms.tolerance < algorithm.residual < _DIVERGED:
                 clock.moved = clock.busy = round
-            elif algorithm.trouble == "infeasible":
-                clock.infeasible = round
-            elif algorithm.trouble == "unroutable":
-                clock.unroutable = round
+            else:
+                self._come_to_rest(algorithm)
 
         self.round += 1
         self._rounds_taken += 1
@@ -196,6 +198,20 @@ class Agent:
             if behind or self._links.is_open(name, frame) != hood.is_up(name):
                 clock.busy = round
         return heard, ages
+
+    def _come_to_rest(self, algorithm: Algorithm) -> None:
+        """A loose tolerance buys a rougher answer, never a hasty verdict that there is none."""
+        round, clock = self.round, self.clock
+        doubt = algorithm.trouble or round - max(clock.infeasible, clock.unroutable) <= min(self._horizon, round)
+        if not algorithm.residual <= (min(self.terms.tolerance, _STRICT) if doubt else self.terms.tolerance):
+            clock.moved = clock.busy = round
+            if algorithm.residual != inf and not algorithm.residual < _DIVERGED:
+                self.tell("diverged", agent=self.name)
+                self.stop("not_converged")
+        if algorithm.trouble == "infeasible":
+            clock.infeasible = round
+        elif algorithm.trouble == "unroutable":
+            clock.unroutable = round
 
     def _judge(self, round: int) -> None:
         """Close the period or the run, if all are at rest."""

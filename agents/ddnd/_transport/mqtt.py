@@ -135,7 +135,6 @@ class Connection:
                         "Check the address, and that the broker is running."
                     ) from error
             await asyncio.sleep(_RETRY_SECONDS)
-        self.connected = True
         self._on_connect()
 
     async def keep(self, patience: float) -> None:
@@ -154,7 +153,7 @@ class Connection:
     def subscribe(self, filters: Iterable[str]) -> None:
         new = [topic for topic in filters if topic not in self._filters]
         self._filters.update(dict.fromkeys(new))
-        if self._client and self._client.is_connected():
+        if self.connected and self._client:
             self._send_filters(self._client, new)
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
@@ -193,6 +192,7 @@ class Connection:
             raise _Refused(f"The broker at {broker.url} refuses us: {code}. Check DDND_USERNAME and DDND_PASSWORD.")
         if code.is_failure:
             raise ConnectionError(str(code))
+        self.connected = True
         if self._filters:
             await self._answer(client, self._send_filters(client, list(self._filters)))
 
