@@ -83,7 +83,7 @@ class Eavesdropper:
     def _keep(self, client, data, message):
         try:
             payload = json.loads(message.payload)
-        except ValueError:
+        except (ValueError, RecursionError):
             payload = message.payload
         self.messages.append((message.topic, payload))
         self.latest[message.topic] = payload

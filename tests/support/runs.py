@@ -1,0 +1,58 @@
+"""Runs in this process, and the two things to hold them against: the expected files and the reference."""
+
+import json
+from pathlib import Path
+
+from ddnd._algorithms.registry import find_algorithm
+from ddnd._model.reading import load_scenario, parse_scenario
+from ddnd._model.result import Result
+from ddnd._runtime.launcher import launch, run_blocking
+from ddnd._runtime.listener import Listener
+from ddnd._runtime.settings import Settings
+from ddnd._studies.grade import grade, worst_error
+
+EXPECTED = Path(__file__).resolve().parents[1] / "expected"
+ALGORITHMS = ["ddnd", "nodal"]
+ACCURACY = 1e-4
+
+
+class Events(Listener):
+    def __init__(self):
+        self.all = []
+
+    def event(self, event):
+        self.all.append(event)
+
+    def of(self, kind):
+        return [event for event in self.all if event["event"] == kind]
+
+
+def run(scenario, *listeners, **settings):
+    scenario = load_scenario(scenario) if isinstance(scenario, str) else scenario
+    return run_blocking(launch(scenario, Settings(**{"transport": "memory", **settings}), listeners))
+
+
+def with_events(scenario, *events):
+    scenario = load_scenario(scenario) if isinstance(scenario, str) else scenario
+    return parse_scenario({**scenario.as_json(), "events": list(events)})
+
+
+def expected(name, algorithm):
+    formulation = find_algorithm(algorithm).formulation
+    return Result.from_json(json.loads((EXPECTED / f"{name}.expected.json").read_text())[formulation])
+
+
+def assert_expected(result, name, algorithm):
+    """Against the figures of an independent solver."""
+    want = expected(name, algorithm)
+    assert result.status == want.status
+    if want.status == "converged":
+        for got, period in zip(result.periods, want.periods, strict=True):
+            error, where = worst_error(got, period)
+            assert error <= ACCURACY, where
+
+
+def assert_optimal(result, scenario, algorithm):
+    """Against the reference, on what the run's commands have left of the network."""
+    mark = grade(scenario, result, find_algorithm(algorithm).formulation)
+    assert mark.error <= ACCURACY, mark.where
