@@ -101,6 +101,13 @@ def test_a_gain_changes_the_path_and_not_the_answer():
     assert slow["error"] < 1e-4
 
 
+@pytest.mark.parametrize("gain", ["consensus=9", "consensus=1e300"])
+def test_a_gain_that_is_too_large_gets_a_message(gain):
+    done = command("run", "wood-wollenberg", "--gain", gain)
+    assert done.status in (2, 3)
+    assert "--gain" in done.err.splitlines()[-1]
+
+
 def test_a_record_runs_again_with_its_own_settings(tmp_path):
     first = command("run", TWO_TOWNS, *MEMORY, "--tolerance", 1e-6, "--out", tmp_path / "kept", "--json")
     assert command("run", tmp_path / "kept", "--json").json == first.json
@@ -130,7 +137,6 @@ def test_a_body_file_is_checked_but_not_run_as_a_scenario(tmp_path):
         ("run five-bodies --gain routing", "NAME=VALUE"),
         ("run five-bodies --gain ruting=1", "routing"),
         ("run five-bodies --gain routing=1 --gain routing=2", "twice"),
-        ("run wood-wollenberg --gain consensus=9", "--gain"),
         ("run five-bodies --broker mqtt://me:secret@127.0.0.1:{port}", "DDND_PASSWORD"),
         ("run five-bodies --dashboard --transport memory", "--transport mqtt"),
         ("run five-bodies --broker http://127.0.0.1:{port}", "mqtt://HOST:PORT"),

@@ -18,7 +18,7 @@ LIVE = "--live", "--pace", "500"
 
 @pytest.fixture(autouse=True)
 def _short_silence(monkeypatch):
-    monkeypatch.setattr(runs, "SILENCE", 2.0)
+    monkeypatch.setattr(runs, "SILENCE", 3.0)
 
 
 def test_faults_are_sent_listed_refused_and_undone(tmp_path, mosquitto):

@@ -15,7 +15,7 @@ from ddnd._runtime.listener import Event, Listener, Outcome, Sample, Sampling
 from ddnd._transport.topics import Topics
 
 _VERDICTS = ("converged", "infeasible", "unroutable", "not_converged")
-_CHATTER = ("lost", "found", "no_solution", "absent", "rejoined")
+_CHATTER = ("lost", "found", "no_solution", "diverged", "absent", "rejoined")
 _SLOW_START = 2.0
 _MOST_CHATTER = 8
 """Lines a second. One fault can make hundreds of agents speak."""

@@ -55,7 +55,7 @@ def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboar
     answer, seconds, signal = _until_signal(finish, supervised.run)
     # Whoever has stopped a run is not kept waiting for the reference.
     if not signal or (answer.result.status != "not_converged" and agents < _SLOW_TO_GRADE):
-        if agents >= _SLOW_TO_GRADE:
+        if agents >= _SLOW_TO_GRADE and answer.status_from == "agents":
             note("The agents have finished. Asking the central reference to check them; Ctrl-C skips that.")
         with suppress(KeyboardInterrupt):
             answer = assess(scenario, answer)

@@ -8,7 +8,7 @@ from ddnd._runtime.observer import Observer, find_runs
 from ddnd._transport.broker import Broker, BrokerError
 from ddnd._transport.reports import StatusReport
 
-SILENCE = 3.0
+SILENCE = 5.0
 """Seconds without a word, after which a run is taken not to be there. Even a paused one speaks four times a second."""
 
 
@@ -26,11 +26,11 @@ async def choose_run(broker: Broker, name: str | None, wait: float = 0.0) -> str
 
 
 async def only_active(broker: Broker, runs: Mapping[str, StatusReport]) -> str | None:
-    """The run that has not ended. Several that speak are an InputError."""
+    """The run that has not ended, and speaks. Several are an InputError."""
     names = sorted(name for name, status in runs.items() if not status.ended)
-    if len(names) > 1:  # A run that was killed has never said that it ended.
-        speaking = await asyncio.gather(*(_speaks(broker, name) for name in names))
-        names = [name for name, speaks in zip(names, speaking, strict=True) if speaks]
+    # A run that was killed has never said that it ended.
+    speaking = await asyncio.gather(*(_speaks(broker, name) for name in names))
+    names = [name for name, speaks in zip(names, speaking, strict=True) if speaks]
     if len(names) > 1:
         raise InputError(f"several runs are under way at {broker.url}: {listing(names)}. Choose one with --run.")
     return next(iter(names), None)

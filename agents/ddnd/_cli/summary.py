@@ -46,6 +46,8 @@ def _verdict(answer: Assessment, seconds: float, stopped: bool, whole: bool) -> 
             yield "The agents were stopped unconverged: this status and its explanation are the central reference's."
         if answer.reason:
             yield answer.reason
+        elif not whole and result.status != "not_converged":
+            yield f"For the cause, ask `ddnd solve --formulation {answer.formulation}` about the whole scenario."
         return
     cost = total_cost(result)
     money = Figures([cost], digits=7)

@@ -22,6 +22,7 @@ _SENTENCES = {
     "unroutable": "unroutable: the dispatch does not fit the lines",
     "not_converged": "ended without converging",
     "no_solution": "{agent} finds no solution ({status})",
+    "diverged": "the numbers of {agent} have grown without bound",
     "absent": "the process of {agent} has gone; carrying on without it",
     "waiting": "waiting for {agents}",
     "rejoined": "{agent} has rejoined",
