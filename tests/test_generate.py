@@ -48,4 +48,4 @@ def test_random_cases_use_every_device_and_command():
     kinds = {device.kind for scenario in scenarios for device in scenario.devices().values()}
     assert kinds == {"fuel", "renewable", "chp", "storage", "gas", "load"}
     verbs = {event.do for scenario in scenarios for event in scenario.events}
-    assert verbs == {"cut", "heal", "degrade", "kill", "revive", "trip", "restore", "set", "join", "reset"}
+    assert verbs == {"cut", "heal", "degrade", "kill", "revive", "trip", "restore", "set", "unset", "join", "reset"}

@@ -206,6 +206,8 @@ def random_faults(scenario, seed):
         events.append({"round": start, **command})
         if undo and random.random() < 0.5:
             events.append({"round": start + random.randint(1, 150), **undo})
+        if command["do"] == "set" and start % 3 == 0:
+            events.append({"round": start + 70, "do": "unset", "agent": command["agent"]})
     if random.random() < 0.08:
         events.append({"round": random.randint(100, 400), "do": "reset"})
     events = sorted([*document.get("events", []), *events], key=lambda event: event["round"])

@@ -19,7 +19,8 @@ from ddnd._studies.quadratic import Floats
 from ddnd._studies.story import Story
 
 MOST_LABELLED = 30
-MOST_DRAWN = 150
+MOST_DRAWN = 120
+"""Of a larger system, the busiest half of this many bodies are drawn."""
 _ROLES = {1: ("sells", "o", ORANGE), -1: ("buys", "s", SKY), 0: ("no trade", "D", "#DDDDDD")}
 _ALONG = np.linspace(0.28, 0.52, 7)[:, None]
 """Where on a line its number may stand, clear of the arrow's head."""
@@ -150,7 +151,7 @@ def _busiest(story: Story) -> tuple[list[str], dict[str, Line]]:
     if len(kept) > MOST_DRAWN:
         kept = set()
         for name in sorted(scenario.lines, key=lambda name: -abs(flows.get(name, 0.0))):
-            if len(kept) < MOST_DRAWN - 1:
+            if len(kept) < MOST_DRAWN // 2:
                 kept |= {scenario.lines[name].source, scenario.lines[name].target}
     lines = {name: line for name, line in scenario.lines.items() if {line.source, line.target} <= kept}
     return [body for body in scenario.bodies if body in kept], lines
