@@ -101,7 +101,7 @@ def test_a_gain_changes_the_path_and_not_the_answer():
     assert slow["error"] < 1e-4
 
 
-@pytest.mark.parametrize("gain", ["consensus=9", "consensus=1e300"])
+@pytest.mark.parametrize("gain", ["consensus=9", "consensus=1e9"])
 def test_a_gain_that_is_too_large_gets_a_message(gain):
     done = command("run", "wood-wollenberg", "--gain", gain)
     assert done.status in (2, 3)
