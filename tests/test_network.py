@@ -101,6 +101,11 @@ def test_total_loss_is_a_cut(loss, parts):
     assert len(after(ISLAND[0], ISLAND[1] | {"do": "degrade", "loss": loss}).parts()) == parts
 
 
+def test_unset_undoes_the_changes_of_one_device():
+    diesel, boiler = ({"do": "set", "agent": agent, "values": {"max": 99}} for agent in ("EB1/diesel", "EB1/boiler"))
+    assert after(diesel, boiler, {"do": "unset", "agent": "EB1/diesel"}).devices == after(boiler).devices
+
+
 def test_reset_undoes_all_but_a_join():
     join = {"do": "join", "agent": "EB1/new", "device": BOILER}
     changes = [{"do": "set", "agent": agent, "values": {"max": 99}} for agent in ("EB1/diesel", "EB1/new")]

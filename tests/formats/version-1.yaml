@@ -39,6 +39,7 @@ events:
 - {round: 5, do: revive, agent: south/well}
 - {round: 6, do: trip, line: pipe}
 - {round: 7, do: restore, line: pipe}
+- {round: 8, do: unset, agent: north/wind}
 - {round: 8, do: reset}
 - {round: 9, do: set, agent: south/town, values: {gas: {max: 80}}}
 - {round: 10, do: join, agent: south/boiler, device: {kind: fuel, carrier: heat, max: 20, b: 12}, links: [router, south/town]}
