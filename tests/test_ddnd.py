@@ -62,6 +62,17 @@ def test_a_sliver_of_demand_still_moves_the_price_to_the_next_unit(demand, price
     assert result.periods[0].prices["town"]["power"] == pytest.approx(price, rel=1e-4)
 
 
+def test_a_slow_swing_is_not_taken_for_a_drift():
+    """One linear unit sets the price, and the many agents that do not respond swing about it."""
+    data = merit_order(30).as_json()
+    members = data["bodies"]["town"]["participants"]
+    members |= {f"load{i}": {"kind": "load", "power": {"must_run": 0.5}} for i in range(60)}
+    data["bodies"]["town"]["links"] = [["router", name] for name in members]
+    result = run(parse_scenario(data), max_rounds=8000)
+    assert result.status == "converged"
+    assert result.periods[0].prices["town"]["power"] == pytest.approx(20, rel=1e-4)
+
+
 def test_a_sliver_of_shortage_is_found_by_the_agents():
     assert run(merit_order(200.01), max_rounds=5000).status == "infeasible"
 

@@ -66,7 +66,8 @@ class Ddnd(Algorithm):
         dear = self._gains.dear_price
         self._y_cap = dear * (1.0 + log(self._gains.price_cap / dear) / _STEEPNESS)
         self._window = max(40, round(4.0 / self._gains.gap))
-        self._y_drift, self._lambda_drift = Drift((dear, dear, dear)), Drift(self._gains.lambda_cap)
+        self._y_drifts = [Drift(dear) for _ in range(3)]
+        self._lambda_drifts = [Drift(cap) for cap in self._gains.lambda_cap]
         self.move(place)
 
     def move(self, place: Place) -> None:
@@ -105,8 +106,8 @@ class Ddnd(Algorithm):
 
         self._rounds += 1
         if self._rounds % self._window == 0:
-            self._y = _within(self._y_drift.leap(self._y), self._y_cap)
-            self._lambda = self._lambda_drift.leap(self._lambda)
+            self._y = _within(_leap(self._y_drifts, self._y), self._y_cap)
+            self._lambda = _leap(self._lambda_drifts, self._lambda)
 
     def _dispatch(self, heard: Mapping[str, Any], pace: float) -> float:
         """(37)–(39). The carriers are written out, since this is where a run spends its time."""
@@ -252,6 +253,11 @@ class Ddnd(Algorithm):
         first = next((message for name, message in heard.items() if name not in self.place.peers), None)
         if first:
             self._y, self._z, self._v, self._w = (first[key] for key in "yzvw")
+
+
+def _leap(drifts: list[Drift], vector: Vector) -> Vector:
+    power, heat, gas = (drift.leap(value) for drift, value in zip(drifts, vector, strict=True))
+    return power, heat, gas
 
 
 def _within(vector: Vector, cap: float) -> Vector:
