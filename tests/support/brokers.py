@@ -7,8 +7,8 @@ import socket
 import subprocess
 import time
 from contextlib import contextmanager
+from unittest import SkipTest
 
-import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -34,7 +34,7 @@ class Mosquitto:
     def __init__(self, folder, settings="allow_anonymous true"):
         self._program = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
         if not self._program:
-            pytest.skip("Mosquitto is not installed")
+            raise SkipTest("Mosquitto is not installed")
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._file = folder / f"mosquitto-{self.port}.conf"
