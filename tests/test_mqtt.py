@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from ddnd._algorithms.ddnd import Ddnd
 from ddnd._model.errors import InputError
 from ddnd._model.reading import load_scenario, parse_scenario
 from ddnd._runtime.launcher import Run, launch
@@ -226,3 +227,21 @@ def test_an_unreachable_broker_is_named():
     url = f"mqtt://127.0.0.1:{free_port()}"
     with pytest.raises(BrokerError, match=url):
         run("wood-wollenberg", transport="mqtt", broker=url)
+
+
+@pytest.mark.parametrize(
+    ("extra", "error", "words"),
+    [
+        ({"round": 1}, InputError, "'round' is the runtime's"),
+        ({"padding": " " * 5_000_000}, InputError, "--transport memory"),
+        ({"w": "text"}, RuntimeError, "Message refuses"),
+    ],
+    ids=["reserved", "oversized", "mistyped"],
+)
+def test_a_message_that_could_never_arrive_ends_the_run(mosquitto, extra, error, words):
+    class Faulty(Ddnd):
+        def message(self):
+            return {**super().message(), **extra}
+
+    with pytest.raises(error, match=words):
+        run("wood-wollenberg", algorithm=Faulty, transport="mqtt", broker=mosquitto.url)

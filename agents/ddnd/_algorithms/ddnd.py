@@ -17,6 +17,7 @@ under the Hessian, which is the floor that linear costs need, and leaves the equ
 and unlike ẇ = v it keeps w bounded, so that an old w is as good as a new one.
 
 y and z cross a link between routers only for the carriers of its lines: each island has its own price.
+y is the price itself as far up as most devices respond, and is compressed beyond that (`_price`).
 """
 
 from collections.abc import Mapping

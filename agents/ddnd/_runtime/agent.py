@@ -7,7 +7,7 @@ Whatever else it has to say collects in `news`, for its host to pass on.
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 from typing import Any, Literal
 
@@ -18,13 +18,13 @@ from ddnd._model.errors import InputError
 from ddnd._model.names import body_of, is_router
 from ddnd._model.result import Status
 from ddnd._runtime.clock import Clock
+from ddnd._runtime.docket import Docket
 from ddnd._runtime.equipment import Equipment
 from ddnd._runtime.links import LinkLayer
 from ddnd._runtime.listener import Event, Outcome, Sample
 from ddnd._runtime.neighbours import Neighbourhood
-from ddnd._runtime.orders import Ledger, as_order, owner_of
 from ddnd._runtime.plan import AgentPlan, Terms
-from ddnd._transport.frames import MOVED, PERIOD, SESSION, Frame, Order
+from ddnd._transport.frames import MOVED, PERIOD, RESERVED_KEYS, SESSION, Frame, Order
 
 _ON_TIME: Mapping[str, int] = {}
 _DIVERGED = 1e30
@@ -63,14 +63,12 @@ class Agent:
         self.status: Status | Literal["running"] = "running"
         self.ended = False
         self.news: list[News] = []
-        self.ledger = Ledger(birth.orders if birth else terms.script)
+        self.docket = Docket(plan.name, plan.commands, birth.orders if birth else terms.script)
+        self.ledger = self.docket.ledger
         self.equipment = Equipment(plan.device, terms.periods, terms.period_hours)
         self.neighbours, self.members = list(plan.neighbours), plan.members
         self.revision = 0
         """Rises whenever its place changes."""
-        self._commands = dict(plan.commands)
-        self._serial = 0
-        self._to_tell: list[Order] = []
         self._links = LinkLayer(plan.name, terms.seed, dropped)
         self._horizon = terms.horizon
         self._max_rounds = terms.max_rounds or (None if terms.live else terms.algorithm.max_rounds)
@@ -131,23 +129,16 @@ class Agent:
             notice = self._notice_to_stay_open
         else:
             notice = self._horizon + 2 if command.do in ("join", "reset") else 2
-        self._serial += 1
-        order = as_order(command, max(self.round + notice, command.round or 0), self.name, self._serial)
-        self._commands[order] = command
-        self.ledger.learn(order)
-        self._to_tell.append(order)
-        return order.round
-
-    def retell(self) -> None:
-        """A neighbour has been away, and may have missed orders."""
-        self._to_tell = self.ledger.known()
+        round = max(self.round + notice, command.round or 0)
+        self.docket.issue(command, round)
+        return round
 
     def stop(self, status: Status | None = None) -> None:
         """End here, by the agents' verdict or from outside."""
         if not self.ended:
             self._settle(status or ("not_converged" if self.status == "running" else self.status))
             self.ended = True
-            for order, command in self._commands.items():
+            for order, command in self.docket.commands.items():
                 self._acknowledge("refused", order, command, reason="the run ended before the command's round.")
 
     def sample(self) -> Sample:
@@ -180,7 +171,7 @@ class Agent:
         return 2 * self._horizon + 2
 
     def _read_link(self, link: Mapping[str, Any]) -> None:
-        self._to_tell += [order for order in link.get("orders", ()) if self.ledger.learn(order)]
+        self.docket.hear(link.get("orders", ()))
         if status := link.get("ended"):
             self.stop(status if status != "converged" or self._is_nearly_at_rest() else "not_converged")
 
@@ -265,21 +256,16 @@ class Agent:
         ledger = self.ledger
         if ledger.waiting and ledger.waiting[0].round - self.round <= self._notice_to_stay_open:
             self.clock.busy = self.round
-        due = ledger.take_due(self.round)
+        due = self.docket.take_due(self.round)
         for order in due:
-            if not order.issuer:  # an agent that runs from its body's own file knows only that body's events
-                self._to_tell.append(order)
             if order.do == "reset" or (order.do == "unset" and order.names[0] == self.name):
                 with suppress(InputError):
                     self.equipment.reset(order)
-            if self._answers_for(order):
-                self._carry_out(order, self._commands.pop(order))
+            if command := self.docket.commands.pop(order, None):
+                self._carry_out(order, command)
         if due:
             self._rounds_taken = 0
             self._rearrange()
-
-    def _answers_for(self, order: Order) -> bool:
-        return order in self._commands and (order.do != "set" or order.names[0] == self.name)
 
     def _carry_out(self, order: Order, command: Command) -> None:
         try:
@@ -289,23 +275,15 @@ class Agent:
             self._acknowledge("refused", order, command, reason=str(error))
             return
         if isinstance(command, Join):
-            self.news.append(Birth(self._plan_for(command), self.round, self.clock.period, self.ledger.known()))
+            commands = self.docket.hand_over(command.agent)
+            members, carriers = self.plan.members, self.plan.carriers
+            plan = AgentPlan(command.agent, command.device, command.links, members, carriers, commands=commands)
+            self.news.append(Birth(plan, self.round, self.clock.period, self.ledger.known()))
         if order.round == self.round:  # an earlier one was announced before this process restarted
             self._acknowledge("applied", order, command, sequence=order.serial)
 
     def _acknowledge(self, kind: str, order: Order, command: Command, **details: Any) -> None:
         self.tell(kind, command=command.as_json(), scripted=not order.issuer, **details)
-
-    def _plan_for(self, join: Join) -> AgentPlan:
-        """A newcomer takes over the scripted commands for itself, and for those that it will bring in."""
-        family, commands = {join.agent}, {}
-        for order in sorted(self._commands):
-            if order.do not in ("trip", "restore", "reset") and owner_of(order) in family:
-                commands[order] = self._commands.pop(order)
-                if order.do == "join":
-                    family.add(order.names[0])
-        plan = replace(self.plan, name=join.agent, device=join.device, neighbours=join.links, commands=commands)
-        return replace(plan, lines=(), clock_links=(), lead=False)
 
     def _rearrange(self) -> None:
         """Work out its place anew from the period and the orders that stand."""
@@ -329,6 +307,9 @@ class Agent:
             self._algorithm = None
         elif self._algorithm is None:
             self._algorithm = self.terms.algorithm(self.place, self.terms.gains)
+            if taken := RESERVED_KEYS & self._algorithm.message().keys():
+                name = self.terms.algorithm_name
+                raise InputError(f"--algorithm {name}: the key {min(taken)!r} is the runtime's. Call yours another.")
             self._hood = Neighbourhood(self.name, self.neighbours, self._peers)
         elif self.place != self._algorithm.place:
             self._algorithm.move(self.place)
@@ -345,16 +326,15 @@ class Agent:
         algorithm = self._algorithm
         message = algorithm.message() if algorithm else {}
         frame = {"round": self.round, **message, "clock": self.clock.tick()}
-        if algorithm and self._hood.calm and not self._to_tell and not self.ended:
+        if algorithm and self._hood.calm and not self.docket.untold and not self.ended:
             return frame
         link = {
             "silent": not algorithm,
             "lost": algorithm and self._hood.lost,
             "relay": algorithm and self._hood.relay(self.round, message),
-            "orders": self._to_tell,
+            "orders": self.docket.tell(),
             "ended": self.ended and self.status,
         }
-        self._to_tell = []
         if link := {key: value for key, value in link.items() if value}:
             frame["link"] = link
         return frame

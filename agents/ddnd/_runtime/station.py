@@ -85,7 +85,10 @@ class Station(Host):
     def send(self, sender: str, frame: Frame) -> None:
         if (topic := self._state_topics.get(sender)) is None:
             topic = self._state_topics[sender] = self._topics.of("state", sender)
-        self._connection.publish(topic, encode(frame))
+        if len(payload := encode(frame)) > LARGEST_FRAME:
+            size = f"{len(payload):,} bytes, and the limit is {LARGEST_FRAME:,}"
+            self.stop(InputError(f"{show(sender)} has a message of {size}. Use --transport memory."))
+        self._connection.publish(topic, payload)
 
     def announce(self, event: Event) -> None:
         super().announce(event)
@@ -130,8 +133,9 @@ class Station(Host):
     def _reject(self, sender: Sender, payload: bytes, error: ValueError) -> None:
         """Others' rubbish is dropped. Our own would be waited for, for ever."""
         self.dropped["malformed"] += 1
-        if sender.local and payload == encode((seat := self.seats[sender.name]).agent.frame):
-            self.stop(RuntimeError(f"{seat.agent.name} sent a message that its algorithm's Message refuses: {error}"))
+        seat = self.seats.get(sender.name)
+        if seat and any(frame and payload == encode(frame) for frame in (seat.previous, seat.agent.frame)):
+            self.stop(RuntimeError(f"{sender.name} sent a message that its algorithm's Message refuses: {error}"))
 
     def _receive_other(self, topic: str, payload: bytes, retained: bool) -> None:
         kind, name = self._topics.parse(topic)
@@ -190,7 +194,7 @@ class Station(Host):
         for seat in self.audience[sender.name]:
             seat.mailbox.expect(sender.name)
             if was_absent:
-                seat.agent.retell()
+                seat.agent.docket.retell()
             self.resend(seat)
 
     def _excuse(self, sender: Sender) -> None:

@@ -17,7 +17,7 @@ from typing_extensions import TypedDict
 Frame = dict[str, Any]
 LARGEST_FRAME = 4_000_000
 """Bytes. A router's frame with a thousand others' messages in relay still fits."""
-RESERVED_KEYS = ("round", "clock", "link")
+RESERVED_KEYS = frozenset({"round", "clock", "link"})
 
 _Round = Annotated[int, Field(ge=-1, lt=2**48, strict=True)]
 _Chance = Annotated[float, Field(ge=0, le=1)]
