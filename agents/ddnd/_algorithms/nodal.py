@@ -14,8 +14,9 @@ from typing_extensions import TypedDict
 
 from ddnd._algorithms.base import Algorithm, Gains, Number, Place, Reading
 from ddnd._algorithms.newton import NewtonStep
-from ddnd._algorithms.nodal_caution import OLDEST, caution_at
-from ddnd._algorithms.nodal_market import LARGEST, Market, Route, Scales
+from ddnd._algorithms.nodal_caution import LARGEST, OLDEST, Scales, caution_at
+from ddnd._algorithms.nodal_market import Market
+from ddnd._algorithms.nodal_route import LineRoute, Route
 from ddnd._algorithms.tree import BodyTree, Branch
 from ddnd._model.carriers import CARRIERS, ZERO, Carrier
 from ddnd._model.errors import InputError
@@ -36,7 +37,7 @@ _FORGETTING = 0.7
 _LEAST = 1e-6
 _SMALLEST = 1e-20
 _MOST_QUOTES = 4
-_NO_OFFERS: Mapping[str, Any] = {}
+_NO_TERMS = (0.0, 0.0, 1.0)
 
 
 class NodalMessage(TypedDict):
@@ -80,17 +81,18 @@ class Nodal(Algorithm):
         self._age, self._lines_heard = 0, None
         start = self._newton.project(self.reading().injection)
         slopes, bends = unit.gradient(start), unit.curvature(start)
-        # With no floor under it, the Hessian of a CHP unit can be singular.
-        self._stiffest = 1e10 / max(bends) if unit.coupling else inf
         for carrier in unit.carriers:
             if carrier not in self._markets:
                 width = unit.high[carrier] - unit.low[carrier]
                 spread = bends[carrier] * width + 0.1 * abs(slopes[carrier])
-                self._markets[carrier] = Market(slopes[carrier], width / spread if spread else 0.0)
+                self._markets[carrier] = Market(CARRIERS[carrier], slopes[carrier], width / spread if spread else 0.0)
         for end in place.lines:
-            self._markets.setdefault(end.carrier, Market())
+            self._markets.setdefault(end.carrier, Market(CARRIERS[end.carrier]))
         for carrier, market in self._markets.items():
             market.injection, market.size = start[carrier], max(-unit.low[carrier], unit.high[carrier])
+            market.tied = bool(unit.faces or unit.coupling)
+            # With too little drag added to it, the Hessian of a CHP unit can be singular.
+            market.stiffest = 1e10 / max(*bends, _SMALLEST) if unit.coupling else inf
         # The cheaper end of the range: an exponential cost can be astronomical at the other.
         ends = zip(unit.gradient(unit.low), unit.gradient(unit.high), strict=True)
         self._learn_cost(max(min(abs(low), abs(high)) or abs(low + high) for low, high in ends))
@@ -102,30 +104,26 @@ class Nodal(Algorithm):
             "age": self._age,
             "magnitude": self._magnitude,
             "volume": self._volume,
-            "offers": {CARRIERS[carrier]: market.offers for carrier, market in self._markets.items()},
+            "offers": {market.carrier: market.offers for market in self._markets.values()},
         }
 
     def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
         rerouted = self._find_routes(heard)
         scales = self._take_bearings(heard, ages)
         caution = caution_at(self._age)
-        for carrier, market in self._markets.items():
-            name = CARRIERS[carrier]
-            offers = [heard[route.peer]["offers"].get(name, _NO_OFFERS).get(route.address) for route in market.routes]
-            market.open(offers, scales, caution, self._stiffest)
+        for market in self._markets.values():
+            market.open(heard, scales, caution)
         self._clear(scales)
         astray = conjured = 0.0
         for market in self._markets.values():
             astray = max(astray, market.close(scales, caution))
             conjured = max(conjured, market.conjured)
-            if self.place.lines:
-                market.retune(scales, caution)
-        self.residual = 1.0 if rerouted else min(_MARGIN * astray, LARGEST)
+        self.residual = 1.0 if rerouted else min(_MARGIN * astray / scales.volume, LARGEST)
         self.trouble = "infeasible" if conjured > _LEAST * scales.volume else None
 
     def reading(self) -> Reading:
         price, injection = [0.0] * 3, [0.0] * 3
-        outflows = {}
+        outflows: dict[str, float] = {}
         for carrier, market in self._markets.items():
             price[carrier], injection[carrier] = market.price, market.injection
             outflows |= {route.key: route.flow for route in market.routes}
@@ -142,7 +140,7 @@ class Nodal(Algorithm):
         if len(markets) < len(CARRIERS):  # a carrier that no member uses costs a body nothing
             for carrier, name in enumerate(CARRIERS):
                 if carrier not in markets and any(name in heard[member]["offers"] for member in members):
-                    markets[carrier], changed = Market(), True
+                    markets[carrier], changed = Market(name), True
         if not changed:
             return False
         self._age, self._lines_heard = 0, lines_heard
@@ -150,7 +148,7 @@ class Nodal(Algorithm):
             wanted = [Route(member, member, place.name) for member in members]
             for end in place.lines:
                 if end.carrier == carrier and end.peer in heard:
-                    wanted.append(Route(end.peer, end.name, end.name, end.cost, end.capacity))
+                    wanted.append(LineRoute(end.peer, end.name, end.cost, end.capacity))
             known = {route.key: route for route in market.routes}
             market.routes = [known.get(route.key, route) for route in wanted]
         return True
@@ -180,11 +178,10 @@ class Nodal(Algorithm):
         injection = sensitivity = ZERO
         for _ in range(_MOST_QUOTES):
             if unit.carriers:
-                at, price, stiffness = [0.0] * 3, [0.0] * 3, [1.0] * 3
+                terms = [_NO_TERMS] * len(CARRIERS)
                 for carrier in unit.carriers:
-                    at[carrier] = markets[carrier].injection
-                    price[carrier], stiffness[carrier] = markets[carrier].quote(scales)
-                injection = self._newton.step(at, price, stiffness)  # type: ignore[arg-type]
+                    terms[carrier] = markets[carrier].quote(scales)
+                injection = self._newton.step(*zip(*terms, strict=True))
                 sensitivity = self._newton.sensitivity()
             settled = True
             for carrier, market in markets.items():
@@ -194,8 +191,9 @@ class Nodal(Algorithm):
 
     def _marginal_cost(self) -> float:
         """The highest that this agent now pays, for its device or for delivery."""
-        delivery = (route.cost * route.flow for market in self._markets.values() for route in market.routes)
-        return max(map(abs, (*self.place.unit.gradient(self.reading().injection), *delivery)))
+        now = self.reading()
+        delivery = (end.cost * now.flows[end.name] for end in self.place.lines)
+        return max(map(abs, (*self.place.unit.gradient(now.injection), *delivery)))
 
     def _learn_cost(self, cost: float) -> None:
         self._magnitude = max(self._magnitude, _power_of_ten(cost))

@@ -1,6 +1,6 @@
-"""How boldly `nodal` steps, and the signs by which it sees that it is too slow.
+"""How boldly `nodal` steps, what it measures its steps by, and how it sees that they are too short.
 
-Every number here is a pure ratio, so none depends on a scenario's units or size.
+Every constant of the method is a pure ratio or a count of rounds, so none depends on a scenario's units.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ BOLD_ROUNDS = 80
 """Rounds after a disturbance in which offers are taken at face value."""
 OLDEST = 50_000
 """The age at which caution stops growing."""
+LARGEST = 1e50
+"""No number in an offer is larger, and no slope is smaller than its inverse."""
 
 _HALF_PACE = 500
 _MEMORY = 0.15
@@ -19,16 +21,15 @@ _ONE_WAY = 0.8
 
 @dataclass(frozen=True, slots=True)
 class Caution:
-    """The settings of one round."""
+    """The settings of one round. The defaults are the bold ones."""
 
     guarded: bool = False
-    link_trust: float = 1.0
-    """How far an agent moves from its own last terms towards a member's offer."""
-    line_trust: float = 1.0
+    doubt: float = 0.0
+    """The weight of an agent's own last terms against a new offer."""
     fade: float = 0.5
     """What is left of a cushion after a round."""
     retune: float = 2.0
-    """The factor by which a round changes a line's drag."""
+    """The factor by which a round may change a line's drag."""
 
 
 @lru_cache(maxsize=256)
@@ -37,7 +38,25 @@ def caution_at(age: int) -> Caution:
     if age < BOLD_ROUNDS:
         return Caution()
     pace = 1.0 / (1.0 + (age - BOLD_ROUNDS) / _HALF_PACE)
-    return Caution(guarded=True, link_trust=0.8, line_trust=0.7, fade=exp(-0.3 * pace), retune=exp(0.15 * pace))
+    return Caution(guarded=True, doubt=0.2, fade=exp(-0.3 * pace), retune=exp(0.15 * pace))
+
+
+class Scales:
+    """What counts as large and as small, as far as one agent can tell."""
+
+    __slots__ = ("cap", "cost", "flattest", "rounding", "steepest", "typical", "volume")
+
+    def __init__(self, cost: float, cap: float, price: float, volume: float) -> None:
+        self.cost = cost
+        """The order of magnitude of marginal costs."""
+        self.cap = cap
+        """The price beyond which energy is conjured up or thrown away, because no real one clears the market."""
+        self.volume = volume
+        self.rounding = 1e-15 * price
+        """The least change of price that is more than noise."""
+        self.typical = min(max(volume / price, 1e-40), 1e40)
+        """A slope of one volume per price. At the two extremes below, rounding errors are still harmless."""
+        self.flattest, self.steepest = 1e-6 * self.typical, 1e9 * self.typical
 
 
 class Drift:
@@ -56,3 +75,7 @@ class Drift:
     def creeping(self) -> bool:
         """It keeps moving the same way, so something holds it back."""
         return abs(self._net) > _ONE_WAY * self.speed
+
+
+def bounded(number: float) -> float:
+    return number if -LARGEST < number < LARGEST else LARGEST if number > 0.0 else -LARGEST
