@@ -102,11 +102,13 @@ def test_chatter_and_rubbish_do_not_bury_the_log():
     for index in range(1000):
         board.hear({"event": "lost", **when, "agent": f"B{index}/plant", "neighbour": "B1/router"})
     board.hear({"event": "refused", **when, "command": {"do": [[{}]], "link": 7}, "reason": "x" * 10**5})
+    board.hear({"event": "absent", **when, "agent": "B3/router"})
     board.update(chain(), 0.0)
     news = board.since("")
-    assert [(entry["kind"], entry["more"]) for entry in news["log"]] == [("applied", 0), ("lost", 999), ("refused", 0)]
+    counts = [(entry["kind"], entry["more"]) for entry in news["log"]]
+    assert counts == [("applied", 0), ("lost", 999), ("refused", 0), ("absent", 0)]
     assert len(str(news["log"])) < 2000
-    assert news["marks"] == [{"round": 5, "verb": "cut"}]
+    assert news["marks"] == [{"round": 5, "verb": "cut"}, {"round": 5, "verb": "absent"}]
 
 
 def test_memory_stops_growing():

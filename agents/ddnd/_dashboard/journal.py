@@ -1,4 +1,4 @@
-"""The event log, and the marks that commands leave on the charts. Both keep only the latest."""
+"""The event log, and the marks that faults leave on the charts. Both keep only the latest."""
 
 from collections import deque
 
@@ -43,6 +43,8 @@ class Journal:
         )
         if kind == "applied" and verb not in _PACING:
             self.marks.append({"round": event["round"], "verb": verb})
+        elif kind in ("absent", "rejoined"):
+            self.marks.append({"round": event["round"], "verb": kind})
 
 
 def _first(entries: Json, *keys: str) -> object:

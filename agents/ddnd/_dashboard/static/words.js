@@ -74,5 +74,5 @@ export const VERBS_DONE = new Map([
   ["pace", "Pace set to"],
 ]);
 
-/** The commands that end a fault. */
-export const MENDS = new Set(["heal", "revive", "restore", "unset", "reset"]);
+/** The commands and events that end a fault. */
+export const MENDS = new Set(["heal", "revive", "restore", "unset", "reset", "rejoined"]);
