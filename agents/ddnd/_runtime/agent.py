@@ -30,6 +30,7 @@ _ON_TIME: Mapping[str, int] = {}
 _DIVERGED = 1e30
 """A residual that only unstable gains bring about. The run ends while its numbers still fit in a frame."""
 _STRICT = 1e-4
+_RIPPLE = 5.0
 _NEARLY = 100.0
 """An agent takes its neighbours' word that a period is over if it is within this many tolerances of rest."""
 
@@ -96,7 +97,7 @@ class Agent:
                 algorithm.step(frames, _ON_TIME)
             else:
                 algorithm.step(*self._listen(frames))
-            if self.terms.tolerance < algorithm.residual < _DIVERGED:
+            if self.terms.tolerance < algorithm.residual < _DIVERGED and self.status == "running":
                 clock.moved = clock.busy = round
             else:
                 self._come_to_rest(algorithm)
@@ -194,7 +195,10 @@ class Agent:
         """A loose tolerance buys a rougher answer, never a hasty verdict that there is none."""
         round, clock = self.round, self.clock
         doubt = algorithm.trouble or round - max(clock.infeasible, clock.unroutable) <= min(self._horizon, round)
-        if not algorithm.residual <= (min(self.terms.tolerance, _STRICT) if doubt else self.terms.tolerance):
+        tolerance = min(self.terms.tolerance, _STRICT) if doubt else self.terms.tolerance
+        if self.status != "running":  # or the last ripples of a live market would revoke its verdict
+            tolerance *= _RIPPLE
+        if not algorithm.residual <= tolerance:
             clock.moved = clock.busy = round
             if algorithm.residual != inf and not algorithm.residual < _DIVERGED:
                 self.tell("diverged", agent=self.name)
