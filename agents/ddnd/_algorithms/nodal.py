@@ -118,7 +118,7 @@ class Nodal(Algorithm):
         for market in self._markets.values():
             astray = max(astray, market.close(scales, caution))
             conjured = max(conjured, market.conjured)
-        self.residual = 1.0 if rerouted else min(_MARGIN * astray / scales.volume, LARGEST)
+        self.residual = 1.0 if rerouted else min(_MARGIN * astray / scales.volume, _MARGIN)
         self.trouble = "infeasible" if conjured > _LEAST * scales.volume else None
 
     def reading(self) -> Reading:
@@ -169,7 +169,7 @@ class Nodal(Algorithm):
         self._age, self._volume = age + 1, min(volume, LARGEST)
         if price > _CAP / _HEADROOM * self._magnitude:
             self._learn_cost(min(price, self._marginal_cost()) * 10.0 * _HEADROOM / _CAP)
-        cost = self._magnitude or 1.0
+        cost = self._magnitude if self._magnitude >= _SMALLEST else 1.0
         return Scales(cost, _CAP * cost, max(price, _LEAST * cost), self._volume)
 
     def _clear(self, scales: Scales) -> None:

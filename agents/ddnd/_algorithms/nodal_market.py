@@ -17,8 +17,8 @@ from ddnd._algorithms.nodal_caution import Caution, Drift, Scales, bounded
 from ddnd._algorithms.nodal_route import LineRoute, Offer, Route, rise_within_limits
 
 _STANDING_CUSHION = 0.05
-_TIED_CUSHION = 1.0
-"""Offers hide how a device ties its carriers together. This much cushion keeps errors from circling through it."""
+_TIED_CUSHION = 0.8
+"""Offers hide how a device ties its carriers, and errors can circle through it. Above 1, slopes would instead."""
 _LEAP_CUSHION = 4.0
 _TRACE = 1e-6
 _NO_OFFERS: Mapping[str, Offer] = {}
