@@ -15,7 +15,7 @@ constraint, the discretisation, the gains and all that concerns faults are ours.
 """
 
 from collections.abc import Mapping
-from math import sqrt
+from math import nan, sqrt
 from typing import Annotated, Any
 
 import numpy as np
@@ -137,7 +137,7 @@ class Dnb(Algorithm):
             dz -= np.fromiter(message["z"], float, size)
         force = -gains["consensus"] * dx - dz
         if not _length(force) < _DIVERGED:
-            self.residual = 1.0
+            self.residual = nan  # The runtime ends the run, while the numbers still fit a message.
             return
         lines = [end for end in self.place.lines if end.peer in fitting]
         x, unsettled = self._descend(force, m, lines)

@@ -9,12 +9,12 @@ With h the `step`, u = Bx − l, H the Hessian, and Δq the sum of q − q_neigh
     χ ← clip(χ + h·(λ − λ_peer − 2aχ) / 2a)                (41)–(43)
     λ ← λ − h·(Σχ + members·v)                             (44)–(46)
 
-While no message is lost, this (40) gives the very numbers of the printed one; after a loss only this heals.
+While no message is lost, v follows the same recurrence as under the printed (40); after a loss only this form heals.
 Nothing here is free of units, and nothing notices that there is no solution: such a run ends `not_converged`.
 """
 
 from collections.abc import Mapping
-from math import sqrt
+from math import nan, sqrt
 from typing import Any
 
 from ddnd._algorithms.base import Gains, LineEnd, Reading
@@ -33,8 +33,6 @@ _DIVERGED = 1e24
 
 class DdndEuler(Ddnd):
     """DDND as printed. A round is `step` simulated seconds."""
-
-    max_rounds = 100_000
 
     @classmethod
     def tune(cls, scenario: Scenario, overrides: Mapping[str, float]) -> Gains:
@@ -62,7 +60,7 @@ class DdndEuler(Ddnd):
         if self._newborn and heard:
             self._start_among(heard)
         if not sum(map(abs, (*self._y, *self._z, *self._v, *self._w, *self._lambda))) < _DIVERGED:
-            self.residual = 1.0
+            self.residual = nan  # The runtime ends the run, while the numbers still fit a message.
             return
         # Late messages would ring, as in `Ddnd`. A run without faults never slows down.
         self._lateness = max(max(ages.values(), default=0), self._lateness - 0.25, 0.0)

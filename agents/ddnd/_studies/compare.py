@@ -70,7 +70,7 @@ class Comparison:
 
     def groups(self) -> list[list[Entry]]:
         """The entries that ran: first those with gains for each round, then those in simulated time."""
-        ran = [entry for entry in self.entries if entry.curve]
+        ran = [entry for entry in self.entries if len(entry.curve) > 1]
         groups = ([entry for entry in ran if bool(entry.round_seconds) == timed] for timed in (False, True))
         return list(filter(None, groups))
 
