@@ -108,10 +108,11 @@ class TestFiveBodies:
     INTACT, ISLAND = expected_prices("five-bodies"), expected_prices("five-bodies-island")
 
     @pytest.fixture(scope="class")
-    def compose(self):
+    @classmethod
+    def compose(cls):
         with stack() as compose:
             compose("up", "-d")
-            compose.await_prices("five-bodies", self.INTACT)
+            compose.await_prices("five-bodies", cls.INTACT)
             yield compose
 
     def test_the_output_ends_with_the_address_of_a_whole_page(self, compose):
@@ -147,7 +148,7 @@ class TestFiveBodies:
 
     def test_every_container_stops_when_asked(self, compose):
         """One that did not would be killed after the grace period, and show 137."""
-        compose("stop")
+        compose("stop", "--timeout", "10")
         states = compose("ps", "-a")
         assert states.count("Exit 0") + states.count("Exited (0)") == len(AGENTS) + 2, states
 
