@@ -15,11 +15,10 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 
-from ddnd._runtime.launcher import launch, run_blocking
-from ddnd._runtime.settings import Settings
-
 from ddnd._algorithms.registry import find_algorithm
 from ddnd._model.reading import dump_scenario
+from ddnd._runtime.launcher import launch, run_blocking
+from ddnd._runtime.settings import Settings
 from ddnd._studies.grade import grade
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))

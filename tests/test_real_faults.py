@@ -135,7 +135,7 @@ def test_a_watcher_stops_reading(tmp_path, mosquitto, algorithm):
 @each_algorithm
 def test_a_live_market_goes_on_without_a_dead_process_and_takes_it_back(tmp_path, mosquitto, algorithm):
     scenario = load_scenario("wood-wollenberg").as_json()
-    scenario["bodies"] = {name: scenario["bodies"]["grid"] for name in "ABC"}
+    scenario["bodies"] = dict.fromkeys("ABC", scenario["bodies"]["grid"])
     scenario["bodies"]["C"] = {"participants": {"load": {"kind": "load", "power": {"must_run": 300}}}}
     scenario["lines"] = {f"{a}{b}": {"carrier": "power", "from": a, "to": b, "cost": 1e-4} for a, b in ("AB", "BC")}
     path = tmp_path / "three.yaml"

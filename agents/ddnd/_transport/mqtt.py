@@ -88,9 +88,14 @@ class _Pipe(asyncio.Protocol):
 
 class _PipedClient(Client):
     pipe: _Pipe
+    receive: Receiver
 
     def _create_socket(self) -> Any:
         return self.pipe
+
+    def _handle_on_message(self, message: MQTTMessage) -> None:
+        """There is one receiver, so paho's search of its filters, under two locks, is time lost."""
+        self.receive(message.topic, bytes(message.payload), message.retain)
 
 
 class Connection:
@@ -175,7 +180,7 @@ class Connection:
     async def _handshake(self) -> None:
         broker = self.broker
         client = _PipedClient(CallbackAPIVersion.VERSION2, f"ddnd-{token_hex(8)}", reconnect_on_failure=False)
-        client.on_message = self._on_message
+        client.receive = self._receive
         client.on_connect = lambda _client, _data, _flags, code, _properties: self._answered(0, code)
         client.on_subscribe = client.on_unsubscribe = lambda _c, _d, mid, codes, _p: self._answered(mid, codes)
         if broker.username:
@@ -219,9 +224,6 @@ class Connection:
     def _answered(self, mid: int, value: Any) -> None:
         if (answer := self._answers.get(mid)) and not answer.done():
             answer.set_result(value)
-
-    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self._receive(message.topic, bytes(message.payload), message.retain)
 
     def _drop(self) -> None:
         self.connected = False

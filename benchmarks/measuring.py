@@ -1,0 +1,59 @@
+"""What the speed benchmarks share."""
+
+import os
+import platform
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+from ddnd._runtime.listener import Listener, Sampling
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+from support.brokers import Mosquitto
+
+
+class Stopwatch(Listener):
+    """Times the rounds after a warm-up, by when the first agent reaches each mark."""
+
+    def __init__(self, warm_up):
+        self.sampling = Sampling(warm_up, 0, warm_up)
+        self._warm_up, self._times = warm_up, {}
+
+    def sample(self, sample):
+        self.reach(sample.round)
+
+    def reach(self, round):
+        if round and round % self._warm_up == 0:
+            self._times.setdefault(round, perf_counter())
+
+    def rounds_per_second(self):
+        first, last = min(self._times), max(self._times)
+        return (last - first) / (self._times[last] - self._times[first])
+
+
+def in_a_fresh_process(function, *arguments):
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+@contextmanager
+def mosquitto():
+    with tempfile.TemporaryDirectory() as folder:
+        broker = Mosquitto(Path(folder), "allow_anonymous true\nmax_queued_messages 100000").start()
+        try:
+            yield broker
+        finally:
+            broker.kill()
+
+
+def spread(values, digits=2):
+    return f"{median(values):.{digits}f} ({min(values):.{digits}f}–{max(values):.{digits}f})"
+
+
+def machine():
+    return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
