@@ -3,14 +3,14 @@
 from random import Random
 
 import pytest
-from support.markets import fuel, line, load, market
-from support.random_cases import in_units, random_faults, random_scenario
 
 from ddnd._model.errors import InputError
 from ddnd._model.reading import load_scenario, parse_scenario
 from ddnd._runtime.launcher import launch, run_blocking
 from ddnd._runtime.settings import Settings
 from ddnd._studies.grade import grade
+from support.markets import fuel, line, load, market
+from support.random_cases import in_units, random_faults, random_scenario
 
 
 def solved(scenario, status="converged", tolerance=1e-4):

@@ -170,7 +170,7 @@ class Nodal(Algorithm):
         if price > _CAP / _HEADROOM * self._magnitude:
             self._learn_cost(min(price, self._marginal_cost()) * 10.0 * _HEADROOM / _CAP)
         cost = self._magnitude if self._magnitude >= _SMALLEST else 1.0
-        return Scales(cost, _CAP * cost, max(price, _LEAST * cost), self._volume)
+        return Scales(cost, _CAP * cost, max(price, _LEAST * cost), self._volume, self.place.body_size)
 
     def _clear(self, scales: Scales) -> None:
         """Settle all the markets at once, since a device may tie one carrier to another."""

@@ -15,6 +15,7 @@ LARGEST = 1e50
 """No number in an offer is larger, and no slope is smaller than its inverse."""
 
 _HALF_PACE = 500
+_SMALL_BODY = 16
 _MEMORY = 0.15
 _ONE_WAY = 0.8
 
@@ -46,7 +47,7 @@ class Scales:
 
     __slots__ = ("cap", "cost", "flattest", "rounding", "steepest", "typical", "volume")
 
-    def __init__(self, cost: float, cap: float, price: float, volume: float) -> None:
+    def __init__(self, cost: float, cap: float, price: float, volume: float, body_size: int) -> None:
         self.cost = cost
         """The order of magnitude of marginal costs."""
         self.cap = cap
@@ -57,6 +58,8 @@ class Scales:
         self.typical = min(max(volume / price, 1e-40), 1e40)
         """A slope of one volume per price. At the two extremes below, rounding errors are still harmless."""
         self.flattest, self.steepest = 1e-6 * self.typical, 1e9 * self.typical
+        if body_size > _SMALL_BODY:  # each link leaves a rounding error in the balance, in proportion to its slope
+            self.steepest *= _SMALL_BODY / body_size
 
 
 class Drift:
