@@ -180,3 +180,26 @@ def test_no_agent_hears_a_non_neighbour():
         senders.clear()
         run("five-bodies-link-cuts", algorithm=Signed, transport=transport, max_rounds=60)
         assert senders == neighbours
+
+
+@each_algorithm
+@pytest.mark.parametrize("one_way", [True, False])
+@pytest.mark.parametrize("link", [["town/base", "town/router"], ["town/router", "town/base"]], ids="~".join)
+def test_delay_beside_a_linear_cost_does_not_ring(algorithm, link, one_way):
+    """A linear unit pins its price, which leaves the loop through the late link with the least damping."""
+    participants = {
+        "base": {"kind": "fuel", "carrier": "power", "max": 100, "b": 20},
+        "load": {"kind": "load", "power": {"must_run": 60}},
+    }
+    body = {"participants": participants, "links": [["base", "router"], ["router", "load"]]}
+    scenario = parse_scenario({"version": 1, "name": "ringing", "bodies": {"town": body}})
+    scenario = with_events(scenario, *on_links([link], 0, "degrade", delay=20, one_way=one_way))
+    result = run(scenario, algorithm=algorithm, max_rounds=20_000)
+    assert result.status == "converged"
+    assert result.periods[0].prices["town"]["power"] == pytest.approx(20, rel=1e-4)
+
+
+def test_tied_carriers_come_to_rest_at_the_cap_under_jitter():
+    """Two carriers are short, and the third, tied to them by a load's ratios, is in surplus."""
+    scenario = random_faults(random_scenario(288), 288)
+    assert run(scenario, seed=288, max_rounds=20_000).status == "infeasible"

@@ -22,8 +22,9 @@ y is the price itself as far up as most devices respond, and is compressed beyon
 
 from collections.abc import Mapping
 from math import copysign, exp, log
-from typing import Any, NotRequired
+from typing import Annotated, Any, NotRequired
 
+from pydantic import Field
 from typing_extensions import TypedDict
 
 from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Place, Reading, Triple
@@ -35,7 +36,16 @@ from ddnd._model.carriers import ZERO, Vector
 from ddnd._model.scenario import Scenario
 
 _Message = TypedDict(
-    "_Message", {"y": Triple, "z": Triple, "v": Triple, "w": Triple, "tree": Branch, "lambda": NotRequired[Triple]}
+    "_Message",
+    {
+        "y": Triple,
+        "z": Triple,
+        "v": Triple,
+        "w": Triple,
+        "tree": Branch,
+        "lambda": NotRequired[Triple],
+        "late": NotRequired[Annotated[float, Field(ge=0, lt=1e9)]],
+    },
 )
 
 _MARGIN = 100.0
@@ -82,6 +92,8 @@ class Ddnd(Algorithm):
         message = {"y": self._y, "z": self._z, "v": self._v, "w": self._w, "tree": self._tree.message}
         if self.place.is_router:
             message["lambda"] = self._lambda
+        if self._lateness:
+            message["late"] = self._lateness
         return message
 
     def reading(self) -> Reading:
@@ -116,8 +128,10 @@ class Ddnd(Algorithm):
         y0, y1, y2 = y = self._y
         z0, z1, z2 = z = self._z
         dy0 = dy1 = dy2 = dz0 = dz1 = dz2 = 0.0
-        members = 0
+        members, late = 0, self._lateness
         for name, message in heard.items():
+            if "late" in message:
+                late = max(late, message["late"])
             if name not in shared:
                 members += 1
                 a, b, c = message["y"]
@@ -137,7 +151,8 @@ class Ddnd(Algorithm):
 
         g0, g1, g2 = gains.imbalance
         k0, k1, k2 = m0 * g0, m1 * g1, m2 * g2
-        consensus, integral = gains.consensus, gains.integral
+        # z closes a loop through the neighbours, so it must also allow for how late they hear this agent.
+        consensus, integral = gains.consensus, gains.integral / pace / (1.0 + late)
         level = max(abs(y0), abs(y1), abs(y2))
         y0 -= m0 * consensus * dy0 + k0 * dz0
         y1 -= m1 * consensus * dy1 + k1 * dz1
@@ -161,10 +176,13 @@ class Ddnd(Algorithm):
 
     def _respond_dearly(self, y: Vector, stiffness: Vector) -> Vector:
         """The same where y is compressed, with the price taken along its tangent at the last y."""
-        tangents = [(*self._price(last), last) for last in self._y]
-        p0, p1, p2 = (price + slope * (new - last) for (price, slope, last), new in zip(tangents, y, strict=True))
-        k0, k1, k2 = (slope * k for (_, slope, _), k in zip(tangents, stiffness, strict=True))
-        return self._respond((p0, p1, p2), (k0, k1, k2))
+        prices, stiffer = [], []
+        for last, ahead, k, u in zip(self._y, y, stiffness, self._injection, strict=True):
+            price, slope = self._price(last)
+            # A y that is held at its cap stays there whatever the device does.
+            prices.append(price + slope * (k * u if abs(last) >= self._y_cap else ahead - last))
+            stiffer.append(slope * k)
+        return self._respond((prices[0], prices[1], prices[2]), (stiffer[0], stiffer[1], stiffer[2]))
 
     def _price(self, y: float) -> tuple[float, float]:
         """The price that y stands for, and its slope. They are the same as far up as most devices respond.
