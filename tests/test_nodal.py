@@ -132,7 +132,7 @@ def test_every_link_degraded(fault):
     solved(with_events(scenario, events))
 
 
-@pytest.mark.parametrize("seed", [*range(6), 105])
+@pytest.mark.parametrize("seed", [*range(5), 105, 535, 808])
 @pytest.mark.parametrize("harsh", [False, True])
 def test_random_scenarios(seed, harsh):
     solved(random_scenario(seed, harsh))

@@ -33,6 +33,8 @@ _CAP = 1e6
 """The price cap, in multiples of the order of magnitude of costs."""
 _HEADROOM = 1e3
 """The cap stays at least this many times above every marginal cost that is really paid."""
+_SPILLOVER = 1e-3
+"""Rounding errors pass from one carrier's price to another's, so none is judged on a scale far below the rest."""
 _FORGETTING = 0.7
 _LEAST = 1e-6
 _SMALLEST = 1e-20
@@ -109,17 +111,20 @@ class Nodal(Algorithm):
 
     def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
         rerouted = self._find_routes(heard)
-        scales = self._take_bearings(heard, ages)
+        dearest = self._take_bearings(heard, ages)
+        cost = self._magnitude if self._magnitude >= _SMALLEST else 1.0
+        least_price = max(_LEAST * cost, _SPILLOVER * dearest)
         caution = caution_at(self._age)
         for market in self._markets.values():
+            scales = Scales(cost, _CAP * cost, max(abs(market.price), least_price), self._volume, self.place.body_size)
             market.open(heard, scales, caution)
-        self._clear(scales)
+        self._clear()
         astray = conjured = 0.0
         for market in self._markets.values():
-            astray = max(astray, market.close(scales, caution))
+            astray = max(astray, market.close(caution))
             conjured = max(conjured, market.conjured)
-        self.residual = 1.0 if rerouted else min(_MARGIN * astray / scales.volume, _MARGIN)
-        self.trouble = "infeasible" if conjured > _LEAST * scales.volume else None
+        self.residual = 1.0 if rerouted else min(_MARGIN * astray / self._volume, _MARGIN)
+        self.trouble = "infeasible" if conjured > _LEAST * self._volume else None
 
     def reading(self) -> Reading:
         price, injection = [0.0] * 3, [0.0] * 3
@@ -153,8 +158,8 @@ class Nodal(Algorithm):
             market.routes = [known.get(route.key, route) for route in wanted]
         return True
 
-    def _take_bearings(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> Scales:
-        """Merge the neighbours' age and scales with this agent's own."""
+    def _take_bearings(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> float:
+        """Merge the neighbours' age and scales with this agent's own. Returns the largest of its prices."""
         age, volume, price = min(self._age, OLDEST - 1), 0.0, 0.0
         for name, message in heard.items():
             if message["age"] < age:
@@ -169,10 +174,9 @@ class Nodal(Algorithm):
         self._age, self._volume = age + 1, min(volume, LARGEST)
         if price > _CAP / _HEADROOM * self._magnitude:
             self._learn_cost(min(price, self._marginal_cost()) * 10.0 * _HEADROOM / _CAP)
-        cost = self._magnitude if self._magnitude >= _SMALLEST else 1.0
-        return Scales(cost, _CAP * cost, max(price, _LEAST * cost), self._volume, self.place.body_size)
+        return price
 
-    def _clear(self, scales: Scales) -> None:
+    def _clear(self) -> None:
         """Settle all the markets at once, since a device may tie one carrier to another."""
         unit, markets = self.place.unit, self._markets
         injection = sensitivity = ZERO
@@ -180,12 +184,12 @@ class Nodal(Algorithm):
             if unit.carriers:
                 terms = [_NO_TERMS] * len(CARRIERS)
                 for carrier in unit.carriers:
-                    terms[carrier] = markets[carrier].quote(scales)
+                    terms[carrier] = markets[carrier].quote()
                 injection = self._newton.step(*zip(*terms, strict=True))
                 sensitivity = self._newton.sensitivity()
             settled = True
             for carrier, market in markets.items():
-                settled &= market.clear(injection[carrier], sensitivity[carrier], scales)
+                settled &= market.clear(injection[carrier], sensitivity[carrier])
             if settled:
                 return
 

@@ -29,8 +29,8 @@ class Market:
 
     __slots__ = (
         "_beyond", "_braced", "_conductance", "_drift", "_injection", "_lines", "_live", "_reach", "_response",
-        "_rise", "_wish", "carrier", "conjured", "cushion", "injection", "offers", "price", "response", "routes",
-        "size", "stiffest", "tied",
+        "_rise", "_scales", "_wish", "carrier", "conjured", "cushion", "injection", "offers", "price", "response",
+        "routes", "size", "stiffest", "tied",
     )  # fmt: skip
 
     def __init__(self, carrier: str, price: float = 0.0, cushion: float = 0.0) -> None:
@@ -52,10 +52,12 @@ class Market:
         self._live: list[Route] = []
         self._lines: list[LineRoute] = []
         self._braced = False
+        self._scales: Scales
         self._wish = self._conductance = self._reach = self._rise = self._injection = self._response = 0.0
 
     def open(self, heard: Mapping[str, Any], scales: Scales, caution: Caution) -> None:
         """Take in each route's offer."""
+        self._scales = scales
         live, lines, wish, conductance = [], [], 0.0, 0.0
         for route in self.routes:
             if offer := heard[route.peer]["offers"].get(self.carrier, _NO_OFFERS).get(route.address):
@@ -69,8 +71,9 @@ class Market:
         standing = _TIED_CUSHION if self.tied and caution.guarded else _STANDING_CUSHION
         self.cushion = max(self.cushion * caution.fade, standing * self.response, scales.flattest)
 
-    def quote(self, scales: Scales) -> tuple[float, float, float]:
+    def quote(self) -> tuple[float, float, float]:
         """The last injection, a price and a stiffness. The next injection u earns price − stiffness·u at the margin."""
+        scales = self._scales
         wish, conductance = self._outside(scales)
         if not self._braced:
             # A linear cost has an infinite slope. The device earns it by doubling, while it stays within its limits.
@@ -78,8 +81,9 @@ class Market:
         drag = 1.0 / self._reach
         return self.injection, self.price + wish / conductance + drag * self.injection, 1.0 / conductance + drag
 
-    def clear(self, injection: float, sensitivity: float, scales: Scales) -> bool:
+    def clear(self, injection: float, sensitivity: float) -> bool:
         """Find the price that goes with the device's answer. False if that changes the terms that it was quoted."""
+        scales = self._scales
         wish, conductance = self._outside(scales)
         self._injection, self._rise = injection, (wish - injection) / conductance
         holds = True
@@ -97,9 +101,9 @@ class Market:
             self.cushion, self._braced, holds = bounded(lost), True, False
         return holds
 
-    def close(self, scales: Scales, caution: Caution) -> float:
+    def close(self, caution: Caution) -> float:
         """Make the new offers. Returns how far this market is from rest, as an energy."""
-        rise = self._rise
+        rise, scales = self._rise, self._scales
         price = self.price = bounded(self.price + rise)
         astray = (abs(rise) - scales.rounding) * self.cushion
         if self.size and (moved := abs(self._injection - self.injection)):

@@ -15,6 +15,8 @@ Offer = tuple[float, float, float]
 
 _LOOP_ROUNDING = 100.0
 """Rounding errors gather round a loop of lines."""
+_BALANCE_ROUNDING = 4.0
+"""Those of the balance move the price too, and the further the flatter the slopes."""
 _NEGLIGIBLE = 1e-3
 
 
@@ -95,8 +97,9 @@ class LineRoute(Route):
         spread = self.heard[0] - midway
         gap = abs(dragged) + (0.0 if spread * self.pressed > 0.0 else abs(spread))
         # Round a loop of cheap lines, a small gap in price is a large error in flow.
-        in_loop = (gap - _LOOP_ROUNDING * scales.rounding) / self.cost
-        return max(in_loop, self._send(bounded(midway + dragged), self._at_middle(slope), gap, scales))
+        slope = self._at_middle(slope)
+        noise = scales.rounding * (_LOOP_ROUNDING + _BALANCE_ROUNDING * scales.typical / max(slope, self.heard[2]))
+        return max((gap - noise) / self.cost, self._send(bounded(midway + dragged), slope, gap, scales))
 
     def flow_at(self, rise: float) -> float:
         flow = self.wish - self.conductance * rise
