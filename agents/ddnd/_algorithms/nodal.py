@@ -123,7 +123,8 @@ class Nodal(Algorithm):
         for market in self._markets.values():
             astray = max(astray, market.close(caution))
             conjured = max(conjured, market.conjured)
-        self.residual = 1.0 if rerouted else min(_MARGIN * astray / self._volume, _MARGIN)
+        residual = 1.0 if rerouted else _MARGIN * min(astray / self._volume, 1.0)
+        self.residual = max(residual, caution.wariness * self.residual)
         self.trouble = "infeasible" if conjured > _LEAST * self._volume else None
 
     def reading(self) -> Reading:

@@ -14,6 +14,7 @@ OLDEST = 50_000
 LARGEST = 1e50
 """No number in an offer is larger, and no slope is smaller than its inverse."""
 
+_LONG = 300
 _HALF_PACE = 500
 _SMALL_BODY = 16
 _MEMORY = 0.15
@@ -31,6 +32,8 @@ class Caution:
     """What is left of a cushion after a round."""
     retune: float = 2.0
     """The factor by which a round may change a line's drag."""
+    wariness: float = 0.0
+    """What is left of a residual after a round. Long retuning has lulls, which must not pass for rest."""
 
 
 @lru_cache(maxsize=256)
@@ -39,7 +42,8 @@ def caution_at(age: int) -> Caution:
     if age < BOLD_ROUNDS:
         return Caution()
     pace = 1.0 / (1.0 + (age - BOLD_ROUNDS) / _HALF_PACE)
-    return Caution(guarded=True, doubt=0.2, fade=exp(-0.3 * pace), retune=exp(0.15 * pace))
+    wariness = 0.9 if age >= _LONG else 0.0
+    return Caution(guarded=True, doubt=0.2, fade=exp(-0.3 * pace), retune=exp(0.15 * pace), wariness=wariness)
 
 
 class Scales:
