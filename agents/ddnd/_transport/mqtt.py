@@ -13,8 +13,8 @@ from io import BytesIO
 from secrets import token_hex
 from typing import Any, cast
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from ddnd._transport.broker import Broker, BrokerError
 
@@ -27,6 +27,7 @@ _RETRY_SECONDS = 0.25
 _FILTERS_PER_PACKET = 200
 _PACKETS_PER_WRITE = 12
 """Few enough that the broker works on the first frames of a round while the rest are computed."""
+_UNHEEDED = MQTTMessageInfo(0)
 
 
 class _Refused(BrokerError):
@@ -87,11 +88,28 @@ class _Pipe(asyncio.Protocol):
 
 
 class _PipedClient(Client):
+    """All that relies on paho's private methods is here."""
+
     pipe: _Pipe
     receive: Receiver
 
+    def post(self, topic: str, payload: bytes, retain: bool) -> None:
+        """`publish` at QoS 0, without the locks that it makes for every message."""
+        self._send_publish(0, topic.encode(), payload, 0, retain, False, _UNHEEDED)
+
     def _create_socket(self) -> Any:
+        vars(self).update(_sock_recv=self.pipe.recv, _sock_send=self.pipe.send)
         return self.pipe
+
+    def _easy_log(self, level: Any, fmt: str, *args: Any) -> None:
+        """Nobody reads it."""
+
+    def _packet_queue(self, command: int, packet: Any, mid: int, qos: int, info: Any = None) -> MQTTErrorCode:
+        """The pipe never blocks, so a posted packet need not wait in paho's queue."""
+        if info is _UNHEEDED:
+            self.pipe.send(packet)
+            return MQTTErrorCode.MQTT_ERR_SUCCESS
+        return super()._packet_queue(command, packet, mid, qos, info)
 
     def _handle_on_message(self, message: MQTTMessage) -> None:
         """There is one receiver, so paho's search of its filters, under two locks, is time lost."""
@@ -163,7 +181,7 @@ class Connection:
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         if self.connected and self._client:
-            self._client.publish(topic, payload, 0, retain)
+            self._client.post(topic, payload, retain)
 
     async def close(self) -> None:
         """Leave without the last will, once the broker has read all that was published."""
