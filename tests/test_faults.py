@@ -40,11 +40,17 @@ def test_any_one_cut_leaves_the_intact_optimum(link, algorithm):
 
 @each_algorithm
 @pytest.mark.parametrize(
-    "fault", [{"loss": 0.3}, {"delay": 4}, {"loss": 0.1, "delay": 1, "jitter": 3, "duplicate": 0.3}], ids=str
+    ("name", "fault"),
+    [
+        ("five-bodies", {"loss": 0.3}),
+        ("five-bodies", {"delay": 2}),
+        ("chp-four-units", {"loss": 0.1, "delay": 4, "jitter": 3, "duplicate": 0.3}),
+    ],
+    ids=str,
 )
-def test_every_link_degraded_for_good(fault, algorithm):
-    result = run(with_events("five-bodies", *on_links(LINKS, 0, "degrade", **fault)), algorithm=algorithm)
-    assert_expected(result, "five-bodies", algorithm)
+def test_every_link_degraded_for_good(name, fault, algorithm):
+    scenario = with_events(name, *on_links(load_scenario(name).links(), 0, "degrade", **fault))
+    assert_expected(run(scenario, algorithm=algorithm), name, algorithm)
 
 
 @each_algorithm

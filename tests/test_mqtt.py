@@ -113,11 +113,12 @@ async def test_any_client_can_break_and_mend_a_live_run(broker):
             await prices_reach(client, 25, 25)
             client.publish("ddnd/live/control", {"do": "cut", "link": BORDER, "id": "mine"})
             await prices_reach(client, 16, 34)
-            assert [fault["link"] for fault in client.latest["ddnd/live/faults"]["faults"]] == [BORDER]
+            faults = await until(lambda: client.latest["ddnd/live/faults"]["faults"], "the list of faults")
+            assert [fault["link"] for fault in faults] == [BORDER]
             client.publish("ddnd/live/control", {"do": "reset"})
             await prices_reach(client, 25, 25)
+            await until(lambda: len(client.events("converged")) == 3, "a verdict after each command")
     assert [event["command"].get("id") for event in client.events("applied")] == ["mine", None]
-    assert len(client.events("converged")) == 3
 
 
 async def test_every_bad_command_is_refused_once_with_a_reason(mosquitto):
