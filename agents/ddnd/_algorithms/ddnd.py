@@ -89,7 +89,7 @@ class Ddnd(Algorithm):
         self._shared = {peer: [c for c in range(3) if self._joins(peer, c)] for peer in place.peers}
 
     def message(self) -> Mapping[str, Any]:
-        message = {"y": self._y, "z": self._z, "v": self._v, "w": self._w, "tree": self._tree.message}
+        message: dict[str, Any] = {"y": self._y, "z": self._z, "v": self._v, "w": self._w, "tree": self._tree.message}
         if self.place.is_router:
             message["lambda"] = self._lambda
         if self._lateness:
