@@ -10,6 +10,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 from ddnd._cli import runs
+from support.brokers import eavesdrop, wait_for
 from support.command import TWO_TOWNS, background, command
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these stop processes by POSIX signals")
@@ -120,3 +121,20 @@ def test_watch_ends_with_a_run_whose_broker_goes_with_it(tmp_path):
             assert run.finish(signal.SIGTERM).status == 0
             done = watch.finish()
     assert (done.status, "The run has ended" in done.out) == (0, True)
+
+
+def test_watch_prints_new_prices_though_it_never_saw_the_market_move(tmp_path, mosquitto):
+    status = {"status": "converged", "period": 0, "periods": 1, "algorithm": "ddnd", "tolerance": 1e-4, "live": True}
+    status |= {"paused": False, "pace": None, "ended": False, "dropped": {}, "session": "s"}
+    with (
+        eavesdrop(mosquitto.port, "ddnd/quick/status") as client,
+        background(tmp_path, "watch", "--broker", mosquitto.url, "--run", "quick") as watch,
+    ):
+
+        def shows(price):
+            client.publish("ddnd/quick/price/town/power", {"price": price, "round": price, "period": 0, "session": "s"})
+            client.publish("ddnd/quick/status", status | {"round": price})
+            return f"power {price}.00" in watch.text()
+
+        wait_for(lambda: shows(25), "the first price")
+        wait_for(lambda: shows(16), "the second price")

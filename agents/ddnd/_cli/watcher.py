@@ -28,6 +28,7 @@ class Watcher:
         self._ticker = Ticker(sys.stdout)
         self._events: list[Event] = []
         self._shown: StatusReport | None = None
+        self._gist = ""
 
     async def follow(self, name: str | None) -> int:
         """The exit status: the run's own, or 0 if the user stops watching."""
@@ -104,5 +105,9 @@ class Watcher:
             self._ticker.print(f"The run has ended. {line}")
             show_tables([price_table(prices)] if prices else [])
         else:
-            turned = not before or (before.status, before.paused) != (status.status, status.paused)
+            # A small market can move and settle again between two statuses, so new prices at rest are news too.
+            gist = (
+                state if state == "running" else describe_state(0, status.period, status.periods, state, None, prices)
+            )
+            turned, self._gist = gist != self._gist, gist
             self._ticker.update(line, price_table(prices, _LIVE_ROWS), urgent=turned, calm=state != "running")
