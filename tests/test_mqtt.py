@@ -156,6 +156,7 @@ async def test_pause_and_step(mosquitto):
             before = await round_at_rest()
             assert (await market.send({"do": "cut", "link": BORDER}))["event"] == "queued"
             await market.send({"do": "step", "rounds": 7})
+            await until(lambda: client.messages[-1][1]["round"] >= before + 7, "the steps")
             assert await round_at_rest() == before + 7
     assert [command["do"] for command in market.result().commands] == ["cut"]
 

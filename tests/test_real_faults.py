@@ -85,7 +85,7 @@ def test_a_process_is_killed_and_restarted(tmp_path, mosquitto, algorithm, victi
         market.reach_round(2)
         market.command(do="kill", agent="EB4/chp")
         market.command(do="trip", line="P2")
-        market.reach_round(market.status()["round"] + 6)
+        market.reach_round(market.status()["round"] + 14)  # time for word to leave the victim
         market.shards[victim].finish(signal.SIGKILL)
         market.command(do="pace", rounds_per_second=1e6)
         market.start([victim])
