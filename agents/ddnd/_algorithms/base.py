@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from ddnd._model.scenario import Scenario
 
 Formulation = Literal["uniform", "joint"]
-Verdict = Literal["busy", "converged", "infeasible", "unroutable"]
 Gains = Mapping[str, Any]
 
 Number = Annotated[float, Field(gt=-1e60, lt=1e60)]

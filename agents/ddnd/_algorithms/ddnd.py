@@ -30,6 +30,7 @@ from typing_extensions import TypedDict
 from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Place, Reading, Triple
 from ddnd._algorithms.drift import Drift
 from ddnd._algorithms.gains import DdndGains, derive_gains
+from ddnd._algorithms.lateness import lateness_after
 from ddnd._algorithms.newton import NewtonStep
 from ddnd._algorithms.tree import BodyTree, Branch
 from ddnd._model.carriers import ZERO, Vector
@@ -105,7 +106,7 @@ class Ddnd(Algorithm):
             self._start_among(heard)
         # Slowing down keeps late messages from ringing; it moves no equilibrium.
         if ages or self._lateness:
-            self._lateness = max(max(ages.values(), default=0), self._lateness - 0.25, 0.0)
+            self._lateness = lateness_after(self._lateness, ages)
         pace = 1.0 / (1.0 + 0.5 * self._lateness)
         self._tree.update(heard)
         self.trouble = None

@@ -26,6 +26,7 @@ from typing_extensions import TypedDict
 from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Number, Place, Reading, Triple
 from ddnd._algorithms.curvature import Bends, greatest_bend, measure_bends
 from ddnd._algorithms.gains import derive_gains, merge_overrides
+from ddnd._algorithms.lateness import lateness_after
 from ddnd._algorithms.newton import NewtonStep
 from ddnd._algorithms.timestep import choose_step, largest_eigenvalue
 from ddnd._algorithms.tree import BodyTree, Branch
@@ -127,7 +128,7 @@ class Dnb(Algorithm):
         if self._newborn and fitting:
             self._newborn, first = False, next(iter(fitting.values()))
             self._x, self._z = np.array(first["x"]), np.array(first["z"])
-        self._lateness = max(max(ages.values(), default=0), self._lateness - 0.25, 0.0)
+        self._lateness = lateness_after(self._lateness, ages)
         m = self._pace(len(fitting)) / (1.0 + self._lateness)
         changed = self._find_members(fitting)
 

@@ -21,6 +21,7 @@ from ddnd._algorithms.base import Gains, LineEnd, Reading
 from ddnd._algorithms.curvature import Bends, measure_bends
 from ddnd._algorithms.ddnd import Ddnd
 from ddnd._algorithms.gains import derive_gains
+from ddnd._algorithms.lateness import lateness_after
 from ddnd._algorithms.timestep import choose_step, largest_eigenvalue
 from ddnd._model.carriers import ZERO, Vector
 from ddnd._model.scenario import Scenario
@@ -63,7 +64,7 @@ class DdndEuler(Ddnd):
             self.residual = nan  # The runtime ends the run, while the numbers still fit a message.
             return
         # Late messages would ring, as in `Ddnd`. A run without faults never slows down.
-        self._lateness = max(max(ages.values(), default=0), self._lateness - 0.25, 0.0)
+        self._lateness = lateness_after(self._lateness, ages)
         h = self.gains["step"] / (1.0 + self._lateness)
         self._tree.update(heard)
         residual = max(self._trade(heard, h), self._follow(heard, ages), self._deliver(heard, h))

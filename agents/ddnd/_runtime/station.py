@@ -215,7 +215,7 @@ class Station(Host):
                     self._now += _TICK
                     self._resend_if_waiting()
                     self._mind_the_silent()
-                    self._telemetry.publish(self._now, deputy=any(s.absent for s in self._presence.remote()))
+                    self._telemetry.publish(deputy=any(s.absent for s in self._presence.remote()))
                     if self._now % _REMINDER == _HEARTBEAT and self.dropped.total() > self._reported_drops:
                         self._reported_drops = self.dropped.total()
                         self._note("dropped", counts=dict(self.dropped))

@@ -63,7 +63,7 @@ class Telemetry:
         self._kept.clear()
         self._publish_status(ended=False)
 
-    def publish(self, now: float, deputy: bool) -> None:
+    def publish(self, deputy: bool) -> None:
         """A `deputy` has lost a neighbour's process, which may be the lead's, and so speaks for the run too."""
         seats = list(self._host.seats.values())
         turns = -(-len(seats) // _AGENTS_PER_TICK)
