@@ -1,6 +1,6 @@
 """Run an algorithm on random scenarios in memory, and grade each against the central reference.
 
-    python benchmarks/sweep.py --algorithm nodal --count 1000 [--start 0] [--faults] [--harsh] [--jobs 2]
+    python benchmarks/sweep.py --algorithm nodal --count 1000 [--start 0] [--faults] [--harsh | --uneven] [--jobs 2]
 
 A failing seed is printed at once; `--start SEED --count 1 --save FILE.yaml` writes its scenario.
 The exit status is 1 if any run was wrong, unconverged or crashed.
@@ -22,7 +22,7 @@ from ddnd._runtime.settings import Settings
 from ddnd._studies.grade import grade
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
-from support.random_cases import random_faults, random_scenario
+from support.random_cases import random_faults, random_scenario, uneven_scenario
 
 FAILURES = ("wrong", "unconverged", "crashed")
 
@@ -38,7 +38,7 @@ class Trial:
 
 
 def scenario_of(seed, options):
-    scenario = random_scenario(seed, options.harsh)
+    scenario = uneven_scenario(seed) if options.uneven else random_scenario(seed, options.harsh)
     return random_faults(scenario, seed) if options.faults else scenario
 
 
@@ -89,6 +89,7 @@ def main():
     parser.add_argument("--start", type=int, default=0, help="the first seed")
     parser.add_argument("--faults", action="store_true", help="add a random schedule of faults to each scenario")
     parser.add_argument("--harsh", action="store_true", help="linear costs, tight limits, nearly free lines")
+    parser.add_argument("--uneven", action="store_true", help="a tiny carrier or a quiet period beside the others")
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     parser.add_argument("--max-rounds", type=int, help="in a period; the default is the algorithm's")
     parser.add_argument("--save", type=Path, help="write the first seed's scenario to this file")

@@ -9,9 +9,8 @@ from ddnd._algorithms.graph import adjacency, diameter, spectral_gap
 from ddnd._model.errors import InputError
 from ddnd._model.reading import load_scenario, parse_scenario
 from ddnd._runtime.listener import Listener
-from ddnd._studies.grade import worst_error
 from support.random_cases import in_units, random_scenario
-from support.runs import ACCURACY, assert_expected, assert_optimal, expected, run
+from support.runs import assert_expected, assert_optimal, assert_periods, expected, run
 
 
 def merit_order(demand):
@@ -32,9 +31,7 @@ def test_case(name):
 
 def test_the_first_hours_of_the_day():
     result = run(load_scenario("five-bodies-day").model_copy(update={"periods": 4}))
-    for got, want in zip(result.periods, expected("five-bodies-day", "ddnd").periods[:4], strict=True):
-        error, where = worst_error(got, want)
-        assert error <= ACCURACY, where
+    assert_periods("five-bodies-day", result.periods, expected("five-bodies-day", "ddnd").periods[:4])
 
 
 def test_five_bodies_takes_at_most_3000_rounds():

@@ -45,6 +45,7 @@ def messages(draw):
         "age": draw(st.sampled_from([0, 50_000])),
         "magnitude": draw(sizes),
         "volume": draw(sizes),
+        "volumes": dict.fromkeys(CARRIERS, draw(sizes)),
         "offers": dict.fromkeys(draw(st.lists(st.sampled_from(CARRIERS), min_size=1)), on_every_route),
     }
 

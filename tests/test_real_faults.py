@@ -13,10 +13,9 @@ import pytest
 
 from ddnd._model.reading import dump_scenario, load_scenario, parse_scenario
 from ddnd._model.result import PeriodResult, Result
-from ddnd._studies.grade import worst_error
 from support.brokers import Mosquitto, eavesdrop, wait_for
 from support.command import background
-from support.runs import ACCURACY, ALGORITHMS, assert_expected, expected, run
+from support.runs import ALGORITHMS, assert_expected, assert_periods, expected, run
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 each_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -174,4 +173,4 @@ def test_a_restarted_process_keeps_its_charge_and_its_ramp(tmp_path, mosquitto):
         market.start([2])
         last = market.finish().periods[0]
     want = expected("five-bodies-day", "nodal").periods[-1]
-    assert worst_error(last, want)[0] <= ACCURACY
+    assert_periods("five-bodies-day", [last], [want])

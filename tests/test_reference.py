@@ -7,11 +7,11 @@ import pytest
 
 from ddnd._model.reading import parse_scenario
 from ddnd._model.result import Result
-from ddnd._studies.grade import worst_error
 from ddnd._studies.reference import solve
 from support.markets import fuel, line, load, market, shipped
 from support.optimality import optimality_error
 from support.random_cases import in_units, random_scenario
+from support.runs import assert_periods
 
 EXPECTED = sorted((Path(__file__).parent / "expected").glob("*.expected.json"))
 both = pytest.mark.parametrize("formulation", ["uniform", "joint"])
@@ -23,9 +23,7 @@ def test_shipped_cases_match_their_expected_values(path, formulation):
     want = Result.from_json(json.loads(path.read_text())[formulation])
     got = solve(shipped(path.name.split(".")[0]), formulation)
     assert got.status == want.status
-    for got_period, want_period in zip(got.periods, want.periods, strict=True):
-        error, where = worst_error(got_period, want_period)
-        assert error < 1e-6, where
+    assert_periods(path.name.split(".")[0], got.periods, want.periods, accuracy=1e-6)
 
 
 @pytest.mark.parametrize(("formulation", "harsh"), [("uniform", False), ("joint", False), ("joint", True)])

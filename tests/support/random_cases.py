@@ -190,6 +190,54 @@ def in_units(data, factor, power=0):
     return data * factor**power if power and data is not None else data
 
 
+def uneven_scenario(seed):
+    """A random scenario in which one carrier, one period or both trade up to a million times less than the rest."""
+    random = Random(f"uneven {seed}")
+    document = random_scenario(seed).as_json()
+    devices = [device for body in document["bodies"].values() for device in body.get("participants", {}).values()]
+    small_carrier, quiet_period = random.choice([(True, False), (False, True), (True, True)])
+    if small_carrier:
+        carrier, factor = random.choice(CARRIERS), 10 ** random.uniform(-6, -2)
+        for item in *devices, *document.get("lines", {}).values():
+            _shrink(item, carrier, factor)
+    if quiet_period:
+        periods = document.setdefault("periods", 2)
+        factors = random.sample([1.0] * (periods - 1) + [10 ** random.uniform(-6, -2)], periods)
+        for device in devices:
+            _quieten(device, factors)
+    return parse_scenario(document)
+
+
+def _shrink(item, carrier, factor):
+    """Multiply one carrier's quantities in a device or a line, and keep its marginal costs."""
+    kind = item.get("kind")
+    if kind == "load" and carrier in item:
+        item.pop("ratios", None)
+        _shrink(item[carrier], None, factor)
+    elif kind == "chp" and carrier != "gas":
+        index = CARRIERS.index(carrier)
+        item["region"] = [[value * factor ** (c == index) for c, value in enumerate(pair)] for pair in item["region"]]
+        powers = {"ae"[index]: -1, "d": -0.5} | ({"ramp": 1, "initial": 1} if carrier == "power" else {})
+        item |= {key: item[key] * factor**power for key, power in powers.items() if key in item}
+    elif kind not in ("load", "chp") and item.get("carrier", kind) == carrier:
+        money = {"storage": "a", "fuel": "a b c epsilon"}.get(kind, "a b c d alpha beta cost").split()
+        item |= {key: in_units(value, factor, key in money) for key, value in in_units(item, factor).items()}
+
+
+def _quieten(device, factors):
+    """Multiply what a device must do by each period's factor. What it can supply stays as it is."""
+    for key in "ramp", "initial":
+        device.pop(key, None)
+    if device["kind"] == "chp":
+        idle = min(device["region"], key=lambda corner: corner[::-1])
+        device["region"] = [[0, 0] if corner is idle else corner for corner in device["region"]]
+    demands = [device[carrier] for carrier in CARRIERS if carrier in device]
+    limits = [(device, key) for key in ("min", "charge_max", "discharge_max")]
+    for entry, key in limits + [(demand, key) for demand in demands for key in ("must_run", "max")]:
+        if key in entry:
+            entry[key] = [entry[key] * factor for factor in factors]
+
+
 def random_faults(scenario, seed):
     """The scenario with 1 to 8 more faults, about half of them undone later. What is left may have no solution."""
     random = Random(f"faults {seed}")

@@ -9,7 +9,7 @@ from ddnd._model.result import Result
 from ddnd._runtime.launcher import launch, run_blocking
 from ddnd._runtime.listener import Listener
 from ddnd._runtime.settings import Settings
-from ddnd._studies.grade import grade, worst_error
+from ddnd._studies.grade import PeriodGrader, grade
 
 EXPECTED = Path(__file__).resolve().parents[1] / "expected"
 ALGORITHMS = ["ddnd", "nodal"]
@@ -47,9 +47,14 @@ def assert_expected(result, name, algorithm):
     want = expected(name, algorithm)
     assert result.status == want.status
     if want.status == "converged":
-        for got, period in zip(result.periods, want.periods, strict=True):
-            error, where = worst_error(got, period)
-            assert error <= ACCURACY, where
+        assert_periods(name, result.periods, want.periods)
+
+
+def assert_periods(name, periods, wanted, accuracy=ACCURACY):
+    grader = PeriodGrader(load_scenario(name))
+    for got, want in zip(periods, wanted, strict=True):
+        error, where = grader.worst_error(got, want)
+        assert error <= accuracy, where
 
 
 def assert_optimal(result, scenario, algorithm):

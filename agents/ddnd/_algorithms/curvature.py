@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from statistics import median
 
+from ddnd._algorithms.rounding import round_down, round_to_nearest, round_up
 from ddnd._model.devices import Carry
 from ddnd._model.scenario import Scenario
 from ddnd._model.unit import Unit
@@ -13,7 +14,7 @@ _FLATTEST = 0.2
 
 @dataclass(frozen=True, slots=True)
 class Bends:
-    """Three quantiles of the second derivatives of the devices that can move."""
+    """Three quantiles of the second derivatives of the devices that can move, each rounded coarsely."""
 
     least: float
     typical: float
@@ -37,7 +38,7 @@ def measure_bends(scenario: Scenario, dear_price: float) -> Bends:
             middling.append(max(sum(ends) / 2, _FLATTEST * dear_price / span))
     if not least:
         return Bends(1.0, 1.0, 1.0)
-    return Bends(min(least), median(middling), max(map(greatest_bend, units)))
+    return Bends(round_down(min(least)), round_to_nearest(median(middling)), round_up(max(map(greatest_bend, units))))
 
 
 def _movable(unit: Unit) -> list[int]:

@@ -16,6 +16,7 @@ from ddnd._algorithms.curvature import greatest_bend, measure_bends
 from ddnd._algorithms.ddnd import Ddnd
 from ddnd._algorithms.gains import DEFAULTS, derive_gains, merge_overrides
 from ddnd._algorithms.newton import NewtonStep
+from ddnd._algorithms.rounding import round_up
 from ddnd._model.carriers import ZERO, Vector
 from ddnd._model.scenario import Scenario
 from ddnd._model.unit import Curve
@@ -34,7 +35,7 @@ class Ddgd(Ddnd):
         chosen = merge_overrides(_DEFAULTS, overrides)
         descent = chosen.pop("descent")
         gains = derive_gains(scenario, chosen)
-        dearest_line = max((line.cost for line in scenario.lines.values()), default=1.0)
+        dearest_line = round_up(max((line.cost for line in scenario.lines.values()), default=1.0))
         return gains.as_json() | {
             "device_bend": measure_bends(scenario, gains.dear_price).greatest / descent,
             "line_bend": 2.0 * dearest_line / min(descent, 1.0),
@@ -48,14 +49,14 @@ class Ddgd(Ddnd):
         self._gradient_step = NewtonStep(replace(place.unit, curves=(bowl, bowl, bowl), coupling=0.0))
 
     def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
-        self._last_flows, self._lag = self._flows, 0.0
+        self._last_flows, self._lag = self._flows, [0.0, 0.0, 0.0]
         self._offer = ZERO, ZERO
         super().step(heard, ages)
         if self.residual < 1.0:
             # A short step says little of how far there is to go. The Newton step measures that, and is not taken.
             goal = self._newton.step(self._injection, *self._offer)
-            self._lag = max(self._lag, *(abs(to - at) for to, at in zip(goal, self._injection, strict=True)))
-            self.residual = max(self.residual, _MARGIN * self._gains.agents * self._lag / self._gains.energy)
+            for to, at, lag, scale in zip(goal, self._injection, self._lag, self._scale.values, strict=True):
+                self.residual = max(self.residual, _MARGIN * self._gains.agents * max(abs(to - at), lag) / scale)
 
     def _respond(self, price: Vector, stiffness: Vector) -> Vector:
         self._offer = price, stiffness
@@ -68,5 +69,5 @@ class Ddgd(Ddnd):
         chi = end.direction * self._last_flows.get(end.name, 0.0)
         chi += (drop - 2.0 * end.cost * chi) / self.gains["line_bend"]  # (41)–(43)
         chi = min(max(chi, -end.capacity), end.capacity)
-        self._lag = max(self._lag, abs(super()._carry(end, drop) - chi))
+        self._lag[end.carrier] = max(self._lag[end.carrier], abs(super()._carry(end, drop) - chi))
         return chi

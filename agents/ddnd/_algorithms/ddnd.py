@@ -28,7 +28,8 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Place, Reading, Triple
-from ddnd._algorithms.drift import Drift
+from ddnd._algorithms.drift import Announcement, Drift, JointLeaps
+from ddnd._algorithms.energy_scale import EnergyScale
 from ddnd._algorithms.gains import DdndGains, derive_gains
 from ddnd._algorithms.lateness import lateness_after
 from ddnd._algorithms.newton import NewtonStep
@@ -43,8 +44,10 @@ _Message = TypedDict(
         "z": Triple,
         "v": Triple,
         "w": Triple,
+        "scale": Triple,
         "tree": Branch,
         "lambda": NotRequired[Triple],
+        "leaps": NotRequired[list[Announcement]],
         "late": NotRequired[Annotated[float, Field(ge=0, lt=1e9)]],
     },
 )
@@ -54,6 +57,10 @@ _MARGIN = 100.0
 _STEEPNESS = 4.0
 _SLIGHT = 1e-5
 """An imbalance below this share of the energy scale proves no market to be without a solution."""
+_ROUNDING = 1e-9
+"""Times a variable's size: the least scale on which its rounding errors pass `_MARGIN` and the usual tolerance."""
+_LEAST_PRICE = 1e-6
+"""Of a dear price: the scale on which a price near 0 is judged."""
 
 
 class Ddnd(Algorithm):
@@ -78,8 +85,9 @@ class Ddnd(Algorithm):
         dear = self._gains.dear_price
         self._y_cap = dear * (1.0 + log(self._gains.price_cap / dear) / _STEEPNESS)
         self._window = max(40, round(4.0 / self._gains.gap))
-        self._y_drifts = [Drift(dear) for _ in range(3)]
+        self._y_leaps = JointLeaps(dear, self._window)
         self._lambda_drifts = [Drift(cap) for cap in self._gains.lambda_cap]
+        self._scale = EnergyScale(self._gains.gap)
         self.move(place)
 
     def move(self, place: Place) -> None:
@@ -88,13 +96,23 @@ class Ddnd(Algorithm):
         self._injection = self._newton.project(self._injection)
         self._lines: list[list[LineEnd]] = [[end for end in place.lines if end.carrier == c] for c in range(3)]
         self._shared = {peer: [c for c in range(3) if self._joins(peer, c)] for peer in place.peers}
+        self._limit_scales()
 
     def message(self) -> Mapping[str, Any]:
-        message: dict[str, Any] = {"y": self._y, "z": self._z, "v": self._v, "w": self._w, "tree": self._tree.message}
+        message: dict[str, Any] = {
+            "y": self._y,
+            "z": self._z,
+            "v": self._v,
+            "w": self._w,
+            "scale": self._scale.message,
+            "tree": self._tree.message,
+        }
         if self.place.is_router:
             message["lambda"] = self._lambda
         if self._lateness:
             message["late"] = self._lateness
+        if self._y_leaps:
+            message["leaps"] = self._y_leaps.message
         return message
 
     def reading(self) -> Reading:
@@ -109,6 +127,7 @@ class Ddnd(Algorithm):
             self._lateness = lateness_after(self._lateness, ages)
         pace = 1.0 / (1.0 + 0.5 * self._lateness)
         self._tree.update(heard)
+        self._scale.update(self._injection, heard, self._shared)
         self.trouble = None
 
         residual = max(self._dispatch(heard, pace), self._track(heard, pace))
@@ -116,12 +135,29 @@ class Ddnd(Algorithm):
             residual = max(residual, self._route(heard, pace))
         elif self._flows:
             self._flows = {}
-        self.residual = 1.0 if self._tree.changed else _MARGIN * residual
+        self.residual = max(_MARGIN * residual, self._tree.changed or self._scale.falling)
 
+        if self._y_leaps or any("leaps" in message for message in heard.values()):
+            self._y = _within(self._y_leaps.advance(self._y, heard, ages, self._shared), self._y_cap)
         self._rounds += 1
         if self._rounds % self._window == 0:
-            self._y = _within(_leap(self._y_drifts, self._y), self._y_cap)
+            self._y_leaps.watch(self._y)
             self._lambda = _leap(self._lambda_drifts, self._lambda)
+            self._limit_scales()
+
+    def _limit_scales(self) -> None:
+        """An imbalance too small to change y, z, w or λ is never corrected, so no scale may be near that."""
+        gains, floor = self._gains, []
+        for c in range(3):
+            price = abs(self._y[c]) + 1e-3 * gains.dear_price
+            routing = abs(self._lambda[c]) * sum(0.5 / end.cost for end in self._lines[c])
+            size = self._energy_behind(price, c) + abs(self._z[c]) + abs(self._w[c]) + routing
+            floor.append(_ROUNDING * gains.agents * size)
+        self._scale.set_floor((floor[0], floor[1], floor[2]))
+
+    def _energy_behind(self, price: float, carrier: int) -> float:
+        """The imbalance that moves y by this much in a round."""
+        return price / self._gains.imbalance[carrier]
 
     def _dispatch(self, heard: Mapping[str, Any], pace: float) -> float:
         """(37)–(39). The carriers are written out, since this is where a run spends its time."""
@@ -163,13 +199,15 @@ class Ddnd(Algorithm):
         y0, y1, y2 = self._y = y0 - k0 * u0, y1 - k1 * u1, y2 - k2 * u2  # (38)
         self._z = z0 + m0 * integral / g0 * dy0, z1 + m1 * integral / g1 * dy1, z2 + m2 * integral / g2 * dy2  # (39)
 
-        cap = self._y_cap
-        if -cap < y0 < cap and -cap < y1 < cap and -cap < y2 < cap:
-            unbalanced = max(abs(u0 + dz0), abs(u1 + dz1), abs(u2 + dz2))
-        else:
-            unbalanced = self._hold_at_cap((u0 + dz0, u1 + dz1, u2 + dz2))
-        disagreement = max(abs(m0 * dy0), abs(m1 * dy1), abs(m2 * dy2)) / pace / gains.gap
-        return max(gains.agents * unbalanced / gains.energy, disagreement / (level + 1e-3 * gains.dear_price))
+        cap, surplus = self._y_cap, (u0 + dz0, u1 + dz1, u2 + dz2)
+        e0, e1, e2 = surplus if -cap < y0 < cap and -cap < y1 < cap and -cap < y2 < cap else self._hold_at_cap(surplus)
+        s0, s1, s2 = self._scale.values
+        unbalanced = gains.agents * max(abs(e0) / s0, abs(e1) / s1, abs(e2) / s2)
+        # A difference of price is an error in itself, and it also keeps energy moving from one agent to another.
+        dy0, dy1, dy2 = abs(m0 * dy0), abs(m1 * dy1), abs(m2 * dy2)
+        least = _LEAST_PRICE * gains.dear_price
+        disagreement = max(dy0 / (abs(y0) + least), dy1 / (abs(y1) + least), dy2 / (abs(y2) + least)) / gains.gap
+        return max(unbalanced, max(disagreement, dy0 / g0 / s0, dy1 / g1 / s1, dy2 / g2 / s2) / pace)
 
     def _respond(self, price: Vector, stiffness: Vector) -> Vector:
         """(37): the device's answer to a price that falls by `stiffness` for each unit that it injects."""
@@ -196,16 +234,14 @@ class Ddnd(Algorithm):
         growth = exp(_STEEPNESS * (min(abs(y), self._y_cap) / dear - 1.0))
         return copysign(dear * growth, y), _STEEPNESS * growth
 
-    def _hold_at_cap(self, surplus: Vector) -> float:
-        """An imbalance that presses y against its cap will stay. Returns the largest of the others."""
-        gains, others = self._gains, 0.0
-        for y, excess in zip(self._y, surplus, strict=True):
-            if abs(y) >= self._y_cap and y * excess < -_SLIGHT * self._y_cap * gains.energy / gains.agents:
-                self.trouble = "infeasible"
-            else:
-                others = max(others, abs(excess))
+    def _hold_at_cap(self, surplus: Vector) -> Vector:
+        """An imbalance that presses y against its cap will stay. Returns the other imbalances."""
+        others = list(surplus)
+        for c, (y, scale) in enumerate(zip(self._y, self._scale.values, strict=True)):
+            if abs(y) >= self._y_cap and y * surplus[c] < -_SLIGHT * self._y_cap * scale / self._gains.agents:
+                self.trouble, others[c] = "infeasible", 0.0
         self._y = _within(self._y, self._y_cap)
-        return others
+        return others[0], others[1], others[2]
 
     def _track(self, heard: Mapping[str, Any], pace: float) -> float:
         """(40): v follows the mean shortfall of the body's members."""
@@ -227,7 +263,9 @@ class Ddnd(Algorithm):
         mix, pull, wind = m * gains.consensus, m * gains.tracking, m * gains.integral / gains.tracking
         self._v = v0 - mix * dv0 - pull * e0, v1 - mix * dv1 - pull * e1, v2 - mix * dv2 - pull * e2
         self._w = w0 + wind * dv0, w1 + wind * dv1, w2 + wind * dv2
-        return max(abs(e0), abs(e1), abs(e2), abs(dv0), abs(dv1), abs(dv2)) * self.place.body_size / gains.energy
+        s0, s1, s2 = self._scale.values
+        worst = max(abs(e0) / s0, abs(e1) / s1, abs(e2) / s2, abs(dv0) / s0, abs(dv1) / s1, abs(dv2) / s2)
+        return worst * self.place.body_size
 
     def _route(self, heard: Mapping[str, Any], pace: float) -> float:
         """(41)–(46), in a router."""
@@ -253,12 +291,12 @@ class Ddnd(Algorithm):
             )  # (44)–(46)
             if abs(self._y[c]) > 0.99 * self._y_cap:
                 continue  # supply and demand do not meet, so nothing could route them
-            if abs(potential[c]) == cap and potential[c] * mismatch < -_SLIGHT * cap * gains.energy:
+            if abs(potential[c]) == cap and potential[c] * mismatch < -_SLIGHT * cap * self._scale.values[c]:
                 self.trouble = self.trouble or "unroutable"
             else:
-                worst = max(worst, abs(mismatch))
+                worst = max(worst, abs(mismatch) / self._scale.values[c])
         self._lambda = potential[0], potential[1], potential[2]
-        return worst * gains.agents / self.place.body_size / gains.energy
+        return worst * gains.agents / self.place.body_size
 
     def _carry(self, end: LineEnd, drop: float) -> float:
         """(41)–(43): a line's cost is quadratic, so one Newton step is exact, and both ends take the same."""
@@ -276,8 +314,12 @@ class Ddnd(Algorithm):
 
 
 def _leap(drifts: list[Drift], vector: Vector) -> Vector:
-    power, heat, gas = (drift.leap(value) for drift, value in zip(drifts, vector, strict=True))
-    return power, heat, gas
+    """Each router's λ drifts at its own speed, and so leaps alone."""
+    ends = list(vector)
+    for c, drift in enumerate(drifts):
+        if length := drift.propose(vector[c]):
+            ends[c] = drift.leap(vector[c], length)
+    return ends[0], ends[1], ends[2]
 
 
 def _within(vector: Vector, cap: float) -> Vector:

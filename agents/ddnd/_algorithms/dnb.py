@@ -28,6 +28,7 @@ from ddnd._algorithms.curvature import Bends, greatest_bend, measure_bends
 from ddnd._algorithms.gains import derive_gains, merge_overrides
 from ddnd._algorithms.lateness import lateness_after
 from ddnd._algorithms.newton import NewtonStep
+from ddnd._algorithms.rounding import round_up
 from ddnd._algorithms.timestep import choose_step, largest_eigenvalue
 from ddnd._algorithms.tree import BodyTree, Branch
 from ddnd._model.carriers import ZERO
@@ -38,6 +39,7 @@ from ddnd._model.scenario import Scenario
 _DEFAULTS = {"consensus": 1.6, "integral": 0.7, "descent": 0.45}
 _MARGIN = 10.0
 _DIVERGED = 1e24
+_LEAST_SCALE = 1e-7
 _MOST_NUMBERS = 5_000_000
 """In all agents' copies together."""
 
@@ -76,7 +78,7 @@ class Dnb(Algorithm):
             **cls._rates(scenario, overrides, measure_bends(scenario, scales.dear_price), scales.gap),
             "participants": participants,
             "lines": list(scenario.lines),
-            **{name: getattr(scales, name) for name in ("energy", "dear_price", "price_cap", "agents", "gap")},
+            **{name: getattr(scales, name) for name in ("dear_price", "price_cap", "agents", "gap")},
         }
 
     @classmethod
@@ -158,10 +160,15 @@ class Dnb(Algorithm):
         # What is left of the forces is an energy to the balance, and a price times `weight` to a device.
         level = max(map(abs, self._price)) + 1e-3 * gains["dear_price"]
         left = max(unsettled * gains["agents"], _length(dx) / gains["gap"])
-        self.residual = _MARGIN * left / min(gains["energy"], gains["weight"] * level)
+        self.residual = _MARGIN * left / self._energy_scale(gains["weight"] * level)
         # A newcomer that the scenario did not announce has no place in x, and no answer can be right without it.
         if changed or len(fitting) < len(heard) or (self.place.unit.carriers and not self._own):
             self.residual = 1.0
+
+    def _energy_scale(self, most: float) -> float:
+        """The largest injection of the carrier that is traded least, kept within sight of `most`."""
+        largest = np.abs(self._x[: self._injections]).reshape(-1, 3).max(axis=0, initial=0.0)
+        return max(float(largest[largest > 0].min(initial=most)), _LEAST_SCALE * most)
 
     def _pace(self, neighbours: int) -> float:
         return 1.0 / (neighbours or 1)
@@ -227,7 +234,7 @@ class DnbEuler(Dnb):
     @classmethod
     def _rates(cls, scenario: Scenario, overrides: Mapping[str, float], bends: Bends, gap: float) -> dict[str, float]:
         varpi = 1.0 / Dnb._rates(scenario, {}, bends, gap)["weight"]
-        stiffest = max([bends.greatest, bends.typical, *(line.cost for line in scenario.lines.values())])
+        stiffest = max([bends.greatest, bends.typical, *(round_up(line.cost) for line in scenario.lines.values())])
         chosen = choose_step(overrides, varpi=varpi, longest=1 / stiffest, eigenvalue=largest_eigenvalue(scenario))
         return {**chosen, "weight": 1.0, "consensus": chosen["varpi"], "integral": chosen["varpi"] ** 2}
 

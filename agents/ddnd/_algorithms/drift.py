@@ -1,44 +1,119 @@
 """Skips ahead along a steady drift.
 
 Where no device responds to a price, or a cut of lines is full, an integrator crawls at a speed set by
-what is left of the imbalance, however small that is. Nothing new happens on the way, so an agent that
-has moved alike for some windows running leaps further along, twice as far each time. A leap changes no
-equilibrium, and a run whose changes die away at the usual rate never takes one.
+what is left of the imbalance, however small that is. Nothing new happens on the way, so a number that
+has moved alike for some windows running leaps further along, four times as far each time. A leap changes
+no equilibrium, and a run whose changes die away at the usual rate never takes one.
 """
 
+from collections.abc import Mapping, Sequence
 from math import copysign
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ddnd._algorithms.base import Number
+from ddnd._model.carriers import ZERO, Vector
+
+Announcement = tuple[Annotated[int, Field(ge=0, le=2)], Annotated[int, Field(ge=1, lt=2**31)], Number]
+"""A leap that is coming: its carrier, the rounds until it is taken, and its length."""
 
 _WINDOWS = 3
 """Two would also match on either side of the middle of a swing."""
 _ALIKE = 0.1
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 1e-12
 _LONGEST = 0.2
+_GROWTH = 4.0
+_SLIP = 0.3
+"""A leap has gone too far if the market then pushes the number back by this share of it."""
+_SHORT_LEAPS = 3
+"""After that, so many leaps stay short. Growing at once could repeat the same overshoot for ever."""
 
 
 class Drift:
     """Watches one number, of which `scale` is a large value."""
 
-    __slots__ = ("_moves", "_position", "_reach", "_scale")
+    __slots__ = ("_last_leap", "_moves", "_position", "_scale", "_short_leaps", "_target")
 
     def __init__(self, scale: float) -> None:
         self._scale = scale
-        self._position = 0.0
+        self._position = self._target = self._last_leap = 0.0
         self._moves: list[float] = []
-        self._reach = 0.0
-        """The last leap in windows, signed as its direction."""
+        self._short_leaps = 0
 
-    def leap(self, position: float) -> float:
-        """Where to go on from. Call it once a window."""
-        move = position - self._position
-        if not self._moves and move * self._reach < 0:  # the last leap went too far
-            self._reach /= 8.0
+    def propose(self, position: float) -> float:
+        """The length of the leap to take, or 0. Call it once a window."""
+        move, self._position = position - self._position, position
         self._moves = moves = [*self._moves, move][-_WINDOWS:]
         change = (max(moves) - min(moves)) / (_WINDOWS - 1)
-        if len(moves) == _WINDOWS and abs(move) > max(_NEGLIGIBLE * self._scale, change / _ALIKE):
-            windows = min(max(2.0 * self._reach * copysign(1.0, move), 4.0), _LONGEST * self._scale / abs(move))
-            if change:  # a drift that is dying away has only this far left to go
-                windows = min(windows, abs(move) / change)
-            self._reach, self._moves = copysign(windows, move), []
-            position += windows * move
-        self._position = position
-        return position
+        if len(moves) < _WINDOWS or abs(move) <= max(_NEGLIGIBLE * self._scale, change / _ALIKE):
+            return 0.0
+        factor = 1.0 / _GROWTH if self._went_too_far(position, move) else 1.0 if self._short_leaps else _GROWTH
+        length = max(factor * abs(self._last_leap), _GROWTH * abs(move))
+        earlier, later = moves[0] - moves[1], moves[1] - move
+        if later * move > 0 and 0.5 < earlier / later < 2.0:  # A drift that is dying away has only this far left to go.
+            length = min(length, move * move / abs(later))
+        return copysign(min(length, _LONGEST * self._scale), move)
+
+    def leap(self, position: float, length: float) -> float:
+        """Where a leap of this length ends."""
+        went_too_far = self._went_too_far(position, length)
+        self._short_leaps = _SHORT_LEAPS if went_too_far else max(self._short_leaps - 1, 0)
+        self._position += length
+        self._last_leap, self._target = length, position + length
+        return self._target
+
+    def _went_too_far(self, position: float, direction: float) -> bool:
+        last = self._last_leap
+        return bool(last) and (direction * last < 0 or (self._target - position) / last > _SLIP)
+
+
+class JointLeaps:
+    """Makes all agents of an island take a leap of its price in the same round, and of the same length.
+
+    One that leapt alone would be pulled back by its neighbours, and would hide the drift from them.
+    So a leap is announced a window ahead, under a message's key `leaps`, and the earliest one wins.
+    """
+
+    __slots__ = ("_coming", "_drifts", "_leapt", "_window")
+
+    def __init__(self, scale: float, window: int) -> None:
+        self._drifts = [Drift(scale) for _ in ZERO]
+        self._window = window
+        self._leapt = [False, False, False]
+        self._coming: dict[int, tuple[int, float]] = {}
+
+    @property
+    def message(self) -> list[tuple[int, int, float]]:
+        return [(carrier, *leap) for carrier, leap in self._coming.items()]
+
+    def __bool__(self) -> bool:
+        """Whether a leap is coming."""
+        return bool(self._coming)
+
+    def watch(self, position: Vector) -> None:
+        """Call it once a window."""
+        for carrier, drift in enumerate(self._drifts):
+            # A leap comes as a window ends, so only the next window can show where it has led.
+            just_leapt, self._leapt[carrier] = self._leapt[carrier], False
+            if (length := drift.propose(position[carrier])) and not just_leapt:
+                self._coming.setdefault(carrier, (self._window, length))
+
+    def advance(
+        self, position: Vector, heard: Mapping[str, Any], ages: Mapping[str, int], shared: Mapping[str, Sequence[int]]
+    ) -> Vector:
+        """Count down a round, and return the position after the leaps that are due."""
+        for name, message in heard.items():
+            for carrier, rounds, length in message.get("leaps", ()):
+                leap = rounds - ages.get(name, 0), length
+                if leap[0] > 0 and carrier in shared.get(name, (carrier,)):
+                    self._coming[carrier] = min(self._coming.get(carrier, leap), leap)
+        ends = list(position)
+        for carrier, (rounds, length) in list(self._coming.items()):
+            if rounds > 1:
+                self._coming[carrier] = rounds - 1, length
+            else:
+                del self._coming[carrier]
+                self._leapt[carrier] = True
+                ends[carrier] = self._drifts[carrier].leap(ends[carrier], length)
+        return ends[0], ends[1], ends[2]

@@ -13,7 +13,7 @@ While no message is lost, v follows the same recurrence as under the printed (40
 Nothing here is free of units, and nothing notices that there is no solution: such a run ends `not_converged`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import nan, sqrt
 from typing import Any
 
@@ -22,6 +22,7 @@ from ddnd._algorithms.curvature import Bends, measure_bends
 from ddnd._algorithms.ddnd import Ddnd
 from ddnd._algorithms.gains import derive_gains
 from ddnd._algorithms.lateness import lateness_after
+from ddnd._algorithms.rounding import round_up
 from ddnd._algorithms.timestep import choose_step, largest_eigenvalue
 from ddnd._model.carriers import ZERO, Vector
 from ddnd._model.scenario import Scenario
@@ -51,7 +52,9 @@ class DdndEuler(Ddnd):
         for line in scenario.lines.values():
             for body in line.source, line.target:
                 conductance[body, line.carrier] = conductance.get((body, line.carrier), 0.0) + 0.5 / line.cost
-        fastest = max([1 / max(bends.least, _FLOOR * bends.typical), *(2 * value for value in conductance.values())])
+        fastest = max(
+            [1 / max(bends.least, _FLOOR * bends.typical), *(round_up(2 * value) for value in conductance.values())]
+        )
         return 0.25 / sqrt(bends.typical) / gap, 1 / sqrt(fastest)
 
     def reading(self) -> Reading:
@@ -67,10 +70,22 @@ class DdndEuler(Ddnd):
         self._lateness = lateness_after(self._lateness, ages)
         h = self.gains["step"] / (1.0 + self._lateness)
         self._tree.update(heard)
+        self._scale.update(self._injection, heard, self._shared)
         residual = max(self._trade(heard, h), self._follow(heard, ages), self._deliver(heard, h))
         if residual < 1e-2:
             residual = max(residual, self._distance_to_answer())
-        self.residual = 1.0 if self._tree.changed else _MARGIN * residual
+        self.residual = max(_MARGIN * residual, self._tree.changed or self._scale.falling)
+        self._rounds += 1
+        if self._rounds % self._window == 0:
+            self._limit_scales()
+
+    def _energy_behind(self, price: float, carrier: int) -> float:
+        return price / float(self.gains["step"])
+
+    def _relative(self, energies: Sequence[float]) -> float:
+        """The largest of three energies, each on its carrier's scale."""
+        scales = self._scale.values
+        return max(abs(energies[0]) / scales[0], abs(energies[1]) / scales[1], abs(energies[2]) / scales[2])
 
     def _trade(self, heard: Mapping[str, Any], h: float) -> float:
         """(37)–(39)."""
@@ -85,7 +100,7 @@ class DdndEuler(Ddnd):
         self._y = _along(_along(y, -h * varpi, (dy[0], dy[1], dy[2])), -h, excess)  # (38)
         self._z = _along(z, h * varpi, (dy[0], dy[1], dy[2]))  # (39)
         level = max(map(abs, y)) + 1e-3 * scales.dear_price
-        return max(scales.agents * max(map(abs, excess)) / scales.energy, max(map(abs, dy)) / scales.gap / level)
+        return max(scales.agents * self._relative(excess), max(map(abs, dy)) / scales.gap / level)
 
     def _descend(self, h: float) -> Vector:
         """(37): the Newton step against a price that is the share h of the way from ∇W to y."""
@@ -99,22 +114,22 @@ class DdndEuler(Ddnd):
     def _distance_to_answer(self) -> float:
         """How far a whole Newton step would move the device."""
         left = _along(DdndEuler._descend(self, 1.0), -1.0, self._injection)
-        return self._gains.agents * max(map(abs, left)) / self._gains.energy
+        return self._gains.agents * self._relative(left)
 
     def _follow(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> float:
         """(40). Every w climbs for ever at the rate v, so an old one is brought up to date."""
         h, w, before = self.gains["step"], self._w, self._v
         v = [-value for value in self._injection]
-        apart = 0.0
+        apart = [0.0, 0.0, 0.0]
         for name, message in heard.items():
             if name not in self.place.peers:
                 late, their_v, their_w = h * ages.get(name, 0), message["v"], message["w"]
                 for c in range(3):
                     v[c] -= w[c] - their_w[c] - late * their_v[c]
-                    apart += abs(before[c] - their_v[c])
+                    apart[c] += abs(before[c] - their_v[c])
         self._v = v[0], v[1], v[2]
         self._w = _along(w, h, self._v)
-        return apart * self.place.body_size**2 / self._gains.energy
+        return self._relative(apart) * self.place.body_size**2
 
     def _deliver(self, heard: Mapping[str, Any], h: float) -> float:
         """(41)–(46), in a router."""
@@ -131,11 +146,11 @@ class DdndEuler(Ddnd):
                 chi = min(max(chi, -end.capacity), end.capacity)
                 self._flows[end.name] = end.direction * chi
                 mismatch[c] += chi
-                worst = max(worst, abs(self._carry(end, drop) - chi))
+                worst = max(worst, abs(self._carry(end, drop) - chi) / self._scale.values[c])
             if live:
                 mismatch[c] += self._tree.size * self._v[c]
         self._lambda = _along(self._lambda, -h, (mismatch[0], mismatch[1], mismatch[2]))  # (44)–(46)
-        return max(worst, *map(abs, mismatch)) * self._gains.agents / self._gains.energy
+        return max(worst, self._relative(mismatch)) * self._gains.agents
 
     def _line_hessian(self, end: LineEnd) -> float:
         return 2.0 * end.cost
@@ -147,7 +162,7 @@ class DdgdEuler(DdndEuler):
     @classmethod
     def _limits(cls, scenario: Scenario, bends: Bends, gap: float) -> tuple[float, float]:
         """Prices and devices swing at the rate 1, and the stiffest cost bounds the step."""
-        stiffest = max([1.0, bends.greatest, *(2 * line.cost for line in scenario.lines.values())])
+        stiffest = max([1.0, bends.greatest, *(round_up(2 * line.cost) for line in scenario.lines.values())])
         return 0.1 / gap, 1 / stiffest
 
     def _descend(self, h: float) -> Vector:

@@ -2,17 +2,20 @@
 
 The rule matches two rates. Consensus spreads a price at the rate of the graph's spectral gap; the
 imbalance gain is set so that the market as a whole corrects its price at a fixed share of that rate.
-Only sums and quantiles come out of here, never one device's costs.
+
+Every agent is given the gains, and in a small system even a sum or a quantile is one owner's figure.
+So whatever comes from costs and limits is rounded coarsely.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
 from math import inf
 from typing import Any
 
 from ddnd._algorithms.graph import spectral_gap
-from ddnd._model.carriers import CARRIERS, Vector
+from ddnd._algorithms.rounding import round_to_nearest, round_up
+from ddnd._model.carriers import CARRIERS
 from ddnd._model.commands import Join, Set
 from ddnd._model.devices import Carry, Device
 from ddnd._model.errors import InputError
@@ -26,13 +29,16 @@ DEFAULTS = {"consensus": 0.9, "integral": 0.35, "imbalance": 0.5, "tracking": 0.
 _PRICE_CAP = 100.0
 """Times the dearest marginal cost: tied carriers can lift a true price well above that cost."""
 
+_WIDEST_OFFER = 1e4
+"""Times all demand: the most that one device counts for."""
+
 _Block = tuple[float, float, float]
 """What a device offers of one carrier: a quantity, between two marginal costs."""
 
 
 @dataclass(frozen=True, slots=True)
 class DdndGains:
-    """The gains of one round, and the scales that a residual is measured on."""
+    """The gains of one round, and the bounds on prices."""
 
     consensus: float
     integral: float
@@ -44,7 +50,6 @@ class DdndGains:
     """Few devices respond above this."""
     price_cap: float
     lambda_cap: Sequence[float]
-    energy: float
     agents: int
     gap: float
 
@@ -65,34 +70,33 @@ def merge_overrides(defaults: Mapping[str, float], overrides: Mapping[str, float
 
 def derive_gains(scenario: Scenario, overrides: Mapping[str, float]) -> DdndGains:
     chosen = merge_overrides(DEFAULTS, overrides)
-    units = _units(scenario, scenario.devices().values(), [0])
-    ever = _units(scenario, _devices_ever(scenario), range(scenario.periods))
-    blocks = [[_block(unit, c) for unit in units if unit.high[c] > unit.low[c]] for c in range(3)]
-    marginals = [abs(m) for unit in ever for c in unit.carriers for m in _block(unit, c)[1:]]
-    dearest = max(marginals, default=0.0) or 1.0
-    bands = [_price_band(offers) if offers else (0.0, 0.0) for offers in blocks]
-    dear = max(abs(price) for band in bands for price in band) or dearest
-    energy = _energy_scale(units)
-
     links = scenario.links()
     gap = spectral_gap(links)
     inner_gap = spectral_gap([link for link in links if body_of(link[0]) == body_of(link[1])])
-    imbalance = []
-    for offers, (low, high) in zip(blocks, bands, strict=True):
-        spread = max(high - low, 0.1 * max(abs(low), abs(high))) or dear
-        slope = (sum(offer[0] for offer in offers) or energy) / spread
-        imbalance.append(chosen["imbalance"] * gap * max(2 * len(links), 1) / slope)
+
+    devices, present = _devices_ever(scenario), len(scenario.devices())
+    dearest = dear = 0.0
+    demands, slopes = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
+    for period in range(scenario.periods):  # One set of gains serves all periods, so the steepest market counts.
+        units = [device.unit(period, scenario.period_hours, Carry()) for device in devices]
+        costs = (cost for unit in units for cost in (*unit.gradient(unit.low), *unit.gradient(unit.high)))
+        dearest = max(dearest, *map(abs, costs))
+        demand = [sum(max(-unit.low[c], 0.0) for unit in units) for c in range(3)]
+        slope, top = _market_slopes(units[:present], demand)
+        demands, slopes, dear = list(map(max, demands, demand)), list(map(max, slopes, slope)), max(dear, top)
+    dearest = dearest or 1.0
+    dear = dear or dearest
+    slopes = [slope or (demand or max(demands) or 1.0) / dear for slope, demand in zip(slopes, demands, strict=True)]
 
     return DdndGains(
         consensus=chosen["consensus"],
         integral=chosen["integral"],
-        imbalance=imbalance,
+        imbalance=[chosen["imbalance"] * gap * max(2 * len(links), 1) / round_to_nearest(slope) for slope in slopes],
         tracking=chosen["tracking"] * inner_gap,
         routing=chosen["routing"],
-        dear_price=1.5 * dear,
-        price_cap=_PRICE_CAP * dearest,
-        lambda_cap=[_lambda_cap(scenario, ever, c) for c in range(3)],
-        energy=energy,
+        dear_price=round_up(1.5 * dear),
+        price_cap=round_up(_PRICE_CAP * dearest),
+        lambda_cap=[round_up(_lambda_cap(scenario, c, demands[c])) for c in range(3)],
         agents=len(scenario.agents()),
         gap=gap,
     )
@@ -116,12 +120,26 @@ def _devices_ever(scenario: Scenario) -> list[Device]:
     return found
 
 
-def _units(scenario: Scenario, devices: Iterable[Device], periods: Iterable[int]) -> list[Unit]:
-    return [device.unit(period, scenario.period_hours, Carry()) for period in periods for device in devices]
+def _market_slopes(units: list[Unit], demands: list[float]) -> tuple[list[float], float]:
+    """For each carrier, how much energy answers a unit of price. Also the price up to which most devices respond."""
+    blocks = [[_block(unit, c, demands[c]) for unit in units if unit.high[c] > unit.low[c]] for c in range(3)]
+    bands = [_price_band(offers) if offers else (0.0, 0.0) for offers in blocks]
+    top = max(abs(price) for band in bands for price in band)
+    slopes = []
+    for offers, (low, high) in zip(blocks, bands, strict=True):
+        spread = max(high - low, 0.1 * max(abs(low), abs(high))) or top or 1.0
+        slopes.append(sum(offer[0] for offer in offers) / spread)
+    return slopes, top
 
 
-def _block(unit: Unit, carrier: int) -> _Block:
-    return unit.high[carrier] - unit.low[carrier], unit.gradient(unit.low)[carrier], unit.gradient(unit.high)[carrier]
+def _block(unit: Unit, carrier: int, demand: float) -> _Block:
+    """A limit such as 1e12 stands for none, and must not make the gain too small to move the price at all."""
+    low, width = unit.low[carrier], unit.high[carrier] - unit.low[carrier]
+    first, last = unit.gradient(unit.low)[carrier], unit.gradient(unit.high)[carrier]
+    if 0 < (most := _WIDEST_OFFER * demand) < width:
+        curve = unit.curves[carrier]
+        return most, first, first + curve.expand(low + most)[1] - curve.expand(low)[1]
+    return width, first, last
 
 
 def _price_band(offers: list[_Block]) -> tuple[float, float]:
@@ -143,17 +161,9 @@ def _price_band(offers: list[_Block]) -> tuple[float, float]:
     return band[0], band[-1]
 
 
-def _energy_scale(units: list[Unit]) -> float:
-    """An energy that the answer's largest injection will not fall far below."""
-    limits: list[tuple[Vector, Vector]] = [(unit.low, unit.high) for unit in units]
-    forced = max((max(low[c], -high[c]) for low, high in limits for c in range(3)), default=0.0)
-    ranges = sorted(high[c] - low[c] for low, high in limits for c in range(3) if high[c] > low[c])
-    return max(forced, 0.1 * ranges[(len(ranges) - 1) // 2] if ranges else 0.0) or 1.0
-
-
-def _lambda_cap(scenario: Scenario, units: list[Unit], carrier: int) -> float:
+def _lambda_cap(scenario: Scenario, carrier: int, demand: float) -> float:
     """Whatever can be routed, can be with every λ within half of this: at worst a path of full lines."""
-    flow = 3 * sum(-unit.low[carrier] for unit in units if unit.low[carrier] < 0) / scenario.periods
+    flow = 3 * demand
     drops = [
         2 * line.cost * min(inf if line.capacity is None else line.capacity, flow)
         for line in scenario.lines.values()

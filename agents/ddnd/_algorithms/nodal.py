@@ -35,8 +35,8 @@ _HEADROOM = 1e3
 """The cap stays at least this many times above every marginal cost that is really paid."""
 _SPILLOVER = 1e-3
 """Rounding errors pass from one carrier's price to another's, so none is judged on a scale far below the rest."""
-_FORGETTING = 0.7
 _LEAST = 1e-6
+_LEAST_VOLUME = 1e-6
 _SMALLEST = 1e-20
 _MOST_QUOTES = 4
 _NO_TERMS = (0.0, 0.0, 1.0)
@@ -49,7 +49,9 @@ class NodalMessage(TypedDict):
     magnitude: _Size
     """The power of ten of the marginal costs in the network. 0 while none is known."""
     volume: _Size
-    """The largest injection, discounted by its distance and its age."""
+    """The largest of `volumes`."""
+    volumes: dict[Carrier, _Size]
+    """For each carrier, the largest injection in the island, discounted by its distance and its age."""
     offers: dict[Carrier, dict[str, tuple[Number, Number, _Slope]]]
     """By carrier, then by the name of a line or of the member that the offer is for."""
 
@@ -72,7 +74,7 @@ class Nodal(Algorithm):
         super().__init__(place, gains)
         self._tree = BodyTree(place)
         self._markets: dict[int, Market] = {}
-        self._magnitude = self._volume = 0.0
+        self._magnitude = 0.0
         self._lines_heard: list[bool] | None = None
         self.move(place)
 
@@ -92,20 +94,22 @@ class Nodal(Algorithm):
             self._markets.setdefault(end.carrier, Market(CARRIERS[end.carrier]))
         for carrier, market in self._markets.items():
             market.injection, market.size = start[carrier], max(-unit.low[carrier], unit.high[carrier])
+            market.least_volume = max(_power_of_ten(_LEAST_VOLUME * market.size), _SMALLEST)
             market.tied = bool(unit.faces or unit.coupling)
             # With too little drag added to it, the Hessian of a CHP unit can be singular.
             market.stiffest = 1e10 / max(*bends, _SMALLEST) if unit.coupling else inf
         # The cheaper end of the range: an exponential cost can be astronomical at the other.
         ends = zip(unit.gradient(unit.low), unit.gradient(unit.high), strict=True)
         self._learn_cost(max(min(abs(low), abs(high)) or abs(low + high) for low, high in ends))
-        self._least_volume = _power_of_ten(_LEAST * max(map(abs, unit.low + unit.high)))
 
     def message(self) -> Mapping[str, Any]:
+        volumes = {market.carrier: market.volume for market in self._markets.values()}
         return {
             "tree": self._tree.message,
             "age": self._age,
             "magnitude": self._magnitude,
-            "volume": self._volume,
+            "volume": max(volumes.values(), default=0.0),
+            "volumes": volumes,
             "offers": {market.carrier: market.offers for market in self._markets.values()},
         }
 
@@ -116,16 +120,15 @@ class Nodal(Algorithm):
         least_price = max(_LEAST * cost, _SPILLOVER * dearest)
         caution = caution_at(self._age)
         for market in self._markets.values():
-            scales = Scales(cost, _CAP * cost, max(abs(market.price), least_price), self._volume, self.place.body_size)
+            market.update_volume(heard)
+            scales = Scales(cost, _CAP * cost, max(abs(market.price), least_price), market.volume, self.place.body_size)
             market.open(heard, scales, caution)
         self._clear()
-        astray = conjured = 0.0
-        for market in self._markets.values():
-            astray = max(astray, market.close(caution))
-            conjured = max(conjured, market.conjured)
-        residual = 1.0 if rerouted else _MARGIN * min(astray / self._volume, 1.0)
+        error = max((market.close(caution) / market.volume for market in self._markets.values()), default=0.0)
+        residual = 1.0 if rerouted else _MARGIN * min(max(error, 0.0), 1.0)
         self.residual = max(residual, caution.wariness * self.residual)
-        self.trouble = "infeasible" if conjured > _LEAST * self._volume else None
+        short = any(market.conjured > _LEAST * market.volume for market in self._markets.values())
+        self.trouble = "infeasible" if short else None
 
     def reading(self) -> Reading:
         price, injection = [0.0] * 3, [0.0] * 3
@@ -161,18 +164,14 @@ class Nodal(Algorithm):
 
     def _take_bearings(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> float:
         """Merge the neighbours' age and scales with this agent's own. Returns the largest of its prices."""
-        age, volume, price = min(self._age, OLDEST - 1), 0.0, 0.0
+        age = min(self._age, OLDEST - 1)
         for name, message in heard.items():
             if message["age"] < age:
                 age = min(age, message["age"] + ages.get(name, 0))
-            if message["volume"] > volume:
-                volume = message["volume"]
             if message["magnitude"] > self._magnitude:
                 self._magnitude = message["magnitude"]
-        volume = max(_FORGETTING * volume, self._least_volume, _SMALLEST)
-        for market in self._markets.values():
-            volume, price = max(volume, abs(market.injection)), max(price, abs(market.price))
-        self._age, self._volume = age + 1, min(volume, LARGEST)
+        self._age = age + 1
+        price = max((abs(market.price) for market in self._markets.values()), default=0.0)
         if price > _CAP / _HEADROOM * self._magnitude:
             self._learn_cost(min(price, self._marginal_cost()) * 10.0 * _HEADROOM / _CAP)
         return price

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any
 
-from ddnd._algorithms.nodal_caution import Caution, Drift, Scales, bounded
+from ddnd._algorithms.nodal_caution import LARGEST, Caution, Drift, Scales, bounded
 from ddnd._algorithms.nodal_route import LineRoute, Offer, Route, rise_within_limits
 
 _STANDING_CUSHION = 0.05
@@ -21,6 +21,7 @@ _TIED_CUSHION = 0.8
 """Offers hide how a device ties its carriers, and errors can circle through it. Above 1, slopes would instead."""
 _LEAP_CUSHION = 4.0
 _TRACE = 1e-6
+_FORGETTING = 0.7
 _NO_OFFERS: Mapping[str, Offer] = {}
 
 
@@ -29,8 +30,8 @@ class Market:
 
     __slots__ = (
         "_beyond", "_braced", "_conductance", "_drift", "_injection", "_lines", "_live", "_reach", "_response",
-        "_rise", "_scales", "_wish", "carrier", "conjured", "cushion", "injection", "offers", "price", "response",
-        "routes", "size", "stiffest", "tied",
+        "_rise", "_scales", "_wish", "carrier", "conjured", "cushion", "injection", "least_volume",
+        "offers", "price", "response", "routes", "size", "stiffest", "tied", "volume",
     )  # fmt: skip
 
     def __init__(self, carrier: str, price: float = 0.0, cushion: float = 0.0) -> None:
@@ -39,6 +40,8 @@ class Market:
         self.offers: dict[str, Offer] = {}
         self.size = 0.0
         """The most that the device can inject or draw."""
+        self.volume = self.least_volume = 1e-20
+        """The energy that errors are measured against, and a floor for it from the device's size."""
         self.tied = False
         """Whether the device ties this carrier to another."""
         self.stiffest = inf
@@ -54,6 +57,14 @@ class Market:
         self._braced = False
         self._scales: Scales
         self._wish = self._conductance = self._reach = self._rise = self._injection = self._response = 0.0
+
+    def update_volume(self, heard: Mapping[str, Any]) -> None:
+        """Only this carrier's routes count, so that a large market elsewhere hides no error here."""
+        volume = 0.0
+        for route in self.routes:
+            if (theirs := heard[route.peer]["volumes"].get(self.carrier, 0.0)) > volume:
+                volume = theirs
+        self.volume = min(max(_FORGETTING * volume, abs(self.injection), self.least_volume), LARGEST)
 
     def open(self, heard: Mapping[str, Any], scales: Scales, caution: Caution) -> None:
         """Take in each route's offer."""
