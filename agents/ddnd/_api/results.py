@@ -1,7 +1,6 @@
 """A result as arrays and as a table."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
 from math import nan
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,7 +11,7 @@ from ddnd._model.carriers import CARRIERS, Carrier
 from ddnd._model.errors import InputError, hint, show
 from ddnd._model.result import ByCarrier, Status
 from ddnd._model.scenario import Scenario
-from ddnd._studies.assessment import Assessment, assess
+from ddnd._studies.assessment import Assessment, add_premium
 
 if TYPE_CHECKING:
     import pandas
@@ -31,7 +30,7 @@ class Result:
         self._periods = periods = answer.result.periods
         self.status: Status = answer.result.status
         self.status_from: Literal["agents", "reference"] = answer.status_from
-        """`reference` for `solve`, and where agents were stopped in a period that has no solution."""
+        """`reference` for `solve`, and where the reference has stopped the agents or overruled them."""
         self.bodies: tuple[str, ...] = tuple(scenario.bodies)
         seen = (agent for period in periods for agent in period.injections)
         self.agents: tuple[str, ...] = tuple(dict.fromkeys([*scenario.devices(), *seen]))
@@ -55,13 +54,13 @@ class Result:
 
     @property
     def error(self) -> float | None:
-        """A converged run's worst relative error against the central reference, which is solved on first use."""
-        return self._assessed.error
+        """The worst relative error against the central reference, if the agents came to rest at an answer."""
+        return self._answer.error
 
     @property
     def reason(self) -> str:
         """Why there is no solution, as the central reference explains it. Empty if there is one."""
-        return "" if self.status == "converged" else self._assessed.reason
+        return self._answer.reason
 
     def costs(self) -> Array:
         """One for each period. NaN for a period that has not converged."""
@@ -97,11 +96,7 @@ class Result:
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return self._assessed.as_json()
-
-    @cached_property
-    def _assessed(self) -> Assessment:
-        return assess(self._scenario, self._answer)
+        return add_premium(self._scenario, self._answer).as_json()
 
     def _by_carrier(self, tables: list[ByCarrier], names: Sequence[str], carrier: str, absent: float) -> Array:
         if carrier not in CARRIERS:

@@ -15,7 +15,7 @@ from ddnd._model.errors import hint
 from ddnd._model.scenario import Scenario
 from ddnd._runtime.loop import run_blocking
 from ddnd._runtime.settings import Settings, Transport
-from ddnd._studies.assessment import solve_centrally
+from ddnd._studies.assessment import Assessment, solve_centrally
 from ddnd._studies.supervision import SupervisedRun
 
 
@@ -48,17 +48,17 @@ def run(scenario: ScenarioLike, **options: Unpack[Options]) -> Result:
     else:
         in_loop = True
     if not in_loop:
-        return Result(system, run_blocking(supervised.finish()))
+        return Result(system, supervised.grade(run_blocking(supervised.finish())))
 
     interrupted = False
 
-    async def finish() -> Result:
+    async def finish() -> Assessment:
         task = asyncio.create_task(supervised.finish())
         while not task.done():
             await asyncio.wait([task], timeout=0.1)
             if interrupted:
                 supervised.run.stop()
-        return Result(system, task.result())
+        return task.result()
 
     with ThreadPoolExecutor(1) as pool:
         answer = pool.submit(run_blocking, finish())
@@ -67,13 +67,14 @@ def run(scenario: ScenarioLike, **options: Unpack[Options]) -> Result:
                 wait([answer], timeout=0.1)
         finally:
             interrupted = True
-    return answer.result()
+    return Result(system, supervised.grade(answer.result()))
 
 
 async def run_async(scenario: ScenarioLike, **options: Unpack[Options]) -> Result:
     """`run`, with the agents as tasks of the running loop. Cancelling it stops them, and the embedded broker."""
     system, settings, out = _prepare(scenario, options, live=False)
-    return Result(system, await SupervisedRun(system, settings, out=out).finish())
+    supervised = SupervisedRun(system, settings, out=out)
+    return Result(system, await asyncio.to_thread(supervised.grade, await supervised.finish()))
 
 
 def start(scenario: ScenarioLike, **options: Unpack[Options]) -> Session:

@@ -9,7 +9,7 @@ from ddnd._api.results import Result
 from ddnd._model.scenario import Scenario
 from ddnd._runtime.listener import Event, Listener, Outcome
 from ddnd._runtime.settings import Settings
-from ddnd._studies.assessment import Assessment
+from ddnd._studies.assessment import Assessment, assess
 from ddnd._studies.supervision import SupervisedRun
 
 
@@ -17,7 +17,7 @@ class Session:
     """What `start` gives. The agents run while the `async with` block lasts."""
 
     def __init__(self, scenario: Scenario, settings: Settings, out: Path | None) -> None:
-        self._scenario = scenario
+        self._scenario, self._recorded = scenario, out is not None
         self._rest = _Rest(scenario)
         self._supervised = SupervisedRun(scenario, settings, [self._rest], out)
         self._run = self._supervised.run
@@ -33,7 +33,9 @@ class Session:
 
     async def __aexit__(self, *_: object) -> None:
         self._run.stop()
-        await self._task
+        answer = await self._task
+        if self._recorded:
+            await asyncio.to_thread(self._supervised.grade, answer)
 
     @property
     def broker(self) -> str | None:
@@ -47,7 +49,10 @@ class Session:
     async def settled(self) -> Result:
         """Wait until the market is at rest after every event and command so far, with a solution or without."""
         await self._until(self._rest.reached)
-        return Result(self._scenario, Assessment(self._run.result(), self._run.plan.terms.algorithm.formulation))
+        answer = Assessment(self._run.result(), self._run.plan.terms.algorithm.formulation)
+        return Result(
+            self._scenario, await asyncio.to_thread(assess, self._scenario, answer, self._run.settings.tolerance)
+        )
 
     async def _until(self, event: asyncio.Event) -> None:
         """Or until the run ends, with its error if it has one."""

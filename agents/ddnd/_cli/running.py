@@ -22,7 +22,7 @@ from ddnd._runtime.launcher import Run, run_blocking
 from ddnd._runtime.listener import Listener
 from ddnd._runtime.plan import Plan
 from ddnd._runtime.settings import Settings
-from ddnd._studies.assessment import Assessment, assess
+from ddnd._studies.assessment import Assessment, add_premium
 from ddnd._studies.supervision import SupervisedRun
 from ddnd._transport.broker import Broker
 
@@ -58,7 +58,8 @@ def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboar
         if agents >= _SLOW_TO_GRADE and answer.status_from == "agents":
             note("The agents have finished. Asking the central reference to check them; Ctrl-C skips that.")
         with suppress(KeyboardInterrupt):
-            answer = assess(scenario, answer)
+            answer = supervised.grade(answer)
+            answer = add_premium(scenario, answer)
     if out:
         note(f"The record is in {out}. For figures: ddnd report {out}")
     raise Exit(conclude(answer, scenario, as_json, seconds, signal))

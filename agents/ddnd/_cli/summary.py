@@ -42,7 +42,7 @@ def _verdict(answer: Assessment, seconds: float, stopped: bool, whole: bool) -> 
     if result.status != "converged":
         heading = "Stopped before converging" if stopped and result.status == "not_converged" else None
         yield f"{heading or _VERDICTS[result.status]}{_failed_period(result)}, after {effort}."
-        if answer.status_from == "reference" and rounds:
+        if answer.status_from == "reference" and rounds and result.status != "not_converged":
             yield "The agents were stopped unconverged: this status and its explanation are the central reference's."
         if answer.reason:
             yield answer.reason

@@ -1,13 +1,19 @@
 """What the central reference has to say about a run: its error, or why it has no solution."""
 
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from math import isfinite
 from typing import Any, Literal, get_args
 
 from ddnd._algorithms.base import Formulation
 from ddnd._model.errors import InputError, show
-from ddnd._model.result import Result
+from ddnd._model.result import PeriodResult, Result
 from ddnd._model.scenario import Scenario
+
+_FAR_OUTSIDE = 10.0
+"""Times the tolerance. Agents can only estimate their error, so a slight miss is reported and not overruled."""
+_NO_ANSWER = 0.5
+_REFERENCE_ACCURACY = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +27,8 @@ class Assessment:
     """The worst relative error of a converged run."""
     where: str = ""
     """Where that error is, or why there is none to give."""
+    optimum: Result | None = None
+    """The reference's answer that a converged run was graded against."""
     premium: float | None = None
     """How much more the optimum at a uniform price costs than the joint optimum."""
 
@@ -40,31 +48,48 @@ class Assessment:
         }
 
 
-def assess(scenario: Scenario, answer: Assessment) -> Assessment:
-    """Add the error of a converged run, or the reason of any other. No status and no number changes."""
+def assess(scenario: Scenario, answer: Assessment, tolerance: float) -> Assessment:
+    """Grade the agents' answer, and explain a period that has no solution. No number changes.
+
+    A period that is far outside the tolerance becomes `not_converged`, whatever the agents took it for.
+    """
     from ddnd._studies.grade import grade
-    from ddnd._studies.reference import solve
 
     result = answer.result
     if answer.status_from == "reference" or not result.periods:
         return answer
-    if result.status != "converged":
-        index = next(index for index, period in enumerate(result.periods) if period.status != "converged")
-        reached = scenario.model_copy(update={"periods": index + 1})
-        reference = solve(reached, answer.formulation, result.commands, near=result)
-        periods = list(result.periods)
-        periods[index] = replace(periods[index], reason=_explain(result, reference))
-        return replace(answer, result=replace(result, periods=tuple(periods)))
-
+    solved = len(list(takewhile(lambda period: period.status == "converged", result.periods)))
     # A live run may have been stopped before its last period.
-    reached = scenario.model_copy(update={"periods": len(result.periods)})
-    graded = grade(reached, result, answer.formulation)
-    answer = replace(answer, error=graded.error if isfinite(graded.error) else None, where=graded.where)
-    if answer.formulation == "uniform" and graded.reference.status == "converged":
-        joint = solve(reached, "joint", result.commands)
-        if joint.status == "converged":
-            return replace(answer, premium=total_cost(graded.reference) - total_cost(joint))
-    return answer
+    reached = replace(result, periods=result.periods[: solved + 1])
+    graded = grade(scenario.model_copy(update={"periods": len(reached.periods)}), reached, answer.formulation)
+    limit = max(min(_FAR_OUTSIDE * tolerance, _NO_ANSWER), tolerance, _REFERENCE_ACCURACY)
+    periods = list(result.periods)
+    for index, ((error, where), want) in enumerate(zip(graded.periods, graded.reference.periods, strict=False)):
+        got = periods[index]
+        if got.status == "converged" and (error <= limit or want.status == "not_converged"):
+            continue
+        overruled = want.status != "not_converged" and "converged" in (got.status, want.status)
+        status = "not_converged" if overruled else got.status
+        periods[index] = replace(got, status=status, reason=_explain(got, want, error, where, tolerance))
+        if status != got.status:
+            result, answer = replace(result, status=status), replace(answer, status_from="reference")
+    answer = replace(answer, result=replace(result, periods=tuple(periods)))
+    if solved < len(periods):
+        return answer
+    return replace(
+        answer, error=graded.error if isfinite(graded.error) else None, where=graded.where, optimum=graded.reference
+    )
+
+
+def add_premium(scenario: Scenario, answer: Assessment) -> Assessment:
+    """Work out what a uniform price costs over the joint optimum, for a graded run that has converged."""
+    from ddnd._studies.reference import solve
+
+    optimum = answer.optimum
+    if answer.formulation != "uniform" or not optimum or {answer.result.status, optimum.status} != {"converged"}:
+        return answer
+    joint = solve(scenario.model_copy(update={"periods": len(optimum.periods)}), "joint", answer.result.commands)
+    return replace(answer, premium=total_cost(optimum) - total_cost(joint)) if joint.status == "converged" else answer
 
 
 def solve_centrally(scenario: Scenario, formulation: str) -> Assessment:
@@ -82,10 +107,14 @@ def total_cost(result: Result) -> float:
     return sum(period.cost or 0.0 for period in result.periods)
 
 
-def _explain(result: Result, reference: Result) -> str:
-    if reference.status != "converged":
-        return reference.periods[-1].reason
-    if result.status == "not_converged":
-        mend = "Raise --max-rounds, or try another --algorithm or --gain."
-        return f"The central reference finds a solution, which the agents had not reached. {mend}"
-    return "The central reference disagrees with the agents: it finds a solution. Try another --algorithm."
+def _explain(got: PeriodResult, want: PeriodResult, error: float, where: str, tolerance: float) -> str:
+    if want.status != "converged":
+        claim = "The agents came to rest, but there is no solution. " if got.status == "converged" else ""
+        return claim + want.reason
+    if got.status == "not_converged":
+        fix = "Raise --max-rounds, or try another --algorithm or --gain."
+        return f"The central reference finds a solution, which the agents had not reached. {fix}"
+    if got.status == "converged":
+        size = f"The error is {error:.1e}, and the tolerance is {tolerance:g}"
+        return f"The agents came to rest at a wrong answer. {size} ({where}). Try another --algorithm."
+    return f"The agents ended as {got.status}, but the central reference finds a solution. Try another --algorithm."

@@ -143,7 +143,12 @@ class Recorder(Listener):
             self._withdraw()
             return
         self._flush()
+        self.write_result(result)
+
+    def write_result(self, result: Result) -> None:
+        """This ends the record. A second call replaces the result."""
         with self._surviving():
+            (self.folder / "results.csv").unlink(missing_ok=True)
             _write_whole(self.folder / RESULT, json.dumps(result.as_json(), indent=1) + "\n")
             table = TableWriter(self.folder / "results.csv", RESULTS)
             table.rows += _result_rows(self._scenario, result)

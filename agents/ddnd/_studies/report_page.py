@@ -56,7 +56,8 @@ def _notices(story: Story, mark: Grade | None) -> Iterator[str]:
     if result is None:
         yield "The run is still going, or its process was killed. These are its last samples, not a result."
     elif result.status == "not_converged":
-        yield "The run stopped before it converged. Its last numbers are not a solution."
+        reason = next((period.reason for period in result.periods if period.reason), "")
+        yield f"The run stopped before it converged. Its last numbers are not a solution. {reason}".strip()
     elif result.status != "converged":
         yield (mark and mark.reference.periods[-1].reason) or f"The agents found the market {result.status}."
 

@@ -11,7 +11,7 @@ from ddnd._runtime.launcher import Run
 from ddnd._runtime.listener import Listener
 from ddnd._runtime.plan import make_plan
 from ddnd._runtime.settings import Settings
-from ddnd._studies.assessment import Assessment
+from ddnd._studies.assessment import Assessment, assess
 from ddnd._studies.watchdog import Watchdog
 
 
@@ -25,11 +25,20 @@ class SupervisedRun:
         plan = make_plan(scenario, settings)
         self._formulation = plan.terms.algorithm.formulation
         self._watchdog = Watchdog(scenario, self._formulation)
+        self._scenario, self._recorder = scenario, None
         if out is not None:
             from ddnd._studies.record import Recorder
 
-            listeners = [*listeners, Recorder(out, scenario, settings)]
+            self._recorder = Recorder(out, scenario, settings)
+            listeners = [*listeners, self._recorder]
         self.run = Run(plan, settings, [self._watchdog, *listeners])
+
+    def grade(self, answer: Assessment) -> Assessment:
+        """If the reference overrules the agents, the record is corrected too."""
+        graded = assess(self._scenario, answer, self.run.settings.tolerance)
+        if self._recorder and graded.status_from != answer.status_from:
+            self._recorder.write_result(graded.result)
+        return graded
 
     async def finish(self) -> Assessment:
         """Run to the end. The answer is not graded yet."""
