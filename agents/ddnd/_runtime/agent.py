@@ -7,7 +7,7 @@ Whatever else it has to say collects in `news`, for its host to pass on.
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, Literal
 
@@ -18,13 +18,14 @@ from ddnd._model.errors import InputError
 from ddnd._model.names import body_of, is_router
 from ddnd._model.result import Status
 from ddnd._runtime.clock import Clock
+from ddnd._runtime.diameter import DiameterBound
 from ddnd._runtime.docket import Docket
 from ddnd._runtime.equipment import Equipment
 from ddnd._runtime.links import LinkLayer
 from ddnd._runtime.listener import Event, Outcome, Sample
 from ddnd._runtime.neighbours import Neighbourhood
 from ddnd._runtime.plan import AgentPlan, Terms
-from ddnd._transport.frames import MOVED, PERIOD, RESERVED_KEYS, SESSION, Frame, Order
+from ddnd._transport.frames import MOVED, PERIOD, RESERVED_KEYS, SESSION, Frame, Order, Search
 
 _ON_TIME: Mapping[str, int] = {}
 _DIVERGED = 1e30
@@ -71,7 +72,10 @@ class Agent:
         self.revision = 0
         """Rises whenever its place changes."""
         self._links = LinkLayer(plan.name, terms.seed, dropped)
-        self._horizon = terms.horizon
+        self._diameter, self._joins = DiameterBound(terms.horizon), 0
+        self._absent: set[str] = set()
+        self._before_search: Outcome | None = None
+        """Its answer when a search first reached it, if that was at rest."""
         self._max_rounds = terms.max_rounds or (None if terms.live else terms.algorithm.max_rounds)
         self._peers = frozenset(name for name in plan.neighbours if body_of(name) != body_of(plan.name))
         self._algorithm: Algorithm | None = None
@@ -84,10 +88,14 @@ class Agent:
         """Take one round. `frames` holds this round's from each neighbour whose process answered."""
         round, clock = self.round, self.clock
         plain = len(frames) == len(self.neighbours) and not self.plan.clock_links
+        if self._absent or len(frames) < len(self.neighbours) + len(self.plan.clock_links):
+            self._note_absences(frames)
         for frame in frames.values():
             if "link" in frame:
                 plain = False
                 self._read_link(frame["link"])
+        if self._diameter.unsent:
+            self._note_search()
         if (period := clock.merge(round, frames.values())) > clock.period and not self.ended:
             self._follow(period)
 
@@ -119,6 +127,8 @@ class Agent:
             self.clock.period = period
             self.equipment.carry = saved.get((self.clock.session, period), self.equipment.carry)
         self.tell("rejoined", agent=self.name)
+        self._diameter.start(self.round, self.name)
+        self._before_search = None
         self._rearrange()
         self._obey()
         self.frame = self._compose()
@@ -134,10 +144,10 @@ class Agent:
         self.docket.issue(command, round)
         return round
 
-    def stop(self, status: Status | None = None) -> None:
+    def stop(self, status: Status | None = None, outcome: Outcome | None = None) -> None:
         """End here, by the agents' verdict or from outside."""
         if not self.ended:
-            self._settle(status or ("not_converged" if self.status == "running" else self.status))
+            self._settle(status or ("not_converged" if self.status == "running" else self.status), outcome)
             self.ended = True
             for order, command in self.docket.commands.items():
                 self._acknowledge("refused", order, command, reason="the run ended before the command's round.")
@@ -167,14 +177,46 @@ class Agent:
         self.news.append({"event": kind, "round": self.round, "period": self.clock.period, **details})
 
     @property
+    def search(self) -> Search | None:
+        return self._diameter.search
+
+    @property
+    def _horizon(self) -> int:
+        return self._diameter.hops + self._joins
+
+    @property
     def _notice_to_stay_open(self) -> int:
         """Word that a command is coming must reach everybody, and word that they had closed must come back."""
         return 2 * self._horizon + 2
 
     def _read_link(self, link: Mapping[str, Any]) -> None:
         self.docket.hear(link.get("orders", ()))
+        if search := link.get("search"):
+            self._diameter.hear(search)
         if status := link.get("ended"):
-            self.stop(status if status != "converged" or self._is_nearly_at_rest() else "not_converged")
+            outcome = self._answer_to_close_with()
+            self.stop(status if outcome or status != "converged" else "not_converged", outcome)
+
+    def _note_absences(self, frames: Mapping[str, Frame]) -> None:
+        absent = {*self.neighbours, *self.plan.clock_links} - frames.keys()
+        if absent != self._absent:
+            self._absent = absent
+            self._diameter.start(self.round, self.name)
+
+    def _note_search(self) -> None:
+        self.clock.busy = self.round
+        self._before_search = self._answer_to_close_with()
+
+    def _answer_to_close_with(self) -> Outcome | None:
+        """What to report if a neighbour has closed the period. None if this agent is far from rest.
+
+        Agents close together, unless some did so before news of a death could reach them. They closed on the
+        whole network's answer, so the others report the answer that they too had then.
+        """
+        earlier = self._before_search
+        if earlier and self.round - earlier.sample.round <= 2 * self._horizon + 2:
+            return earlier
+        return self._outcome("converged") if self._is_nearly_at_rest() else None
 
     def _listen(self, frames: Mapping[str, Frame]) -> tuple[dict[str, Any], dict[str, int]]:
         """A round with faults in it. Nobody is at rest while a link has news on the way."""
@@ -226,13 +268,18 @@ class Agent:
         elif terms.live and verdict != self.status:
             self._settle(verdict)
 
-    def _settle(self, status: Status) -> None:
+    def _outcome(self, status: Status) -> Outcome:
         sample = self.sample()
         cost = 0.0
         if reading := sample.reading:
             delivery = sum(end.cost * reading.flows.get(end.name, 0.0) ** 2 for end in self.place.lines)
             cost = self.place.unit.cost(reading.injection) + delivery / 2
-        self.news.append(Outcome(sample, status, cost))
+        return Outcome(sample, status, cost)
+
+    def _settle(self, status: Status, outcome: Outcome | None = None) -> None:
+        outcome = outcome or self._outcome(status)
+        self._settled = Outcome(replace(outcome.sample, round=self.round), status, outcome.cost)
+        self.news.append(self._settled)
         if status != self.status:
             if self.trouble and status != "not_converged":
                 self.tell("no_solution", agent=self.name, status=self.trouble)
@@ -243,12 +290,13 @@ class Agent:
     def _follow(self, period: int) -> None:
         """A neighbour has begun a later period."""
         if self.clock.period + 1 < self.terms.periods:
-            self._settle("converged" if self._is_nearly_at_rest() else "not_converged")
+            outcome = self._answer_to_close_with()
+            self._settle("converged" if outcome else "not_converged", outcome)
             self._begin(min(period, self.terms.periods - 1))
 
     def _begin(self, period: int) -> None:
-        injection = self._algorithm.reading().injection if self._algorithm else None
-        self.equipment.carry = self.equipment.carry_after(injection)
+        reading, self._before_search = self._settled.sample.reading, None
+        self.equipment.carry = self.equipment.carry_after(reading.injection if reading else None)
         self.clock.period, self.status, self._rounds_taken = period, "running", 0
         self._rearrange()
 
@@ -295,7 +343,7 @@ class Agent:
         joins = [order.names for order in ledger.standing("join")]
         dead = {order.names[0] for order in ledger.standing("kill")}
         tripped = {order.names[0] for order in ledger.standing("trip")}
-        self._horizon = self.terms.horizon + len(joins)
+        self._joins = len(joins)
         self.members = plan.members + tuple(names[0] for names in joins if body_of(names[0]) == body_of(self.name))
         self._speaks_for_body = self.name == next((name for name in self.members if name not in dead), None)
         self._links.configure(ledger.standing("cut", "degrade"))
@@ -330,15 +378,17 @@ class Agent:
         algorithm = self._algorithm
         message = algorithm.message() if algorithm else {}
         frame = {"round": self.round, **message, "clock": self.clock.tick()}
-        if algorithm and self._hood.calm and not self.docket.untold and not self.ended:
+        if algorithm and self._hood.calm and not (self.docket.untold or self._diameter.unsent or self.ended):
             return frame
         link = {
             "silent": not algorithm,
             "lost": algorithm and self._hood.lost,
             "relay": algorithm and self._hood.relay(self.round, message),
             "orders": self.docket.tell(),
+            "search": self._diameter.unsent and self._diameter.search,
             "ended": self.ended and self.status,
         }
+        self._diameter.unsent = False
         if link := {key: value for key, value in link.items() if value}:
             frame["link"] = link
         return frame

@@ -69,6 +69,17 @@ class Order(NamedTuple):
     fault: Fault = Fault()
 
 
+class Search(NamedTuple):
+    """A count of hops through the network, after a process has gone or come back."""
+
+    round: _Round
+    origin: str
+    hops: _Round
+    """From the origin to the sender."""
+    farthest: _Round
+    """From the origin to the farthest agent that the sender has heard of."""
+
+
 class Codec:
     """Checks frames against one algorithm's message type."""
 
@@ -79,6 +90,7 @@ class Codec:
             lost=NotRequired[list[str]],
             relay=NotRequired[dict[str, tuple[_Round, relayed]]],
             orders=NotRequired[list[Order]],
+            search=NotRequired[Search],
             silent=NotRequired[bool],
             resent=NotRequired[bool],
             ended=NotRequired[Literal["converged", "infeasible", "unroutable", "not_converged"]],
