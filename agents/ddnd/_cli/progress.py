@@ -7,7 +7,7 @@ import time
 from urllib.parse import urlsplit
 
 from ddnd._cli.display import Ticker
-from ddnd._cli.wording import describe_event, describe_state
+from ddnd._cli.wording import RepeatFilter, describe_event, describe_state
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.names import body_of
 from ddnd._model.result import ByCarrier, Result
@@ -30,6 +30,7 @@ class Progress(Listener):
         """A service shares a log with the other parts, and so writes only when something happens."""
         self._ticker = Ticker(sys.stderr)
         self._samples: dict[str, Sample] = {}
+        self._repeats = RepeatFilter()
         self._round = 0
         self._status = "running"
         self._due = time.monotonic() + 0.3
@@ -60,7 +61,7 @@ class Progress(Listener):
                 self.print("(and more such events)")
             if self._chatter >= _MOST_CHATTER:
                 return
-        if kind not in _VERDICTS:
+        if kind not in _VERDICTS and self._repeats.is_new(event, time.monotonic()):
             self.print(describe_event(event))
         if kind in ("running", "applied"):
             self._status = "running"

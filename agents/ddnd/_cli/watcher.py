@@ -2,13 +2,14 @@
 
 import asyncio
 import sys
+import time
 
 from ddnd._cli.display import Ticker, show_tables
 from ddnd._cli.output import NO_SOLUTION, note, say_json
 from ddnd._cli.runs import SILENCE, only_active
 from ddnd._cli.signals import stop_on_signal
 from ddnd._cli.tables import price_table
-from ddnd._cli.wording import describe_event, describe_state
+from ddnd._cli.wording import RepeatFilter, describe_event, describe_state
 from ddnd._model.errors import show
 from ddnd._model.result import ByCarrier
 from ddnd._runtime.listener import Event
@@ -29,6 +30,7 @@ class Watcher:
         self._events: list[Event] = []
         self._shown: StatusReport | None = None
         self._gist = ""
+        self._repeats = RepeatFilter()
 
     async def follow(self, name: str | None) -> int:
         """The exit status: the run's own, or 0 if the user stops watching."""
@@ -83,7 +85,7 @@ class Watcher:
         for event in self._events:
             if self._as_json:
                 say_json(event)
-            else:
+            elif self._repeats.is_new(event, time.monotonic()):
                 self._ticker.print(describe_event(event))
         self._events.clear()
 

@@ -27,9 +27,28 @@ _SENTENCES = {
     "waiting": "waiting for {agents}",
     "rejoined": "{agent} has rejoined",
     "reconnected": "reconnected to {broker}",
+    "already_ended": "this run has already ended as {status}; waiting in case its other processes start again",
     "duplicate": "another process tried to run {agent}, and was told to stop",
     "dropped": "messages dropped so far: {counts}",
 }
+
+
+_SAME_NEWS = ("reconnected", "dropped", "already_ended")
+_QUIET_SECONDS = 15.0
+
+
+class RepeatFilter:
+    """Many connections report the same trouble with a broker, and go on reporting it. A reader needs it once."""
+
+    def __init__(self) -> None:
+        self._last_seen: dict[str, float] = {}
+
+    def is_new(self, event: Mapping[str, Any], now: float) -> bool:
+        """Such an event is news again only after a quiet spell."""
+        if (kind := event["event"]) not in _SAME_NEWS:
+            return True
+        last, self._last_seen[kind] = self._last_seen.get(kind), now
+        return last is None or now - last > _QUIET_SECONDS
 
 
 def describe_event(event: Mapping[str, Any]) -> str:

@@ -82,14 +82,9 @@ class _Finder:
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:
-        await self._connection.open(inf)
-        keeper = asyncio.create_task(self._connection.keep(inf))
-        try:
+        async with self._connection.kept_open(inf):
             await asyncio.sleep(RETAINED_SECONDS)
             yield
-        finally:
-            keeper.cancel()
-            await self._connection.close()
 
     def take_lead(self, but: str = "", live_only: bool = False) -> str | None:
         """Each lead is given once, until its run speaks again. A run that was heard gives way only to a live one."""

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
-from math import inf
 from secrets import token_hex
 from typing import Any
 from urllib.parse import unquote
@@ -69,13 +68,8 @@ class Observer:
     @asynccontextmanager
     async def watching(self, wait: float = 0.0) -> AsyncIterator["Observer"]:
         """Connect within `wait` seconds or raise BrokerError, and then outlast the broker's restarts."""
-        await self._connection.open(wait)
-        keeper = asyncio.create_task(self._connection.keep(inf))
-        try:
+        async with self._connection.kept_open(wait):
             yield self
-        finally:
-            keeper.cancel()
-            await self._connection.close()
 
     def view(self) -> View:
         status = self._latest["status"].get("")

@@ -22,6 +22,7 @@ from ddnd._runtime.telemetry import Telemetry
 from ddnd._transport.broker import Broker, BrokerError
 from ddnd._transport.frames import LARGEST_FRAME, Codec, Frame, encode
 from ddnd._transport.mqtt import Connection
+from ddnd._transport.reports import StatusReport
 from ddnd._transport.topics import Topics
 
 _TICK = 0.25
@@ -58,11 +59,15 @@ class Station(Host):
         """Seconds spent connected and awake, so that no neighbour is blamed for our own pause or outage."""
         self._progress: dict[str, tuple[int, float]] = {}
         self._reported_drops = 0
+        self._ended_run: tuple[StatusReport, float] | None = None
+        """A retained status that says that the run has ended, and when it came, until all neighbours are heard."""
         self._goodbye = topics.of("presence", plan.agents[0].name), encode({"boot": self.boot, "gone": True})
         self._connection = Connection(broker, self._receive, self._on_connect, self._goodbye)
         self._telemetry = Telemetry(self, topics, self._connection)
         self._connection.subscribe([topics.of("control"), topics.all("presence"), *self._telemetry.filters()])
         self._hear(list(self.audience))
+        if not whole:
+            self._connection.subscribe([topics.of("status")], required=False)
 
     async def run(self) -> None:
         upkeep = asyncio.create_task(self._attend())
@@ -77,7 +82,7 @@ class Station(Host):
             raise
         finally:
             upkeep.cancel()
-            if not displaced:
+            if not displaced and (self._has_finished() or not self._ended_run):
                 self._telemetry.publish_last(self._whole or self._has_finished())
             self._connection.publish(*self._goodbye)
             await self._connection.close()
@@ -144,6 +149,9 @@ class Station(Host):
         elif kind in ("price", "carry"):
             if retained:
                 self._telemetry.found_retained(kind, name, payload)
+        elif kind == "status":
+            if retained:
+                self._note_ended_run(payload)
         elif retained:
             self.dropped["retained"] += 1
         elif kind == "control":
@@ -156,6 +164,13 @@ class Station(Host):
                 self.dropped["malformed"] += 1
             else:
                 self._consider(name, claim)
+
+    def _note_ended_run(self, payload: bytes) -> None:
+        """This process may be too late for the run, or the first of a new one with the same name. Waiting tells."""
+        with suppress(ValueError):
+            status = StatusReport.model_validate_json(payload)
+            if status.ended:
+                self._ended_run = status, self._now
 
     def _consider(self, name: str, claim: _Claim) -> None:
         if claim.boot == self.boot:
@@ -181,6 +196,8 @@ class Station(Host):
 
     def _on_connect(self) -> None:
         self._telemetry.forget()
+        if self._whole:
+            self._telemetry.publish_status()
         for name in self.seats:
             self._claim(name)
         if self._progress:
@@ -214,8 +231,12 @@ class Station(Host):
                     keeper = keeper or asyncio.create_task(self._stay_connected())
                     self._now += _TICK
                     self._resend_if_waiting()
-                    self._mind_the_silent()
-                    self._telemetry.publish(deputy=any(s.absent for s in self._presence.remote()))
+                    self._check_own_frames()
+                    if self._ended_run:  # Its retained results must stay as they are.
+                        self._wait_for_new_run(*self._ended_run)
+                    else:
+                        self._mind_the_silent()
+                        self._telemetry.publish(deputy=any(s.absent for s in self._presence.remote()))
                     if self._now % _REMINDER == _HEARTBEAT and self.dropped.total() > self._reported_drops:
                         self._reported_drops = self.dropped.total()
                         self._note("dropped", counts=dict(self.dropped))
@@ -240,6 +261,36 @@ class Station(Host):
             waited = now - progress[name][1]
             if waited and (waited % _HEARTBEAT == 0 or (waited == _TICK and not moving and self.pacer.until == inf)):
                 self.resend(seat)
+
+    def _check_own_frames(self) -> None:
+        """Each agent speaks at least once a second, and the broker returns that to its neighbours in this process."""
+        for topic, sender in self._presence.senders.items() if self._now % _HEARTBEAT == 0 else ():
+            if sender.local and self._now - sender.heard_at >= PATIENCE:
+                self.stop(
+                    BrokerError(
+                        f"The broker at {self._connection.broker.url} answers, but for {PATIENCE:g} s it has passed on "
+                        f"nothing that was sent to {topic}. Check its access rules, and its limit on a message's size."
+                    )
+                )
+                return
+
+    def _wait_for_new_run(self, status: StatusReport, since: float) -> None:
+        unheard = [sender for sender in self._presence.remote() if not sender.absent and sender.heard_at <= since]
+        if not unheard or self._has_finished():
+            self._ended_run = None
+            return
+        took_part = any(sender.round >= 0 for sender in unheard)
+        if self._now - since == 2 * _HEARTBEAT and not took_part:
+            self._note("already_ended", status=status.status)
+        if self._now - since >= (_LINGER if took_part else max(self._wait, 2 * PATIENCE)):
+            where = f"Run {show(self.terms.run)} on {self._connection.broker.url}"
+            self.stop(
+                BrokerError(
+                    f"{where} has already ended without this process, as {status.status} in round {status.round:,}, "
+                    f"and {listing(sender.name for sender in unheard)} did not come for a new one. "
+                    "To run it again, start all of its processes."
+                )
+            )
 
     def _mind_the_silent(self) -> None:
         patience = _LIVE_PATIENCE if self.terms.live else PATIENCE

@@ -61,6 +61,8 @@ class Telemetry:
     def forget(self) -> None:
         """The broker may have lost what it retained, or another process may have overwritten it."""
         self._kept.clear()
+
+    def publish_status(self) -> None:
         self._publish_status(ended=False)
 
     def publish(self, deputy: bool) -> None:

@@ -1,119 +1,35 @@
-"""One MQTT connection that comes back by itself: paho speaks the protocol, and asyncio moves the bytes.
+"""One MQTT connection that comes back by itself, and that says why when it cannot.
 
-paho's own loops make three system calls for each packet read and one for each written, and fail past
-1,024 descriptors. Here its socket is a pair of buffers on an asyncio transport, so a round's frames
-cross in a few calls, on any event loop, with TLS and TCP_NODELAY from asyncio.
+Nothing here waits without a limit unless it is told to. A broker may be away, frozen, or there and
+unwilling: it can refuse the account, refuse a subscription, or hang up on what it is sent.
 """
 
 import asyncio
 import ssl
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from io import BytesIO
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager, suppress
+from math import inf
 from secrets import token_hex
-from typing import Any, cast
+from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.enums import CallbackAPIVersion
 
+from ddnd._model.errors import listing
 from ddnd._transport.broker import Broker, BrokerError
-
-Receiver = Callable[[str, bytes, bool], None]
-"""Takes a topic, its payload, and whether the broker had kept it from before we subscribed."""
+from ddnd._transport.paho_client import Pipe, PipedClient, Receiver
 
 _KEEPALIVE = 30
-_HANDSHAKE_SECONDS = 10.0
+HANDSHAKE_SECONDS = 10.0
 _RETRY_SECONDS = 0.25
+_CHECK_SECONDS = 0.5
+_PING_SECONDS = 1.0
+_UNRESPONSIVE_SECONDS = 2.0
+FROZEN_SECONDS = 30.0
+"""After this much silence, with a ping unanswered, the connection is given up and a new one is tried."""
+_STABLE_SECONDS = 10.0
+"""A connection that ends sooner has not ended the outage before it."""
+_MOST_HANG_UPS = 10
 _FILTERS_PER_PACKET = 200
-_PACKETS_PER_WRITE = 12
-"""Few enough that the broker works on the first frames of a round while the rest are computed."""
-_UNHEEDED = MQTTMessageInfo(0)
-
-
-class _Refused(BrokerError):
-    """Trying again would not help."""
-
-
-class _Pipe(asyncio.Protocol):
-    """A protocol to asyncio, and a socket to paho."""
-
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._loop = asyncio.get_running_loop()
-        self._incoming = BytesIO()
-        self._outgoing: list[bytes] = []
-        self.lost = asyncio.Event()
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self.lost.set()
-
-    def data_received(self, data: bytes) -> None:
-        self._incoming = incoming = BytesIO(data)
-        read, size = self._client.loop_read, len(data)
-        while incoming.tell() < size:
-            if read():
-                self._transport.abort()
-                return
-        if self._client.want_write():  # paho holds back what is published inside its callbacks
-            self._client.loop_write()
-
-    def recv(self, size: int) -> bytes:
-        if data := self._incoming.read(size):
-            return data
-        raise BlockingIOError
-
-    def send(self, data: bytes) -> int:
-        outgoing = self._outgoing
-        outgoing.append(data)
-        if len(outgoing) == 1:
-            self._loop.call_soon(self._flush)
-        elif len(outgoing) >= _PACKETS_PER_WRITE:
-            self._flush()
-        return len(data)
-
-    def close(self) -> None:
-        self._flush()
-        self._transport.close()
-
-    def setblocking(self, flag: bool) -> None:
-        """It never blocks."""
-
-    def _flush(self) -> None:
-        if self._outgoing and not self._transport.is_closing():
-            self._transport.write(b"".join(self._outgoing))
-        self._outgoing.clear()
-
-
-class _PipedClient(Client):
-    """All that relies on paho's private methods is here."""
-
-    pipe: _Pipe
-    receive: Receiver
-
-    def post(self, topic: str, payload: bytes, retain: bool) -> None:
-        """`publish` at QoS 0, without the locks that it makes for every message."""
-        self._send_publish(0, topic.encode(), payload, 0, retain, False, _UNHEEDED)
-
-    def _create_socket(self) -> Any:
-        vars(self).update(_sock_recv=self.pipe.recv, _sock_send=self.pipe.send)
-        return self.pipe
-
-    def _easy_log(self, level: Any, fmt: str, *args: Any) -> None:
-        """Nobody reads it."""
-
-    def _packet_queue(self, command: int, packet: Any, mid: int, qos: int, info: Any = None) -> MQTTErrorCode:
-        """The pipe never blocks, so a posted packet need not wait in paho's queue."""
-        if info is _UNHEEDED:
-            self.pipe.send(packet)
-            return MQTTErrorCode.MQTT_ERR_SUCCESS
-        return super()._packet_queue(command, packet, mid, qos, info)
-
-    def _handle_on_message(self, message: MQTTMessage) -> None:
-        """There is one receiver, so paho's search of its filters, under two locks, is time lost."""
-        self.receive(message.topic, bytes(message.payload), message.retain)
 
 
 class Connection:
@@ -127,105 +43,176 @@ class Connection:
         will: tuple[str, bytes] | None = None,
     ) -> None:
         self.broker = broker
-        self.connected = False
         self._receive, self._on_connect, self._will = receive, on_connect, will
         self._tls = broker.tls_context()
-        self._filters: dict[str, None] = {}
-        self._client: _PipedClient | None = None
+        self._client: PipedClient | None = None
+        self._accepted = False
+        self._filters: dict[str, bool] = {}
+        """Each subscription, and whether it is required."""
+        self._requested: dict[int | None, list[str]] = {}
         self._answers: dict[int, asyncio.Future[Any]] = {}
+        self._refusal: BrokerError | None = None
+        self._silence = 0.0
+        self._hang_ups = self._largest_payload = 0
+
+    @property
+    def connected(self) -> bool:
+        """Whether the broker has let us in, and still answers."""
+        return self._accepted and self._silence < _UNRESPONSIVE_SECONDS
 
     async def open(self, patience: float = 0.0) -> None:
         """Connect and subscribe, trying again for `patience` seconds. Raises BrokerError."""
-        loop = asyncio.get_running_loop()
-        deadline = loop.time() + patience
-        while True:
-            try:
-                async with asyncio.timeout(_HANDSHAKE_SECONDS):
-                    await self._handshake()
-                break
-            except (OSError, TimeoutError) as error:
-                self._drop()
-                if isinstance(error, _Refused):
-                    raise
-                if isinstance(error, ssl.SSLCertVerificationError):
-                    raise BrokerError(
-                        f"The broker at {self.broker.url} is not trusted: {error.verify_message}. "
-                        "Set DDND_CA_FILE to its CA's certificate, and use the host name that it was issued for."
-                    ) from error
-                if loop.time() >= deadline:
-                    raise BrokerError(
-                        f"Cannot reach the broker at {self.broker.url}: {str(error) or 'no answer'}. "
-                        "Check the address, and that the broker is running."
-                    ) from error
-            await asyncio.sleep(_RETRY_SECONDS)
-        self._on_connect()
+        if problem := await self._connect(asyncio.get_running_loop().time() + patience, HANDSHAKE_SECONDS):
+            fix = "Check the address, and that the broker is running."
+            raise BrokerError(f"Cannot reach the broker at {self.broker.url}: {problem}. {fix}")
 
     async def keep(self, patience: float) -> None:
         """Keep an open connection up until cancelled. Raises BrokerError after an outage of `patience` seconds."""
-        while self._client:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(1.0):
-                    await self._client.pipe.lost.wait()
-            if self._client.pipe.lost.is_set():
-                self._drop()
-                await asyncio.sleep(_RETRY_SECONDS)
-                await self.open(patience)
-            else:
-                self._client.loop_misc()
+        now = asyncio.get_running_loop().time
+        deadline = None
+        while True:
+            opened = now()
+            await self._wait_until_lost()
+            last_heard, frozen = now() - self._silence, self._silence >= FROZEN_SECONDS
+            stable = last_heard - opened >= _STABLE_SECONDS
+            if stable or deadline is None:
+                deadline = last_heard + patience
+            self._note_failure(hung_up=not (stable or frozen))
+            await asyncio.sleep(_RETRY_SECONDS)
+            problem = "it keeps hanging up" if now() >= deadline else await self._connect(deadline, _RETRY_SECONDS)
+            if problem:
+                what = "has stopped answering" if frozen else "has gone away"
+                raise BrokerError(
+                    f"The broker at {self.broker.url} {what}, and was not back within {patience:g} s: {problem}. "
+                    "Restart the broker, and then the run."
+                )
 
-    def subscribe(self, filters: Iterable[str]) -> None:
+    @asynccontextmanager
+    async def kept_open(self, patience: float = 0.0) -> AsyncIterator[None]:
+        """Connect within `patience` seconds, and then outlast any outage. A refusal ends the block as a BrokerError."""
+        await self.open(patience)
+        block, keeper = asyncio.current_task(), asyncio.create_task(self.keep(inf))
+        assert block
+        keeper.add_done_callback(lambda _: keeper.cancelled() or block.cancel())
+        try:
+            yield
+        except asyncio.CancelledError:
+            if keeper.done() and not keeper.cancelled():
+                block.uncancel()
+                keeper.result()
+            raise
+        finally:
+            keeper.cancel()
+            await self.close()
+
+    def subscribe(self, filters: Iterable[str], required: bool = True) -> None:
+        """If the broker refuses a filter that is required, `open` or `keep` raises BrokerError."""
         new = [topic for topic in filters if topic not in self._filters]
-        self._filters.update(dict.fromkeys(new))
-        if self.connected and self._client:
+        self._filters.update(dict.fromkeys(new, required))
+        if self._accepted and self._client:
             self._send_filters(self._client, new)
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        if self.connected and self._client:
+        if self._accepted and self._client:
+            if len(payload) > self._largest_payload:
+                self._largest_payload = len(payload)
             self._client.post(topic, payload, retain)
 
     async def close(self) -> None:
         """Leave without the last will, once the broker has read all that was published."""
         client = self._client
-        if client and self.connected:
-            with suppress(OSError, TimeoutError):
-                async with asyncio.timeout(_HANDSHAKE_SECONDS):
-                    # A broker reads in order, so its answer to anything vouches for all before it.
-                    await self._answer(client, client.unsubscribe("ddnd/goodbye")[1])
-                    client.disconnect()
-                    await client.pipe.lost.wait()
-        self._drop()
+        try:
+            if client and self.connected:
+                with suppress(OSError, TimeoutError):
+                    async with asyncio.timeout(HANDSHAKE_SECONDS):
+                        # A broker reads in order, so its answer to anything vouches for all before it.
+                        await self._answer(client, client.unsubscribe("ddnd/goodbye")[1])
+                        client.disconnect()
+                        await client.pipe.lost.wait()
+        finally:
+            self._drop()
+
+    async def _connect(self, deadline: float, least_seconds: float) -> str | None:
+        """Try until the deadline, and give each try at least `least_seconds`. Returns the last problem, if all fail."""
+        now = asyncio.get_running_loop().time
+        while True:
+            try:
+                async with asyncio.timeout(min(max(deadline - now(), least_seconds), HANDSHAKE_SECONDS)):
+                    await self._handshake()
+            except (OSError, TimeoutError) as error:
+                self._note_failure(hung_up=self._accepted and not isinstance(error, TimeoutError))
+                if isinstance(error, ssl.SSLCertVerificationError):
+                    raise BrokerError(
+                        f"The broker at {self.broker.url} is not trusted: {error.verify_message}. "
+                        "Set DDND_CA_FILE to its CA's certificate, and use the host name that it was issued for."
+                    ) from error
+                if now() >= deadline and not self._hang_ups:
+                    return str(error) or "no answer"
+                await asyncio.sleep(_RETRY_SECONDS)
+            else:
+                self._on_connect()
+                return None
 
     async def _handshake(self) -> None:
         broker = self.broker
-        client = _PipedClient(CallbackAPIVersion.VERSION2, f"ddnd-{token_hex(8)}", reconnect_on_failure=False)
+        client = PipedClient(CallbackAPIVersion.VERSION2, f"ddnd-{token_hex(8)}", reconnect_on_failure=False)
         client.receive = self._receive
         client.on_connect = lambda _client, _data, _flags, code, _properties: self._answered(0, code)
-        client.on_subscribe = client.on_unsubscribe = lambda _c, _d, mid, codes, _p: self._answered(mid, codes)
+        client.on_subscribe = lambda _client, _data, mid, codes, _properties: self._subscribed(mid, codes)
+        client.on_unsubscribe = lambda _client, _data, mid, codes, _properties: self._answered(mid, codes)
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         if self._will:
             client.will_set(*self._will)
         _, client.pipe = await asyncio.get_running_loop().create_connection(
-            lambda: _Pipe(client), broker.host, broker.port, ssl=self._tls
+            lambda: Pipe(client), broker.host, broker.port, ssl=self._tls
         )
         self._client = client
         client.connect(broker.host, broker.port, _KEEPALIVE)
         code = await self._answer(client, 0)
         if code in ("Not authorized", "Bad user name or password"):
-            raise _Refused(f"The broker at {broker.url} refuses us: {code}. Check DDND_USERNAME and DDND_PASSWORD.")
+            fix = "Check DDND_USERNAME and DDND_PASSWORD."
+            self._refusal = BrokerError(f"The broker at {broker.url} refuses us: {code}. {fix}")
         if code.is_failure:
             raise ConnectionError(str(code))
-        self.connected = True
+        self._accepted, self._silence = True, 0.0
         if self._filters:
             await self._answer(client, self._send_filters(client, list(self._filters)))
+        if self._refusal:
+            raise ConnectionError
 
-    def _send_filters(self, client: Client, filters: list[str]) -> int | None:
+    async def _wait_until_lost(self) -> None:
+        """Silence is counted in checks and not on the clock, so that a pause of our own is not held against it."""
+        client = self._client
+        assert client
+        while not (client.pipe.lost.is_set() or self._refusal or self._silence >= FROZEN_SECONDS):
+            client.pipe.has_received = False
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_CHECK_SECONDS):
+                    await client.pipe.lost.wait()
+            self._silence = 0.0 if client.pipe.has_received else self._silence + _CHECK_SECONDS
+            if self._silence == _PING_SECONDS:
+                client.ping()
+            client.loop_misc()
+
+    def _send_filters(self, client: PipedClient, filters: list[str]) -> int | None:
         mid = None
         for start in range(0, len(filters), _FILTERS_PER_PACKET):
-            _, mid = client.subscribe([(topic, 0) for topic in filters[start : start + _FILTERS_PER_PACKET]])
+            batch = filters[start : start + _FILTERS_PER_PACKET]
+            _, mid = client.subscribe([(topic, 0) for topic in batch])
+            self._requested[mid] = batch
         return mid
 
-    async def _answer(self, client: _PipedClient, mid: int | None) -> Any:
+    def _subscribed(self, mid: int, codes: list[Any]) -> None:
+        answers = zip(self._requested.pop(mid, ()), codes, strict=False)
+        if refused := [topic for topic, code in answers if code.is_failure and self._filters[topic]]:
+            self._refusal = self._refusal or BrokerError(
+                f"The broker at {self.broker.url} refuses the subscription to {listing(refused, most=3)}. "
+                "Allow this account to subscribe there in the broker's access rules, or use another account."
+            )
+        self._answered(mid, codes)
+
+    async def _answer(self, client: PipedClient, mid: int | None) -> Any:
         if mid is None:
             raise ConnectionError("it hung up")
         self._answers[mid] = answer = asyncio.get_running_loop().create_future()
@@ -244,7 +231,22 @@ class Connection:
             answer.set_result(value)
 
     def _drop(self) -> None:
-        self.connected = False
+        self._accepted = False
+        self._requested.clear()
         if self._client:
-            self._client.pipe.close()
+            self._client.pipe.abort()
             self._client = None
+
+    def _note_failure(self, hung_up: bool) -> None:
+        """Drop the connection, and raise BrokerError if another try would be in vain."""
+        self._drop()
+        if self._refusal:
+            raise self._refusal from None
+        self._hang_ups = self._hang_ups + 1 if hung_up else 0
+        if self._hang_ups >= _MOST_HANG_UPS:
+            raise BrokerError(
+                f"The broker at {self.broker.url} has let us in and then hung up, {_MOST_HANG_UPS} times in a row. "
+                "Brokers do that when they are sent what they do not allow, and their log says what. Check that it "
+                "takes retained messages (Mosquitto's retain_available) and large packets (max_packet_size): our "
+                f"largest message had {self._largest_payload:,} bytes, and a subscription can have 20,000."
+            ) from None
