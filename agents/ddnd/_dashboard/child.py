@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 from ddnd._model.errors import InputError
+from ddnd._runtime.loop import run_blocking, start_module
 from ddnd._transport.broker import Broker, BrokerError
 
 USUAL_PORT = 8080
@@ -18,8 +19,7 @@ USUAL_PORT = 8080
 async def dashboard_beside(broker_url: str, run: str, port: int = USUAL_PORT) -> AsyncIterator[str]:
     """Gives the address to open: on loopback, at `port` or else at a free one."""
     pipe = asyncio.subprocess.PIPE
-    arguments = "-P", "-m", __name__, broker_url, run, str(port)
-    process = await asyncio.create_subprocess_exec(sys.executable, *arguments, stdin=pipe, stdout=pipe)
+    process = await start_module(__name__, broker_url, run, str(port), stdin=pipe, stdout=pipe)
     assert process.stdout
     try:
         if not (url := (await process.stdout.readline()).decode().strip()):
@@ -41,7 +41,6 @@ def _main(broker_url: str, run: str, port: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too
     threading.Thread(target=_end_with_parent, daemon=True).start()
     from ddnd._dashboard.server import Options, serve
-    from ddnd._runtime.loop import run_blocking
 
     def announce(url: str) -> None:
         print(url, flush=True)

@@ -1,8 +1,9 @@
 """Who may use which of a run's topics, and how agents get their passwords."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import chain, count, takewhile
 from secrets import token_hex
 
 from ddnd._model.commands import Join
@@ -12,6 +13,8 @@ from ddnd._runtime.plan import AgentPlan, Plan
 from ddnd._transport.topics import Topics, escape
 
 VARIABLE = "DDND_ACCOUNTS"
+_LONGEST_VALUE = 30_000
+"""Characters. No program starts on Linux with a variable over 128 KiB, and Windows allows 32,767 characters."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +45,17 @@ def people_accounts(run: str) -> list[Account]:
 
 
 def agents_environment(accounts: Iterable[Account]) -> str:
-    """A line that needs no quoting for a shell, for `docker --env-file` or for systemd."""
-    return f"{VARIABLE}={','.join(f'{account.username}:{account.password}' for account in accounts)}\n"
+    """Lines that need no quoting for a shell, for `docker --env-file` or for systemd.
+
+    A long list goes on in DDND_ACCOUNTS_2, DDND_ACCOUNTS_3 and so on.
+    """
+    values = [""]
+    for account in accounts:
+        entry = f"{account.username}:{account.password},"
+        if len(values[-1]) + len(entry) > _LONGEST_VALUE:
+            values.append("")
+        values[-1] += entry
+    return "".join(f"{name}={value[:-1]}\n" for name, value in zip(_variables(), values, strict=False))
 
 
 def person_environment(account: Account) -> str:
@@ -52,7 +64,7 @@ def person_environment(account: Account) -> str:
 
 def accounts_from_environment(plan: Plan) -> dict[str, tuple[str, str]] | None:
     """The user name and password of each of the plan's agents, or None if the variable is not set."""
-    if not (text := os.environ.get(VARIABLE, "").strip()):
+    if not (text := ",".join(takewhile(bool, (os.environ.get(name, "").strip() for name in _variables())))):
         return None
     passwords = dict(entry.strip().partition(":")[::2] for entry in text.split(","))
     usernames = {agent.name: _username(agent.name) for agent in plan.agents}
@@ -60,6 +72,10 @@ def accounts_from_environment(plan: Plan) -> dict[str, tuple[str, str]] | None:
         mend = "Load the .env file that `ddnd split` wrote for this body."
         raise InputError(f"{VARIABLE} has no password for {listing(missing)}. {mend}")
     return {name: (username, passwords[username]) for name, username in usernames.items()}
+
+
+def _variables() -> Iterator[str]:
+    return chain([VARIABLE], (f"{VARIABLE}_{number}" for number in count(2)))
 
 
 def _username(agent: str) -> str:
@@ -72,6 +88,7 @@ def _agent_account(agent: AgentPlan, neighbours: Mapping[str, list[str]], topics
     heard = dict.fromkeys(neighbour for name in own for neighbour in neighbours[name])
     reads = (
         topics.of("control"),
+        topics.of("status"),
         *(topics.of("state", name) for name in heard),
         *(topics.of("presence", name) for name in dict.fromkeys([*own, *heard])),
         *(topics.of("carry", name) for name in own),

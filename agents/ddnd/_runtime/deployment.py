@@ -2,8 +2,10 @@
 
 import os
 import re
+import sys
 from base64 import b64encode
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from hashlib import pbkdf2_hmac
 from pathlib import Path
 from secrets import token_bytes
@@ -15,7 +17,6 @@ from ddnd._runtime.body_file import split_scenario
 from ddnd._runtime.plan import make_plan
 from ddnd._runtime.settings import Settings
 
-_PRIVATE, _PUBLIC = 0o600, 0o644
 _ITERATIONS = 101
 """Mosquitto's own number. The passwords are 128 random bits, so stretching them would add nothing."""
 _WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
@@ -51,7 +52,7 @@ def write_deployment(scenario: Scenario, settings: Settings, folder: Path, port:
         private[f"{stems[share.body]}.yaml"] = share.as_text()
         private[f"{stems[share.body]}.env"] = agents_environment(accounts)
     everyone = [*people, *agents.values()]
-    public = {
+    for_broker = {
         "broker/mosquitto.conf": _CONFIGURATION.format(port=port),
         "broker/passwords": "".join(map(_hashed, everyone)),
         "broker/acl": "\n".join(map(_rules, everyone)),
@@ -59,22 +60,35 @@ def write_deployment(scenario: Scenario, settings: Settings, folder: Path, port:
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder} exists already, and may hold passwords in use. Name a new or empty folder.")
-        _write(folder, private, _PRIVATE)
-        # Mosquitto gives up root before it reads these, whatever the umask was.
-        _write(folder, public, _PUBLIC)
-        (folder / "broker").chmod(0o755)
+        _write(folder, private | for_broker)
+        _hand_to_mosquitto(folder / "broker")
     except OSError as error:
         raise InputError(f"{error.filename or folder}: cannot be written ({error.strerror}). Check -o.") from None
     return {body: folder / f"{stem}.yaml" for body, stem in stems.items()}
 
 
-def _write(folder: Path, texts: Mapping[str, str], mode: int) -> None:
+def _write(folder: Path, texts: Mapping[str, str]) -> None:
+    """Only the owner may read any of the files. Mosquitto warns of passwords and rules that others can read."""
     for name, text in texts.items():
         path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
-        with open(path, "xb", opener=lambda file, flags: os.open(file, flags, mode)) as stream:
+        with open(path, "xb", opener=lambda file, flags: os.open(file, flags, 0o600)) as stream:
             stream.write(text.encode())
-        path.chmod(mode)
+
+
+def _hand_to_mosquitto(folder: Path) -> None:
+    """Started by root, Mosquitto becomes the user `mosquitto`, or else `nobody`, and expects to own its files."""
+    if sys.platform == "win32" or os.geteuid() != 0:
+        return
+    import pwd
+
+    folder.chmod(0o755)
+    for name in "mosquitto", "nobody":
+        with suppress(KeyError, PermissionError):
+            user = pwd.getpwnam(name)
+            for path in folder.iterdir():
+                os.chown(path, user.pw_uid, user.pw_gid)
+            return
 
 
 def _file_stems(bodies: Iterable[str]) -> dict[str, str]:

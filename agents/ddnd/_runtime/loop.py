@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import os
 import sys
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager, suppress
@@ -23,6 +24,17 @@ def run_blocking(coroutine: Coroutine[Any, Any, _T]) -> _T:
         factory = uvloop.new_event_loop
     with asyncio.Runner(loop_factory=factory) as runner:
         return runner.run(coroutine)
+
+
+async def start_module(module: str, *arguments: str, **streams: Any) -> asyncio.subprocess.Process:
+    """Run a module in a new process, which imports from where this one does and from nowhere else.
+
+    Without -P, a file such as `random.py` in the working folder would be imported in place of the real module.
+    """
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    return await asyncio.create_subprocess_exec(
+        sys.executable, "-P", "-m", module, *arguments, env=environment, **streams
+    )
 
 
 @contextmanager

@@ -8,7 +8,6 @@ import asyncio
 import os
 import pickle
 import signal
-import sys
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -16,7 +15,7 @@ from typing import Any, BinaryIO
 
 from ddnd._model.errors import InputError
 from ddnd._runtime.listener import Event, Listener, Outcome, Sample
-from ddnd._runtime.loop import run_blocking
+from ddnd._runtime.loop import run_blocking, start_module
 from ddnd._runtime.plan import Plan
 from ddnd._runtime.station import Station
 from ddnd._transport.broker import Broker, BrokerError
@@ -37,7 +36,7 @@ class Worker:
         if plan.terms.algorithm.__module__ == "__main__" or "<locals>" in plan.terms.algorithm.__qualname__:
             raise InputError("--workers must be able to import the algorithm. Define it in a module of its own.")
         samplings = {listener.sampling for listener in listeners if listener.sampling}
-        self._brief = _packed(sys.path) + _packed((plan, samplings, broker))
+        self._brief = _packed((plan, samplings, broker))
         self._listeners = listeners
         self._commands: asyncio.StreamWriter | None = None
         self._stopped = False
@@ -59,7 +58,7 @@ class Worker:
 
     async def _run_once(self) -> int:
         pipe = asyncio.subprocess.PIPE
-        process = await asyncio.create_subprocess_exec(sys.executable, "-m", __name__, stdin=pipe, stdout=pipe)
+        process = await start_module(__name__, stdin=pipe, stdout=pipe)
         assert process.stdin
         assert process.stdout
         try:
@@ -117,7 +116,6 @@ def _read(source: BinaryIO) -> Any:
 
 
 async def _work(source: BinaryIO, output: BinaryIO) -> None:
-    sys.path[:] = _read(source)
     plan, samplings, broker = _read(source)
     forwarder = _Forwarder(output)
     requests = [Listener() for _ in samplings]

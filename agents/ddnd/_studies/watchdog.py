@@ -7,7 +7,6 @@ of its own, which neither slows the agents nor delays their stopping.
 """
 
 import asyncio
-import os
 import pickle
 import subprocess
 import sys
@@ -18,6 +17,7 @@ from ddnd._algorithms.base import Formulation
 from ddnd._model.result import PeriodResult, Result
 from ddnd._model.scenario import Scenario
 from ddnd._runtime.listener import Event, Listener, Outcome
+from ddnd._runtime.loop import start_module
 
 PATIENCE = 15.0
 """Seconds that a run has to itself. A period that begins later, or after a command, has a third of that."""
@@ -75,10 +75,7 @@ class Watchdog(Listener):
 
 async def _ask(scenario: Scenario, formulation: Formulation, so_far: Result) -> PeriodResult | None:
     """Why the scenario's last period has no solution. None if it has one, or if the reference cannot tell."""
-    pipe, environment = subprocess.PIPE, os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    child = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
-    )
+    child = await start_module(__name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     try:
         reply, _ = await child.communicate(pickle.dumps((scenario, formulation, so_far)))
     finally:
