@@ -8,8 +8,9 @@ from ddnd._importers.matpower import import_matpower
 from ddnd._model.devices import Carry, Fuel
 from ddnd._model.errors import InputError
 from ddnd._studies.reference import solve
-from support.files import PGLIB_OPTIMA, public_sample
+from support.files import PGLIB_OPTIMA, ROOT, public_sample
 
+INPUTS = ROOT / "tests" / "inputs"
 CASE = """\
 function mpc = tiny
 mpc.version = '2';
@@ -81,12 +82,14 @@ SPELLINGS = {
     "rows on one line": CASE.replace(";\n\t", "; "),
     "continued": CASE.replace("\t0.1\t", " ... and [so\n0.1 "),
     "comments": CASE.replace(";\n", "; % it's ]; 1 2 3\n") + "%{\nmpc.bus = [1];\n%}\n% mpc.gen(:, 9) = 0;",
-    "cell arrays": CASE + "mpc.bus_name = {\n'50% ]; o''clock';\n\"b}\";\n}';\nmpc.areas = [1 1];\nend\n",
+    "cell arrays": CASE + "names = {\n'50% ]; o''clock';\n\"b}\";\n}';\nend\n",
     "another name": CASE.replace("mpc", "s"),
     "format 1": CASE.replace("mpc.", "").replace("mpc", "[baseMVA, bus, gen, branch, areas, gencost]"),
     "reactive costs": CASE.replace(SECOND_COST, f"{SECOND_COST}; 2 0 0 1 99; 2 0 0 1 99"),
     "padded with leading zeros": CASE.replace(SECOND_COST, "2 0 0 5 0 0 0 3.0D1 0"),
     "a straight piecewise cost": CASE.replace(SECOND_COST, "1 0 0 2 10 300 20 600 0 0"),
+    "an empty struct first": CASE.replace("mpc.version", "mpc = struct();\nmpc.version"),
+    "a script": CASE.removeprefix("function mpc = tiny"),
     "Windows": ("% Müller\n" + CASE).replace("\n", "\r\n").encode("cp1252"),
     "UTF-16": CASE.encode("utf-16"),
 }
@@ -126,13 +129,55 @@ def test_what_is_left_out_or_assumed_is_said(read, old, new, note, absent):
     assert absent not in scenario.agents()
 
 
+def test_every_unused_table_is_named(read):
+    names = ["bus_name", "if.map", "reserves.zones", "dcline", "storage", *(f"extra{number}" for number in range(12))]
+    values = ["{'a'; 'b'}", "[1 -2]", "[1 1]", "[1 5 1; 5 1 1]", "load_storage(2)", *["[]"] * 12]
+    _, notes = read(CASE + "".join(f"mpc.{name} = {value};\n" for name, value in zip(names, values, strict=True)))
+    assert notes[-1] == f"Left out: these tables and fields of the case: {', '.join(names)}."
+    assert "Left out: DC lines (2)." in notes
+    assert read(SPELLINGS["format 1"] + "areas = [1 1];")[1][-1].endswith("of the case: areas.")
+    assert "tables and fields" not in " ".join(read(CASE)[1])
+
+
+def test_the_tables_of_a_dc_grid_are_named():
+    _, notes = import_matpower(INPUTS / "dc-grid.m")
+    assert notes[-1].endswith(": dcpol, dcbus, dcconv, dcbranch.")
+
+
+@pytest.mark.parametrize("name", ["kilowatts.m", "fraction.m"])
+def test_a_case_may_hold_arithmetic(name):
+    scenario, _ = import_matpower(INPUTS / name)
+    assert scenario.devices()["bus2/demand2"].power.must_run == 90
+
+
+def test_a_computed_base_sets_the_line_costs(read):
+    scenario, _ = read(CASE.replace("baseMVA = 100", "baseMVA = 50/3"))
+    assert scenario.lines["branch1"].cost == pytest.approx(30 * 0.01 * 3 / 50)
+
+
+def test_a_changed_table_keeps_the_lines_of_its_rows(read):
+    with pytest.raises(InputError, match=r"line 12: gen row 2: PMIN \(500\) is above PMAX"):
+        read(CASE + "mpc.gen(2, 10) = 500;")
+
+
 @pytest.mark.parametrize(
     "code",
     [
-        "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;",
-        "x = 1; mpc.branch(:, 3) = mpc.branch(:, 3) / x;",
-        "mpc.gen = mpc.gen / 1000;",
-        "mpc.bus = [1 1 1] * 1e-3;",
+        "x = scale(1); mpc.branch(:, 3) = mpc.branch(:, 3) / x;",
+        "x = 1; x += 1; mpc.bus(:, 3) = x;",
+        "x = 1; [y, x] = deal(2, 3); mpc.bus(:, 3) = x;",
+        "mpc.bus(:, 3) *= 2;",
+        "mpc.bus(mpc.bus(:, 3) >= 5, 3) = 0;",
+        "mpc.gen(2, :) = [];",
+        "mpc.('bus') = [1 1 1];",
+        "mpc(1).bus = [1 1 1];",
+        "[x, mpc] = deal(1, 2);",
+        "x = mpc.bus(2, 3) = 5;",
+        "x = evalc('mpc.bus(2, 3) = 5');",
+        "disp(evalc('mpc.bus(2, 3) = 5'));",
+        "for i = 1:2, mpc.bus(i, 3) = 0; end",
+        "for (i = 1:2) mpc.bus(i, 3) = 0; end",
+        "inf = 100;",
         "mpc = scale_load(2, mpc);",
         "if true, x = 1; end",
         "convert_units",
@@ -146,7 +191,7 @@ def test_code_that_could_rescale_the_tables_is_refused(read, code):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("\t90;", "\tNaN;", "line 6: bus row 2: PD (column 3) is 'NaN'"),
+        ("\t90;", "\tNaN;", "line 6: bus row 2: PD (column 3) is missing or NaN"),
         ("\t90;", "\t90,5;", "line 6: bus row 2: the row has 4 columns, and others 3"),
         ("\t8\t1\t0;", "\t5\t1\t0;", "line 8: bus row 4: bus 5 is listed twice"),
         ("\t70\t5\t", "\t71\t5\t", "line 17: branch row 3: F_BUS is 71, and there is no such bus"),
@@ -154,7 +199,12 @@ def test_code_that_could_rescale_the_tables_is_refused(read, code):
         ("3\t0.01", "3\t-0.01", "line 21: gencost row 1: the cost is not convex"),
         (SECOND_COST, "1 0 0 3 0 0 50 1000 100 1500", "line 22: gencost row 2: the cost is not convex"),
         (SECOND_COST, "1 0 0 2 50 0 0 10", "rising output"),
-        (SECOND_COST, "2 0 0 9 1 2", "the row has 6 columns"),
+        (SECOND_COST, "2 0 0 9 1 2", "line 22: gencost row 2: a cost term (column 7) is missing"),
+        ("3\t0.01\t10\t5", "4\t0.01\t10\t5", "line 21: gencost row 1: the row has 7 columns"),
+        ("\t90;", "\t9_0;", "line 6: the code '5 1 9_0'"),
+        ("\t90;", ",,90;", "line 6: the code '5 1,,90'"),
+        ("\t90;", "\t1e19;", "line 6: bus row 2: PD (column 3) is 1e+19. Keep it within"),
+        ("mpc.version", "%{\n%{\n%}\nmpc.version", "line 2: this block comment holds another"),
         (SECOND_COST, "3 0 0 1 1", "MODEL is 3"),
         (SECOND_COST + ";\n];", SECOND_COST, "line 20: a bracket is never closed"),
         ("mpc.gencost", "mpc.other", "`mpc.gencost` has 0 rows for 2 generators"),

@@ -1,125 +1,179 @@
-"""The literal tables of a MATLAB file. Nothing is run, so code that could change a table is refused."""
+"""The tables of a MATPOWER case file, once its assignments have been applied in order.
+
+An assignment that cannot be evaluated leaves its error in the variable, so it matters only if a needed table depends
+on it. Any other statement that is not known to be harmless is refused at once.
+"""
 
 import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from math import isfinite
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from math import nan
 from pathlib import Path
 
-from ddnd._model import limits
+import numpy as np
+
+from ddnd._importers.constants import INDEX_FUNCTIONS
+from ddnd._importers.expressions import NAME, evaluate, evaluate_indices
+from ddnd._importers.rows import Row
+from ddnd._importers.statements import count_lines, read_statements, split_rows
+from ddnd._importers.workspace import STEP, CodeError, Matrix, Workspace, fill, scalar
 from ddnd._model.errors import InputError, show
-from ddnd._model.text import read_text
 
-# A quote straight after a name or a bracket transposes; anywhere else it opens a string.
-_STRING = r"""(?<![\w\])}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
-_NOISE = re.compile(rf"(?ms)^[ \t]*[%#]\{{[ \t]*$.*?(?:^[ \t]*[%#]\}}[ \t]*$|\Z)|{_STRING}|[%#][^\n]*|\.\.\.[^\n]*\n")
-_CONTINUED = "\v"
-"""Stands for the line end after `...`: white space that still counts as a line."""
-_ASSIGNMENT = re.compile(r"(?s)([^=]*?)\s*=(?!=)\s*(.*)")
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf)", re.IGNORECASE | re.ASCII)
-_HARMLESS = re.compile(r"(?s)end|endfunction|return|define_constants|clc|(disp|fprintf|warning)\s*\(.*")
-
-
-@dataclass(frozen=True, slots=True)
-class Row:
-    """A row of a table, whose columns count from 1 as in MATLAB."""
-
-    path: Path
-    line: int
-    table: str
-    position: int
-    cells: list[str]
-
-    def number(self, column: int, title: str, infinite: bool = False) -> float:
-        if column > len(self.cells):
-            raise self.fault(f"the row has {len(self.cells)} columns, and {title} is column {column}. Complete it.")
-        cell = self.cells[column - 1]
-        if not _NUMBER.fullmatch(cell):
-            raise self.fault(f"{title} (column {column}) is {show(cell)}. Write a plain number.")
-        value = float(cell.lower().replace("d", "e"))
-        if abs(value) > limits.NUMBER and (isfinite(value) or not infinite):
-            raise self.fault(f"{title} (column {column}) is {cell}. Keep it within {limits.NUMBER:g}.")
-        return value
-
-    def whole(self, column: int, title: str) -> int:
-        if not (value := self.number(column, title)).is_integer():
-            raise self.fault(f"{title} (column {column}) is {value:g}. Write a whole number.")
-        return int(value)
-
-    def fault(self, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line}: {self.table} row {self.position}: {message}")
+_HEADING = re.compile(r"function\b[\s\[]*(\w*)")
+_HARMLESS = re.compile(r"(?s)end|endfunction|clc|(disp|fprintf|warning)\s*\(.*")
+_EQUALS = re.compile(r"=(?<![=<>~!]=)(?!=)")
+_RESERVED = re.compile(r"(if|for|parfor|while|switch|try|[Ii]nf|NaN|nan)\b")
+_TARGET = re.compile(rf"(?s)(?P<name>{NAME})\s*(?P<part>[-+*/^.({{].*)?")
+_SIDE_EFFECT = re.compile(rf"\b(eval|evalc|evalin|assignin)\b|{_EQUALS.pattern}|\+\+|--")
+"""What lets an expression change variables."""
+_FLAT_TABLE = re.compile(r"\[[^\[\]]*\]")
+_NUMBER_CHARACTERS = re.compile(r"[-+.,0-9\sdefina]*")
+_EMPTY_CELL = re.compile(r",\s*,")
 
 
-def read_tables(path: Path, wanted: Collection[str]) -> dict[str, list[Row]]:
-    """The wanted variables, or fields of the function's result. A number is a table of one cell."""
-    tables: dict[str, list[Row]] = {}
-    result = "mpc"
-    for line, statement in _statements(path):
-        if heading := re.match(r"function\b\s*\[?\s*(\w*)", statement):
-            if tables:
-                break  # A helper below the case; a call to it has been refused already.
-            result = heading[1]
-            continue
-        if _HARMLESS.fullmatch(statement):
-            continue
-        assignment = _ASSIGNMENT.fullmatch(statement)
-        if assignment is None or re.match(r"(if|for|while|switch|try)\b", statement):
-            raise _code(path, line, statement, "could change the tables")
-        target, value = assignment.groups()
-        field = re.sub(rf"^{result}\s*\.\s*", "", target)
-        if field in wanted and re.fullmatch(r"\[[^\[\]]*\]|[-+.\w]+", value):
-            tables[field] = list(_rows(path, line + _lines(statement[: assignment.start(2)]), field, value))
-        elif field in wanted and re.fullmatch(r"zeros\(\s*0\s*,\s*\d+\s*\)", value):
-            tables[field] = []
-        elif re.split(r"\W", field)[0] in wanted or (
-            tables and field == target and result in re.findall(r"\w+", field)[:1]
-        ):
-            raise _code(path, line, statement, "rescales or changes the tables, so their numbers may not be MW")
-    return tables
+class CaseFile:
+    def __init__(self, path: Path) -> None:
+        if path.suffix.lower() == ".mat":
+            raise InputError(f"{path}: this is a binary file. In MATLAB or Octave, write a .m file with savecase.")
+        self.path = path
+        self._workspace = Workspace()
+        self._struct = "mpc"
+        self._lines: dict[str, list[int]] = {}
+        """For each variable, the line on which each of its rows is written."""
+        for line, statement in read_statements(path):
+            heading = _HEADING.match(statement)
+            if statement == "return" or (heading and self._workspace.variables):
+                break  # A function below the case has no effect, since calls to it are refused.
+            if heading:
+                self._struct = heading[1] if "=" in statement else self._struct
+                continue
+            with self._located(line, statement):
+                self._apply(line, statement)
+                # Too much work stops the reading, even if it was for a variable that no table needs.
+                self._workspace.spend(STEP)
+
+    def table(self, field: str) -> list[Row] | None:
+        """A table with all its columns, if the case has it. A number is a table of one cell."""
+        name = field if self._is_format_1() else f"{self._struct}.{field}"
+        if (matrix := self._workspace.get(name)) is None:
+            return None
+        rows = zip(self._lines[name], matrix.tolist(), strict=True)
+        return [Row(self.path, line, field, position, cells) for position, (line, cells) in enumerate(rows, 1)]
+
+    def fields(self) -> list[str]:
+        """The names of all that the case holds, whether or not it could be evaluated."""
+        if self._is_format_1():
+            tables = "baseMVA", "bus", "gen", "branch", "areas", "gencost"
+            return [name for name in tables if name in self._workspace.variables]
+        return self._workspace.fields(self._struct)
+
+    def _is_format_1(self) -> bool:
+        """Format 1 returns its tables one by one, and format 2 as the fields of a struct."""
+        variables = self._workspace.variables
+        has_struct = self._workspace.fields(self._struct) or isinstance(variables.get(self._struct), InputError)
+        return "bus" in variables and not has_struct
+
+    def _apply(self, line: int, statement: str) -> None:
+        if statement.removesuffix("()") == "define_constants":
+            for function, constants in INDEX_FUNCTIONS.items():
+                self._define_constants(line, list(constants), function)
+        elif not _HARMLESS.fullmatch(statement) or _SIDE_EFFECT.search(statement):
+            self._assign(line, statement)
+
+    def _assign(self, line: int, statement: str) -> None:
+        target, *values = _EQUALS.split(statement, maxsplit=1)
+        if not values or _RESERVED.match(target) or target.count("(") != target.count(")"):
+            raise CodeError("it is not a plain assignment")
+        code = values[0].lstrip()
+        if target.startswith("[") and (function := code.removesuffix("()")) in INDEX_FUNCTIONS:
+            self._define_constants(line, target.strip().strip("[]").replace(",", " ").split(), function)
+            return
+        single = _TARGET.fullmatch(target.rstrip())
+        if not single and not target.startswith("["):
+            raise CodeError("it is not a plain assignment")
+        try:
+            with self._located(line, statement):
+                if not single:
+                    raise CodeError(f"only {', '.join(INDEX_FUNCTIONS)} may give several results")
+                if single["part"]:
+                    self._assign_cells(single["name"], single["part"], code)
+                else:
+                    self._assign_whole(line + count_lines(statement[: -len(code)]), single["name"], code)
+        except InputError as error:
+            if _SIDE_EFFECT.search(code):
+                raise
+            for name in [single["name"]] if single else re.findall(NAME, target):
+                self._workspace.set(name, error)
+
+    def _define_constants(self, line: int, names: list[str], function: str) -> None:
+        numbers = INDEX_FUNCTIONS[function].values()
+        if len(names) > len(numbers) or not all(name == "~" or name.isidentifier() for name in names):
+            raise CodeError(f"{function} needs a list of at most {len(numbers)} plain names")
+        for name, number in zip(names, numbers, strict=False):
+            self._set(name, scalar(number), [line])
+
+    def _assign_cells(self, name: str, indices: str, code: str) -> None:
+        if (matrix := self._workspace.get(name)) is None:
+            raise CodeError(f"{show(name)} is not defined as a number or a table above this line")
+        fill(matrix, evaluate_indices(name, matrix, indices, self._workspace), evaluate(code, self._workspace))
+
+    def _assign_whole(self, line: int, name: str, code: str) -> None:
+        if _FLAT_TABLE.fullmatch(code):
+            self._set(name, *self._read_table(line, name.rpartition(".")[2], code))
+            return
+        matrix = evaluate("[]" if code in ("struct", "struct()") else code, self._workspace)
+        self._workspace.spend(matrix.size + STEP * len(matrix))
+        # A copy, so that a later change to some cells does not reach the variable that they came from.
+        self._set(name, matrix.copy(), [line] * len(matrix))
+
+    def _set(self, name: str, matrix: Matrix, lines: list[int]) -> None:
+        self._workspace.set(name, matrix)
+        self._lines[name] = lines
+
+    def _read_table(self, first_line: int, table: str, code: str) -> tuple[Matrix, list[int]]:
+        """A table that is written out, and its rows' lines. Rows of plain numbers skip the parser, for speed."""
+        rows: list[list[float]] = []
+        lines: list[int] = []
+        for line, text in split_rows(first_line, code):
+            if cells := _plain_numbers(text):
+                rows.append(cells)
+                lines.append(line)
+                continue
+            with self._located(line, text):
+                matrix = evaluate(f"[{text}]", self._workspace)
+                self._workspace.spend(STEP * len(matrix) + matrix.size)
+            rows += matrix.tolist()
+            lines += [line] * len(matrix)
+        widths = Counter(map(len, rows))
+        if len(widths) > 1 and table == "gencost":  # A cost's row says how long it is, so people leave out the padding.
+            widest = max(widths)
+            self._workspace.spend(widest * len(rows))
+            rows = [cells + [nan] * (widest - len(cells)) for cells in rows]
+        elif len(widths) > 1:
+            usual = widths.most_common(1)[0][0]
+            index = next(index for index, cells in enumerate(rows) if len(cells) != usual)
+            row = Row(self.path, lines[index], table, index + 1, rows[index])
+            raise row.error(f"the row has {len(row.cells)} columns, and others {usual}. Make them all alike.")
+        return np.array(rows) if rows else np.empty((0, 0)), lines
+
+    @contextmanager
+    def _located(self, line: int, code: str) -> Iterator[None]:
+        """Turn the reason why code cannot be evaluated into a whole message."""
+        try:
+            yield
+        except CodeError as reason:
+            raise InputError(
+                f"{self.path}, line {line}: the code {show(' '.join(code[:1000].split()))} could change the tables, "
+                f"and cannot be evaluated: {reason}. The importer does only plain arithmetic. Correct the code, or in "
+                "MATLAB or Octave write plain tables with savecase('plain.m', loadcase('CASE')), and import that file."
+            ) from None
 
 
-def _code(path: Path, line: int, statement: str, effect: str) -> InputError:
-    return InputError(
-        f"{path}, line {line}: the code {show(' '.join(statement.split()))} {effect}. "
-        "The importer runs no code. In MATLAB or Octave, write plain tables with "
-        "savecase('plain.m', loadcase('CASE')), and import that file."
-    )
-
-
-def _lines(text: str) -> int:
-    return text.count("\n") + text.count(_CONTINUED)
-
-
-def _blank(noise: re.Match[str]) -> str:
-    """What stands in for a comment, a string or a continuation. Lines keep their numbers."""
-    if noise[0].startswith("..."):
-        return _CONTINUED
-    return "''" if noise[0][0] in "'\"" else "\n" * noise[0].count("\n")
-
-
-def _statements(path: Path) -> Iterator[tuple[int, str]]:
-    """Each statement without comments and strings' contents, and the line on which it starts."""
-    code = _NOISE.sub(_blank, read_text(path).replace("−", "-") + "\n")
-    depth, start, line = 0, 0, 1
-    for sign in re.finditer(r"[\[\](){};,\n]", code):
-        depth += (sign[0] in "[({") - (sign[0] in "])}")
-        if depth < 0:
-            line += _lines(code[start : sign.start()])
-            raise InputError(f"{path}, line {line}: {sign[0]!r} closes nothing. Check the brackets above it.")
-        if depth == 0 and sign[0] in ";,\n":
-            if statement := code[start : sign.start()].strip():
-                yield line, statement
-            line += _lines(code[start : sign.end()])
-            start = sign.end()
-    if depth:
-        raise InputError(f"{path}, line {line}: a bracket is never closed. Close it, or fetch the whole file again.")
-
-
-def _rows(path: Path, line: int, table: str, literal: str) -> Iterator[Row]:
-    position = 0
-    for text in literal.strip("[]").split("\n"):
-        for row in text.split(";"):
-            if cells := row.replace(",", " ").split():
-                position += 1
-                yield Row(path, line, table, position, cells)
-        line += 1 + _lines(text)
+def _plain_numbers(row: str) -> list[float] | None:
+    row = row.lower()
+    # Python's `float` reads more than MATLAB does, such as `1_000`.
+    if _NUMBER_CHARACTERS.fullmatch(row) and not _EMPTY_CELL.search(row):
+        with suppress(ValueError):
+            return list(map(float, row.replace("d", "e").replace(",", " ").split()))
+    return None

@@ -8,7 +8,8 @@ from statistics import median
 from typing import Any
 
 from ddnd._importers.gencost import fuel_units
-from ddnd._importers.matlab import Row, read_tables
+from ddnd._importers.matlab import CaseFile
+from ddnd._importers.rows import Row
 from ddnd._model import limits
 from ddnd._model.carriers import POWER, ZERO
 from ddnd._model.devices import Carry, Demand, Device, Fuel, Load
@@ -18,7 +19,7 @@ from ddnd._model.names import ROUTER
 from ddnd._model.network import connected_parts
 from ddnd._model.scenario import Scenario
 
-_TABLES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+_TABLES = ("baseMVA", "bus", "gen", "branch", "gencost")
 _ISOLATED = 4
 _SPREAD = 30.0
 """Resistances are kept within this factor of their median: a free line has no unique flow."""
@@ -43,9 +44,10 @@ def import_matpower(
 class _Case:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._tables = _complete_tables(path)
+        self._file = CaseFile(path)
+        self._tables = _complete_tables(self._file)
         self._remarks: list[str] = []
-        self._left_out: Counter[str] = Counter({"DC lines": len(self._tables.get("dcline", []))})
+        self._left_out: Counter[str] = Counter({"DC lines": len(self._file.table("dcline") or [])})
         self._numbers: set[int] = set()
         self._buses: dict[int, dict[str, Device]] = {}
         """The devices at each bus that is in service."""
@@ -88,17 +90,19 @@ class _Case:
         return {"bodies": bodies, "lines": {name: line for name, line in lines.items() if line["from"] in bodies}}
 
     def notes(self) -> list[str]:
+        unused = [name for name in self._file.fields() if name not in (*_TABLES, "version")]
         return [
             *self._remarks,
-            "Reactive power, voltages, shunts, transformer ratios, ramps and start-up costs are left out.",
+            "Reactive power, voltages, transformer ratios, ramps and start-up costs are left out.",
             *(f"Left out: {what} ({count})." for what, count in self._left_out.items() if count),
+            *([f"Left out: these tables and fields of the case: {', '.join(unused)}."] if unused else []),
         ]
 
     def _read_buses(self) -> None:
         for row in self._tables["bus"]:
             bus, demand = row.whole(1, "BUS_I"), row.number(3, "PD")
             if bus in self._numbers:
-                raise row.fault(f"bus {bus} is listed twice. Remove or renumber one.")
+                raise row.error(f"bus {bus} is listed twice. Remove or renumber one.")
             self._numbers.add(bus)
             if row.whole(2, "BUS_TYPE") == _ISOLATED:
                 self._left_out["buses marked isolated, with their demand"] += 1
@@ -119,7 +123,7 @@ class _Case:
                 continue
             low, high = row.number(10, "PMIN", infinite=True), row.number(9, "PMAX", infinite=True)
             if low > high or low == inf or high == -inf:
-                raise row.fault(f"PMIN ({low:g}) is above PMAX ({high:g}). Lower PMIN, or raise PMAX.")
+                raise row.error(f"PMIN ({low:g}) is above PMAX ({high:g}). Lower PMIN, or raise PMAX.")
             running.append((row, cost, bus, low, high))
         ends = [end for *_, low, high in running for end in (low, high)]
         # More than everything else could give or take, so that it does not bind.
@@ -153,7 +157,7 @@ class _Case:
 
     def _bus(self, row: Row, column: int, title: str) -> int:
         if (bus := row.whole(column, title)) not in self._numbers:
-            raise row.fault(f"{title} is {bus}, and there is no such bus. Add it to the bus table, or correct this.")
+            raise row.error(f"{title} is {bus}, and there is no such bus. Add it to the bus table, or correct this.")
         return bus
 
     def _islands(self) -> list[list[int]]:
@@ -168,7 +172,7 @@ class _Case:
         if not self._tables.get("baseMVA"):
             raise InputError(f"{self.path}: `baseMVA` is missing. Add `mpc.baseMVA = 100;`, or give a line cost.")
         if (base := self._tables["baseMVA"][0].number(1, "baseMVA")) <= 0:
-            raise self._tables["baseMVA"][0].fault(f"baseMVA is {base:g}. Make it above 0.")
+            raise self._tables["baseMVA"][0].error(f"baseMVA is {base:g}. Make it above 0.")
         given = [row.number(3, "BR_R") for row, _, _ in self._branches]
         usual = median([resistance for resistance in given if resistance > 0] or [_USUAL_RESISTANCE])
         used = [min(max(resistance, usual / _SPREAD), usual * _SPREAD) for resistance in given]
@@ -180,20 +184,14 @@ class _Case:
         return [float(f"{price * resistance / base:.4g}") for resistance in used]
 
 
-def _complete_tables(path: Path) -> dict[str, list[Row]]:
-    if path.suffix.lower() == ".mat":
-        raise InputError(f"{path}: this is a binary file. In MATLAB or Octave, write it as a .m file with savecase.")
-    tables = read_tables(path, _TABLES)
+def _complete_tables(file: CaseFile) -> dict[str, list[Row]]:
+    path = file.path
+    tables = {name: rows for name in _TABLES if (rows := file.table(name)) is not None}
     for name in "bus", "gen":
         if not tables.get(name):
             raise InputError(f"{path}: there is no `mpc.{name}` table with rows. Give a MATPOWER case file.")
     if "branch" not in tables:
         raise InputError(f"{path}: there is no `mpc.branch` table. If the case has none, add `mpc.branch = [];`.")
-    for name in "bus", "gen", "branch":
-        widths = Counter(len(row.cells) for row in tables[name])
-        for row in tables[name] if len(widths) > 1 else ():
-            if len(row.cells) != (usual := widths.most_common(1)[0][0]):
-                raise row.fault(f"the row has {len(row.cells)} columns, and others {usual}. Make them all alike.")
     generators, costs = len(tables["gen"]), len(tables.get("gencost", []))
     if costs not in (generators, 2 * generators):  # A second half holds the costs of reactive power.
         raise InputError(
@@ -205,7 +203,7 @@ def _complete_tables(path: Path) -> dict[str, list[Row]]:
 
 def _rating(branch: Row) -> float | None:
     if (rating := branch.number(6, "RATE_A", infinite=True)) < 0:
-        raise branch.fault(f"RATE_A is {rating:g}. Give the limit in MVA, or 0 for none.")
+        raise branch.error(f"RATE_A is {rating:g}. Give the limit in MVA, or 0 for none.")
     return rating if 0 < rating < inf else None
 
 
