@@ -1,4 +1,4 @@
-"""The `ddnd` command: finds the subcommand, and turns errors into messages and exit statuses."""
+"""The `ddnd` command: finds the subcommand, and turns warnings and errors into messages and exit statuses."""
 
 import atexit
 import gc
@@ -6,14 +6,16 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ddnd._cli.output import BAD_INPUT, INTERRUPTED, UNREACHABLE, note
-from ddnd._model.errors import InputError
+from ddnd._model.errors import InputError, InputWarning
 
 _COMMANDS = {
     "Clear a market": ("run", "solve", "agent"),
@@ -41,7 +43,8 @@ def execute(arguments: Sequence[str]) -> None:
     """Carry out a command line, and raise SystemExit."""
     try:
         try:
-            build(arguments[:1])(arguments, prog_name="ddnd")
+            with _plain_warnings():
+                build(arguments[:1])(arguments, prog_name="ddnd")
         finally:
             sys.stdout.flush()
     except BrokenPipeError:
@@ -58,6 +61,24 @@ def execute(arguments: Sequence[str]) -> None:
     except OSError as error:
         note(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
         sys.exit(BAD_INPUT)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning about the input once, without the line of source code that Python would add."""
+    printed: set[str] = set()
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **options: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_other(message, category, *place, **options)
+        elif str(message) not in printed:
+            printed.add(str(message))
+            note(f"warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
 
 
 def build(wanted: Sequence[str] = ()) -> typer.Typer:

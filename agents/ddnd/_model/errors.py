@@ -1,6 +1,8 @@
 """Bad input, and the words for it."""
 
+import inspect
 import reprlib
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import islice
@@ -10,15 +12,27 @@ Path = tuple[str | int, ...]
 
 
 class InputError(ValueError):
-    """Input that cannot be used. Its text is the whole message for a user: the place, the fault and the mend."""
+    """Input that cannot be used. Its text is the whole message: where the problem is, and how to fix it."""
 
 
 class Misfit(InputError):
-    """A fault at a path below the value that is being checked. The reader turns the path into a line."""
+    """An error at a path below the value that is being checked. The reader turns the path into a line."""
 
     def __init__(self, message: str, *path: str | int) -> None:
         super().__init__(message)
         self.path: Path = path
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but may not mean what was intended. Its text says where, and how to fix it."""
+
+
+def warn_user(message: str) -> None:
+    """Give an `InputWarning` that points at the user's own call, however deep in this package it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("ddnd."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def show(value: object) -> str:

@@ -10,7 +10,7 @@ from ddnd._model import limits
 from ddnd._model.cells import MARKS, fitting_marks, read_number
 from ddnd._model.errors import Misfit, hint, show
 from ddnd._model.fields import Model, Number, Whole, keyword, text
-from ddnd._model.table import Column, Row, Table, is_gap
+from ddnd._model.table import Column, CsvFile, Row, is_gap
 from ddnd._model.timeline import Timeline
 
 
@@ -47,10 +47,12 @@ class ProfileReader:
 
     def __init__(self, folder: Path, periods: int, hours: float) -> None:
         self._folder, self._periods, self._hours = folder, periods, hours
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[str, CsvFile] = {}
         self._columns: dict[Profile, list[float]] = {}
         self._windows: dict[object, Sequence[Row]] = {}
         self._values = 0
+        self.warnings: dict[Path, str] = {}
+        """At most one for each file."""
 
     def __call__(self, entries: Mapping[str, Any]) -> list[float]:
         profile = Profile.model_validate(entries)
@@ -69,7 +71,7 @@ class ProfileReader:
         names = [profile.column] if isinstance(profile.column, str) else profile.column
         column = self._table(profile.file).column(names)
         if not column.rows:
-            raise column.fault(column.header[-1], "there is nothing below the header. Add one row a period.")
+            raise column.error(column.header[-1], "there is nothing below the header. Add one row a period.")
         # Which rows to take does not depend on the column, and a file may have hundreds.
         key = profile.file, column.header[-1].number, profile.first_row, profile.first_time, profile.dates
         if key not in self._windows:
@@ -91,24 +93,24 @@ class ProfileReader:
             following = [row for row in column.rows[start + 1 : start + 2] if fitting_marks(row.cell(column.index))]
             timeline.check_steps(rows if self._periods > 1 else [*rows, *following], self._hours)
         if len(rows) < self._periods:
-            raise column.fault(
+            raise column.error(
                 column.rows[-1],
                 f"the file ends here, after {len(rows)} of the {self._periods} rows needed. "
                 f"Add rows{', start earlier' if start else ''} or lower `periods`.",
             )
         return rows
 
-    def _table(self, file: str) -> Table:
+    def _table(self, file: str) -> CsvFile:
         if file not in self._tables:
             path = self._folder / file.replace("\\", "/")
             try:
                 if not path.is_file():
                     others = [other.name for other in path.parent.glob("*.[cC][sS][vV]")]
-                    mend = hint(path.name, others) if others else "Give its path from the scenario's folder."
-                    raise Misfit(f"there is no file {show(str(path))}. {mend}", "file")
+                    advice = hint(path.name, others) if others else "Give its path from the scenario's folder."
+                    raise Misfit(f"there is no file {show(str(path))}. {advice}", "file")
             except OSError as error:
                 raise Misfit(f"{show(file)} cannot be read ({error.strerror}). Check the path.", "file") from None
-            self._tables[file] = Table(path)
+            self._tables[file] = CsvFile(path)
         return self._tables[file]
 
 
@@ -117,7 +119,7 @@ def _check_widths(column: Column, rows: Sequence[Row]) -> None:
     width = max(len(row.cells) for row in column.header)
     for row in rows:
         if len(row.cells) > width:
-            raise column.fault(
+            raise column.error(
                 row,
                 f"the row has {len(row.cells)} cells and the header {width}. "
                 f"Name every column, and put quotes around values that hold {show(column.separator)}.",
@@ -130,9 +132,9 @@ def _numbers(column: Column, rows: Sequence[Row], decimal: str | None) -> list[f
     for row in rows:
         cell = row.cell(column.index)
         if (number := read_number(cell, mark)) is None:
-            raise column.fault(row, _no_number(row, cell, mark))
+            raise column.error(row, _no_number(row, cell, mark))
         if abs(number) > limits.NUMBER:
-            raise column.fault(row, f"{show(cell)} is too large. Keep within {limits.NUMBER:g}.")
+            raise column.error(row, f"{show(cell)} is too large. Keep within {limits.NUMBER:g}.")
         numbers.append(number)
     return numbers
 
@@ -162,7 +164,7 @@ def _find_mark(column: Column, rows: Sequence[Row]) -> str:
     if not shown and column.separator == "," and not any("," in row.cell(column.index) for row in rows):
         return "."  # Where commas separate the cells, points are decimal.
     point, comma = _readings(cell)
-    raise column.fault(
+    raise column.error(
         doubtful,
         f'{show(cell)} is ambiguous. Add `decimal: "."` if it means {point:g}, or `decimal: ","` for {comma:g}.',
     )

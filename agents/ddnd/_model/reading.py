@@ -6,28 +6,32 @@ from pathlib import Path
 from typing import Any
 
 from ddnd._model.document import Document, parse_document, write_document
-from ddnd._model.errors import InputError, Misfit, hint, show
+from ddnd._model.errors import InputError, Misfit, hint, show, warn_user
 from ddnd._model.faults import Locate, checked
 from ddnd._model.fields import keyword, name, respelled
 from ddnd._model.profiles import ProfileReader
 from ddnd._model.scenario import VERSION, Heading, Scenario
+from ddnd._model.store_warning import store_warning
 from ddnd._model.text import read_text
 
 AnyPath = str | PathLike[str]
 
 
-def load_scenario(source: AnyPath) -> Scenario:
-    """Read a scenario from a YAML or JSON file, or a shipped one by its name."""
+def load_scenario(source: AnyPath, *, warn: bool = True) -> Scenario:
+    """Read a scenario from a YAML or JSON file, or a shipped one by its name.
+
+    `warn=False` is for a scenario whose warnings the user has seen already, such as the one in a run's record.
+    """
     path = find_scenario(source)
     document = open_document(path)
     if document.data is None:
         raise InputError(f"{path}: the file is empty. A scenario needs at least `version: 1` and `bodies`.")
-    return _parse(document.data, path.parent, document.locate, path.stem)
+    return _parse(document.data, path.parent, document.locate, path.stem, warn)
 
 
-def parse_scenario(data: Mapping[str, Any], folder: AnyPath | None = None) -> Scenario:
-    """Check plain data. Profiles are looked for in `folder`, by default the current one."""
-    return _parse(data, Path(folder or ""), None, None)
+def parse_scenario(data: Mapping[str, Any], folder: AnyPath | None = None, *, warn: bool = True) -> Scenario:
+    """Check plain data. Profiles are looked for in `folder`, by default the current one. `warn` is as above."""
+    return _parse(data, Path(folder or ""), None, None, warn)
 
 
 def dump_scenario(scenario: Scenario) -> str:
@@ -72,17 +76,22 @@ def _shipped_folder() -> Path:
     return package / "scenarios" if (package / "scenarios").is_dir() else package.parents[1] / "scenarios"
 
 
-def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | None) -> Scenario:
-    def validate(data: object) -> Scenario:
+def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | None, warn: bool) -> Scenario:
+    def validate(data: object) -> tuple[Scenario, list[str]]:
         entries = respelled(data, keyword)
         entries.pop("$schema", None)  # How a JSON file names its schema for an editor.
         _check_version(entries.pop("version", None))
         if file_name and entries.get("name") is None:
             entries["name"] = name(file_name)
         heading = Heading.model_validate({key: entries[key] for key in Heading.model_fields if key in entries})
-        return Scenario.model_validate(entries, context=ProfileReader(folder, heading.periods, heading.period_hours))
+        profiles = ProfileReader(folder, heading.periods, heading.period_hours)
+        return Scenario.model_validate(entries, context=profiles), list(profiles.warnings.values())
 
-    return checked(validate, data, locate)
+    scenario, profile_warnings = checked(validate, data, locate)
+    if warn:
+        for message in filter(None, [*profile_warnings, store_warning(scenario)]):
+            warn_user(message)
+    return scenario
 
 
 def _check_version(version: object) -> None:

@@ -40,7 +40,7 @@ class Column:
     rows: Sequence[Row]
     index: int
 
-    def fault(self, row: Row, message: str, index: int | None = None) -> InputError:
+    def error(self, row: Row, message: str, index: int | None = None) -> InputError:
         """An error at one cell, by default this column's."""
         index = self.index if index is None else index
         title = _title(self.header, index)
@@ -52,7 +52,7 @@ def is_gap(cell: str) -> bool:
     return _GAP.fullmatch(cell) is not None
 
 
-class Table:
+class CsvFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         text = read_text(path)
@@ -89,8 +89,8 @@ class Table:
             return None
         if len(indices) > 1:
             titles = dict.fromkeys(_title(header, index) for index in indices)
-            mend = f"Write one of: {listing(titles)}." if len(titles) > 1 else "Rename all but one."
-            raise InputError(f"{self._path}: {len(indices)} columns are called {show('/'.join(names))}. {mend}")
+            advice = f"Write one of: {listing(titles)}." if len(titles) > 1 else "Rename all but one."
+            raise InputError(f"{self._path}: {len(indices)} columns are called {show('/'.join(names))}. {advice}")
         rows = self._rows[header[-1].number :]
         lone = max(len(row.cells) for row in header) == 1
         # With one column, an empty row may be a missing value, unless the whole file is double-spaced.

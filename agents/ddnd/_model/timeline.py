@@ -96,7 +96,7 @@ class Timeline:
         return read_time(self._text(row), order) or read_serial(self._text(row))
 
     def _fault(self, row: Row, message: str) -> InputError:
-        return self._column.fault(row, f"{show(self._text(row))} {message}", self._columns[0])
+        return self._column.error(row, f"{show(self._text(row))} {message}", self._columns[0])
 
 
 def _form(titles: set[str], cells: list[str]) -> str | None:
