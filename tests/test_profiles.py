@@ -8,6 +8,8 @@ from ddnd._model.errors import InputError
 from ddnd._model.reading import load_scenario, parse_scenario
 from support.files import public_sample
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no column of times was recognised")
+
 VALUES = (1200.5, 0.25, 3.0)
 PLAIN = "time,Wärme,wind\n2024-01-31 22:00,1200.5,1\n2024-01-31 23:00,0.25,2\n2024-02-01 00:00,3,3\n"
 GERMAN = PLAIN.replace(",", ";").replace(".", ",")
@@ -44,6 +46,8 @@ FORMS = {
     "tabs": GERMAN.replace(";", "\t"),
     "declared separator": "sep=;\r\n" + GERMAN,
     "title": "Wärme\nSource: a, b; c\n\n" + PLAIN,
+    "tabs in the title": "Latitude:\t48.0\nLongitude:\t11.0\n" + PLAIN,
+    "semicolons in quotes": PLAIN.replace("\n", ',"a;1;2;3;4"\n'),
     "padded title": "Wärme;;\n;;\n" + GERMAN,
     "facts above": "Latitude,52.1\n\n" + PLAIN,
     "empty rows": PLAIN.replace("\n", "\n\n,,\n"),
@@ -81,6 +85,11 @@ def test_times_are_found_and_checked_in_every_form(read, form):
     assert read(TIME_FORMS[form], periods=2, first_time="2024-01-31 23:00") == VALUES[1:]
     with pytest.raises(InputError, match=r"row 3, column .* is 1 h after the row above, but `period_hours` is 2"):
         read(TIME_FORMS[form], hours=2)
+
+
+@pytest.mark.parametrize(("separator", "written"), [("~", "~"), ("\t", "\t"), ("\t", "tab"), ("\t", r"\t")])
+def test_a_separator_can_be_given(read, separator, written):
+    assert read(PLAIN.replace(",", separator), separator=written) == VALUES
 
 
 def test_the_start_and_the_scale(read):
@@ -140,6 +149,9 @@ def test_an_ambiguous_date_matters_only_for_the_start(read):
         (PLAIN, {"first_time": "2024-01-01", "first_row": 1}, "Remove one"),
         (FORMS["one column"], {"first_time": "2024-01-01"}, "no column of times"),
         (PLAIN, {"column": "wnd"}, "Did you mean 'wind'?"),
+        ("Station,A,1,2,3\n" + PLAIN + "\nwind: in m/s\n", {"column": "x"}, "Choose from: time, Wärme, wind."),
+        ("Station,A,1,2,3\n" + PLAIN.replace("0.25", ""), {}, "row 4, column 'Wärme': there is a gap"),
+        (PLAIN, {"separator": ";;"}, "Give one character"),
         (PLAIN, {"column": "3"}, "no column '3'"),
         (PLAIN, {"scal": 2}, "Did you mean 'scale'?"),
         (PLAIN, {"file": "q.csv"}, "Did you mean 'p.csv'?"),

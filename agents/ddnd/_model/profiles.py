@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -11,12 +13,22 @@ from ddnd._model.cells import MARKS, fitting_marks, read_number
 from ddnd._model.errors import Misfit, hint, show
 from ddnd._model.fields import Model, Number, Whole, keyword, text
 from ddnd._model.table import Column, CsvFile, Row, is_gap
-from ddnd._model.timeline import Timeline
+from ddnd._model.time_columns import TimeColumns
+from ddnd._model.time_parts import find_parts
+from ddnd._model.time_zones import zone_name
+from ddnd._model.window import Request, TimedRows, Window, rows_in_order
 
 
 def _as_typed(value: object) -> str:
     """Python may give a path or a time as an object."""
     return str(value).strip()
+
+
+def _separator(value: object) -> str:
+    character = "\t" if keyword(value) in ("tab", r"\t") else str(value)
+    if len(character) != 1 or character.isalnum() or character in '"\r\n':
+        raise Misfit(f'{show(value)} cannot separate cells. Give one character in quotes, such as ";", or write `tab`.')
+    return character
 
 
 class Profile(Model):
@@ -34,11 +46,28 @@ class Profile(Model):
     dates: Annotated[
         Literal["day-first", "month-first"] | None, BeforeValidator(lambda order: keyword(order).replace("_", "-"))
     ] = Field(None, description="How to read 01/02/2024, if the file does not show it.")
+    separator: Annotated[str, BeforeValidator(_separator)] | None = Field(
+        None, description="The character between cells, or `tab`, if the file does not show it."
+    )
+    timezone: Annotated[str, BeforeValidator(zone_name)] | None = Field(
+        None, description="The IANA name of the zone of local times, such as Europe/Berlin."
+    )
+    times: Annotated[Literal["ignore"], BeforeValidator(keyword)] | None = Field(
+        None, description="With `ignore`, the rows are taken in order, and their times are not checked."
+    )
+    resample: Annotated[Literal["mean"], BeforeValidator(keyword)] | None = Field(
+        None, description="With `mean`, rows that are shorter than a period are averaged into periods."
+    )
+
+    def keys_that_need_times(self) -> list[str]:
+        return [key for key in ("first_time", "timezone", "resample") if getattr(self, key) is not None]
 
     @model_validator(mode="after")
-    def _one_start(self) -> Self:
+    def _check_keys_agree(self) -> Self:
         if self.first_row is not None and self.first_time is not None:
             raise Misfit("`first_row` and `first_time` both say where to start. Remove one.", "first_time")
+        if self.times and (keys := self.keys_that_need_times()):
+            raise Misfit(f"`{keys[0]}` needs the times that `times: ignore` leaves unread. Remove one.", keys[0])
         return self
 
 
@@ -47,9 +76,10 @@ class ProfileReader:
 
     def __init__(self, folder: Path, periods: int, hours: float) -> None:
         self._folder, self._periods, self._hours = folder, periods, hours
-        self._tables: dict[str, CsvFile] = {}
+        self._files: dict[tuple[str, str | None], CsvFile] = {}
+        self._timed_rows: dict[object, TimedRows] = {}
         self._columns: dict[Profile, list[float]] = {}
-        self._windows: dict[object, Sequence[Row]] = {}
+        self._windows: dict[object, Window] = {}
         self._values = 0
         self.warnings: dict[Path, str] = {}
         """At most one for each file."""
@@ -69,39 +99,48 @@ class ProfileReader:
 
     def _read(self, profile: Profile) -> list[float]:
         names = [profile.column] if isinstance(profile.column, str) else profile.column
-        column = self._table(profile.file).column(names)
+        column = self._file(profile.file, profile.separator).column(names)
         if not column.rows:
             raise column.error(column.header[-1], "there is nothing below the header. Add one row a period.")
         # Which rows to take does not depend on the column, and a file may have hundreds.
-        key = profile.file, column.header[-1].number, profile.first_row, profile.first_time, profile.dates
+        key = column.header[-1].number, profile.model_copy(update={"column": "", "scale": 1.0})
         if key not in self._windows:
             self._windows[key] = self._window(column, profile)
-        return _numbers(column, self._windows[key], profile.decimal)
+            _check_widths(column, self._windows[key].rows)
+        window = self._windows[key]
+        if window.warning:
+            self.warnings.setdefault(column.path.resolve(), window.warning)
+        numbers = _numbers(column, window.rows, profile.decimal)
+        if (count := window.rows_per_period) == 1:
+            return numbers
+        return [fmean(numbers[start : start + count]) for start in range(0, len(numbers), count)]
 
-    def _window(self, column: Column, profile: Profile) -> Sequence[Row]:
-        """One row for each period, in step with them."""
-        timeline = Timeline.find(column, profile.dates)
-        start = (profile.first_row or 1) - 1
-        if profile.first_time is not None:
-            if timeline is None:
-                raise Misfit(f"{column.path} has no column of times. Use `first_row` instead.", "first_time")
-            start = timeline.position(profile.first_time)
-        rows = column.rows[start : start + self._periods]
-        _check_widths(column, rows)
-        if timeline:
-            # A single period is compared with the row after it, where that has a value.
-            following = [row for row in column.rows[start + 1 : start + 2] if fitting_marks(row.cell(column.index))]
-            timeline.check_steps(rows if self._periods > 1 else [*rows, *following], self._hours)
-        if len(rows) < self._periods:
-            raise column.error(
-                column.rows[-1],
-                f"the file ends here, after {len(rows)} of the {self._periods} rows needed. "
-                f"Add rows{', start earlier' if start else ''} or lower `periods`.",
-            )
-        return rows
+    def _window(self, column: Column, profile: Profile) -> Window:
+        request = Request(self._periods, self._hours, profile.first_row, profile.first_time, bool(profile.resample))
+        if profile.times == "ignore":
+            return Window(rows_in_order(column, request))
+        if timed_rows := self._times(column, profile):
+            return timed_rows.window(request)
+        if keys := profile.keys_that_need_times():
+            advice = "Use `first_row` instead." if keys[0] == "first_time" else f"Add one, or remove `{keys[0]}`."
+            raise Misfit(f"{column.path} has no column of times. {advice}", keys[0])
+        warning = (
+            f"{column.path}: no column of times was recognised, so each row in turn is taken as one period. "
+            "If that is right, add `times: ignore` to the profile. If not, add a column of times like 2024-01-31 06:00."
+        )
+        return Window(rows_in_order(column, request), warning=warning)
 
-    def _table(self, file: str) -> CsvFile:
-        if file not in self._tables:
+    def _times(self, column: Column, profile: Profile) -> TimedRows | None:
+        key = profile.file, profile.separator, column.header[-1].number, profile.dates, profile.timezone
+        if key not in self._timed_rows:
+            if not (parts := find_parts(column)):
+                return None
+            zone = ZoneInfo(profile.timezone) if profile.timezone else None
+            self._timed_rows[key] = TimedRows(TimeColumns(column, parts), profile.dates, zone, self._hours)
+        return self._timed_rows[key]
+
+    def _file(self, file: str, separator: str | None) -> CsvFile:
+        if (file, separator) not in self._files:
             path = self._folder / file.replace("\\", "/")
             try:
                 if not path.is_file():
@@ -110,8 +149,8 @@ class ProfileReader:
                     raise Misfit(f"there is no file {show(str(path))}. {advice}", "file")
             except OSError as error:
                 raise Misfit(f"{show(file)} cannot be read ({error.strerror}). Check the path.", "file") from None
-            self._tables[file] = CsvFile(path)
-        return self._tables[file]
+            self._files[file, separator] = CsvFile(path, separator)
+        return self._files[file, separator]
 
 
 def _check_widths(column: Column, rows: Sequence[Row]) -> None:
@@ -149,7 +188,7 @@ def _no_number(row: Row, cell: str, mark: str) -> str:
 
 
 def _find_mark(column: Column, rows: Sequence[Row]) -> str:
-    """The decimal mark that these rows show, or failing that the column, or the whole table."""
+    """The decimal mark that these rows show, or failing that the column, or the whole file."""
     for row in rows:
         if len(marks := fitting_marks(row.cell(column.index))) == 1:
             return marks[0]

@@ -4,11 +4,12 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice, pairwise
 from pathlib import Path
 
-from ddnd._model.cells import fitting_marks, is_time
+from ddnd._model.cells import any_time, fitting_marks
 from ddnd._model.errors import InputError, hint, listing, show
 from ddnd._model.fields import tidy
 from ddnd._model.text import read_text
@@ -16,6 +17,7 @@ from ddnd._model.text import read_text
 _TOP = 200
 """The rows in which the separator and the header are looked for."""
 _GAP = re.compile(r"|[-–—?.]+|n\.? ?/?[ae]\.?|nan|null|none|missing|#.*", re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"\n]*"')
 _UNIT = re.compile(r"[(\[].*[)\]]|[kMG]?Wh?|p\.?u\.?|%")
 
 
@@ -40,6 +42,10 @@ class Column:
     rows: Sequence[Row]
     index: int
 
+    def titles(self, index: int) -> list[str]:
+        """The cells of the header above any column."""
+        return [row.cell(index) for row in self.header]
+
     def error(self, row: Row, message: str, index: int | None = None) -> InputError:
         """An error at one cell, by default this column's."""
         index = self.index if index is None else index
@@ -53,13 +59,13 @@ def is_gap(cell: str) -> bool:
 
 
 class CsvFile:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, separator: str | None) -> None:
         self._path = path
         text = read_text(path)
         declared = re.match(r'"?sep=(.)"?[,;]*\n', text)  # Excel's own first line
         if declared:
             text = "\n" + text[declared.end() :]
-        self._separator = declared[1] if declared else _find_separator(text)
+        self._separator = separator or (declared[1] if declared else _find_separator(text))
         try:
             self._rows = _split(text, self._separator)
         except csv.Error as error:
@@ -73,7 +79,7 @@ class CsvFile:
         top = [row for row in self._rows[:_TOP] if row.cells]
         if not top:
             raise InputError(f"{self._path}: the file is empty. Give it a header row and one row a period.")
-        header = _without_titles([row for row in top[:20] if not any(map(_is_value, row.cells))]) or top[:1]
+        header = _likely_header(top)
         titles = [_title(header, index) for index in range(max(len(row.cells) for row in header))]
         wanted = "/".join(names)
         raise InputError(f"{self._path} has no column {show(wanted)}. {hint(wanted, filter(None, titles))}")
@@ -91,6 +97,7 @@ class CsvFile:
             titles = dict.fromkeys(_title(header, index) for index in indices)
             advice = f"Write one of: {listing(titles)}." if len(titles) > 1 else "Rename all but one."
             raise InputError(f"{self._path}: {len(indices)} columns are called {show('/'.join(names))}. {advice}")
+        header = _without_facts(header)
         rows = self._rows[header[-1].number :]
         lone = max(len(row.cells) for row in header) == 1
         # With one column, an empty row may be a missing value, unless the whole file is double-spaced.
@@ -136,36 +143,44 @@ def _split(text: str, separator: str, most: int | None = None) -> list[Row]:
 
 def _find_separator(text: str) -> str:
     """The comma comes last, since in a file with another separator it is the decimal mark."""
-    sample = text[:1_000_000]
+    sample = _QUOTED.sub(lambda quoted: re.sub(r"[\t;|]", " ", quoted[0]), text[:1_000_000])
+    tables = {}
     for separator in "\t;|,":
-        try:
-            rows = [row for row in _split(sample, separator, _TOP) if row.cells]
-        except csv.Error:
-            continue
+        with suppress(csv.Error):
+            tables[separator] = [row for row in _split(sample, separator, _TOP) if row.cells]
+    for separator, rows in tables.items():
         split = [row for row in rows if len(row.cells) > 1]
         if separator == ",":
             # A lone column of decimal commas: only its values are split, and not its header.
             lone = rows and len(rows[0].cells) == 1 and all(all(map(str.isdigit, row.cells[1:])) for row in split)
             if split and not lone:
                 return separator
-        elif len(split) > 1 and any(_is_value(cell) for row in split for cell in row.cells):
-            return separator
+        elif len(split) > 1 and (values := _count_values(split)):
+            # It may split only a title, while another one splits the data.
+            whole = {row.number for row in rows} - {row.number for row in split}
+            rivals = ([row for row in other if row.number in whole] for other in tables.values())
+            if values >= max(map(_count_values, rivals)):
+                return separator
     return ";" if '"' not in sample and "," in sample else ","
 
 
+def _count_values(rows: Sequence[Row]) -> int:
+    return sum(_is_value(cell) for row in rows if len(row.cells) > 1 for cell in row.cells)
+
+
 def _is_value(cell: str) -> bool:
-    return bool(fitting_marks(cell)) or is_time(cell)
+    return bool(fitting_marks(cell) or any_time(cell))
 
 
 def _is_heading(row: Row, after: Row | None) -> bool:
     """When in doubt it is data: a bad value is then reported, where a skipped row would shift the profile."""
     first = row.cells[0]
-    if after and is_time(after.cells[0]) and first.replace(" ", "").replace("_", "").isalpha() and not is_gap(first):
+    if after and any_time(after.cells[0]) and first.replace(" ", "").replace("_", "").isalpha() and not is_gap(first):
         return not is_gap(row.cells[-1])  # A word above the times, though the other names may be numbers.
     filled = [cell for cell in row.cells if cell]
     if any(map(_is_value, filled)):
         return False
-    if after and is_time(after.cells[0]) and not first:
+    if after and any_time(after.cells[0]) and not first:
         return True  # It has no time, so it is no period.
     if all(map(is_gap, filled)):
         return False
@@ -184,6 +199,24 @@ def _without_titles(header: list[Row]) -> list[Row]:
             break
         header = header[1:]
     return header
+
+
+def _without_facts(header: list[Row]) -> list[Row]:
+    """Leave out facts such as a station's place. Unlike a row of names, they have numbers and a width of their own."""
+    for position in reversed(range(len(header) - 1)):
+        row = header[position]
+        if abs(len(row.cells) - len(header[-1].cells)) > 1 and any(map(_is_value, row.cells)):
+            return header[position + 1 :]
+    return header
+
+
+def _likely_header(top: Sequence[Row]) -> list[Row]:
+    """The rows of words above the longest run of data, for a file in which no name is known."""
+    runs = [list(rows) for _, rows in groupby(top, key=lambda row: any(map(_is_value, row.cells)))]
+    pairs = [(words, data) for words, data in pairwise(runs) if any(map(_is_value, data[0].cells))]
+    if not pairs:
+        return _without_titles(list(top[:20])) if not any(map(_is_value, top[0].cells)) else [top[0]]
+    return _without_titles(max(pairs, key=lambda pair: sum(len(row.cells) for row in pair[1]))[0])
 
 
 def _names(header: Sequence[Row], index: int) -> list[str]:

@@ -1,131 +1,168 @@
-"""The times of a profile's rows: where it starts, and whether it keeps step with the periods."""
+"""The instant at which each row of a CSV file starts."""
 
-import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
-from ddnd._model.cells import NO_DATE, ORDERS, read_serial, read_time
+from ddnd._model.cells import DAY, HOUR, NO_DATE, Time, read_time
 from ddnd._model.errors import InputError, Misfit, show
-from ddnd._model.table import Column, Row
-
-_HOUR_TITLES = {"hour", "hr", "he", "hour ending", "stunde", "heure", "hora"}
-_TIME_TITLES = {"time", "date", "datetime", "timestamp", "snapshot", "datum", "zeit"}
-_DAY_OR_MONTH = re.compile("[0-9]{1,2}[-/][0-9]")
-_SLACK = 1.0
-"""Seconds. It lets `period_hours: 0.0833` mean five minutes."""
+from ddnd._model.table import Row, is_gap
+from ddnd._model.time_columns import TimeColumns
+from ddnd._model.time_zones import implied_zone, instants_in_zone, instants_without_zone
+from ddnd._model.typical_year import in_one_calendar, is_typical_year
 
 
+class Entry(NamedTuple):
+    """A row whose time is known."""
+
+    row: Row
+    start: Time
+    """As the file's own clock shows it."""
+    instant: datetime
+    """In UTC where the zone or the offset is known. Otherwise only differences between instants have a meaning."""
+
+
+@dataclass(frozen=True)
 class Timeline:
-    """A table's times. `columns` is one of dates or times, or one of dates and one of times of day."""
+    """One reading of a file's times."""
 
-    def __init__(self, column: Column, columns: Sequence[int], order: str | None) -> None:
-        self._column, self._columns = column, columns
-        self._orders = [order] if order else list(ORDERS)
-        if not order and _DAY_OR_MONTH.match(self._text(column.rows[0])):
-            # One date such as 13/01/2024 settles the order for the whole file.
-            for row in column.rows:
-                if len(fitting := [order for order in ORDERS if self._time(row, order)]) == 1:
-                    self._orders = fitting
-                    break
+    columns: TimeColumns
+    order: str
+    zone: ZoneInfo | None
+    is_typical_year: bool
+    entries: Sequence[Entry]
+    """In the order of the file."""
+    unreadable: Sequence[Row]
+    """Rows of data whose time cannot be read."""
+    nonexistent: Sequence[Row]
+    """Rows of data at a time that the clocks skip."""
 
-    @classmethod
-    def find(cls, column: Column, order: str | None) -> "Timeline | None":
-        """The timeline of a table, if it has one."""
-        sample = [row for row in column.rows[:4] if row.cells]
-        forms: dict[str | None, int] = {}
-        for index in range(max((len(row.cells) for row in sample), default=0)):
-            titles = {row.cell(index).casefold() for row in column.header}
-            forms.setdefault(_form(titles, [row.cell(index) for row in sample]), index)
-        for wanted in ("stamp",), ("date", "clock"), ("date", "hour"), ("clock",), ("date",):
-            if all(form in forms for form in wanted):
-                if wanted == ("date",) and len(sample) > 1 and len({row.cell(forms["date"]) for row in sample}) == 1:
-                    return None  # Many rows to a day, and nothing says which is when.
-                return cls(column, [forms[form] for form in wanted], order)
-        return None
+    @cached_property
+    def by_time(self) -> list[Entry]:
+        return sorted(self.entries, key=lambda entry: entry.instant)
 
-    def position(self, first_time: str) -> int:
-        """The position of the row at this time."""
-        readings = {read_time(first_time, order) for order in self._orders} - {None}
-        if len(readings) != 1:
-            fault = "can be read in two ways" if readings else "is not a time"
-            raise Misfit(f"{show(first_time)} {fault}. Write it as 2024-01-31 06:00.", "first_time")
-        (wanted,) = readings
-        rows = self._column.rows
-        positions = {
-            next((position for position, row in enumerate(rows) if _same(self._time(row, order), wanted)), None)
-            for order in self._orders
-        }
-        if len(positions) > 1:
-            row = rows[min(position for position in positions if position is not None)]
-            raise self._fault(row, "can be read in two ways. Add `dates: day-first` or `dates: month-first`.")
-        if (position := positions.pop()) is None:
-            span = f"{show(self._text(rows[0]))} to {show(self._text(rows[-1]))}"
-            raise Misfit(f"{self._column.path} has no row at {show(first_time)}. Choose from {span}.", "first_time")
-        return position
+    @cached_property
+    def repeats(self) -> set[datetime]:
+        """The instants that have more than one row."""
+        return {one.instant for one, other in pairwise(self.by_time) if one.instant == other.instant}
 
-    def check_steps(self, rows: Sequence[Row], hours: float) -> None:
-        """Refuse rows that are not `hours` apart, however their dates are read."""
-        faults = []
-        for order in self._orders:
-            if (fault := self._first_fault(rows, hours, order)) is None:
-                return
-            faults.append(fault)
-        raise max(faults, key=lambda fault: fault[0])[1]
+    @cached_property
+    def has_offsets(self) -> bool:
+        return any(entry.start.offset is not None for entry in self.entries)
 
-    def _first_fault(self, rows: Sequence[Row], hours: float, order: str) -> tuple[int, InputError] | None:
-        last = None
-        for position, row in enumerate(rows):
-            if (time := self._time(row, order)) is None:
-                return position, self._fault(row, "is not a time. Write it like the others, or as 2024-01-31 06:00.")
-            if last is not None:
-                step = (time - last if time.tzinfo and last.tzinfo else _wall(time) - _wall(last)).total_seconds()
-                if time.year == NO_DATE.year:
-                    step %= 24 * 3600
-                if abs(step - hours * 3600) > _SLACK:
-                    return position, self._fault(row, _explain_step(step / 3600, hours, position))
-            last = time
-        return None
+    def check_rows(self, first: Row, last: Row) -> None:
+        """Raise if a row of data in this part of the file has no instant."""
+        for row in self.unreadable:
+            if first.number <= row.number <= last.number:
+                raise self.not_a_time(row)
+        for row in self.nonexistent:
+            if first.number <= row.number <= last.number:
+                advice = "Remove the row, or remove `timezone` if the file's clock never changes."
+                raise self.columns.error(row, f"does not exist in {self.zone}, where the clocks go forward. {advice}")
 
-    def _text(self, row: Row) -> str:
-        return " ".join(row.cell(index) for index in self._columns)
+    def not_a_time(self, row: Row) -> InputError:
+        return self.columns.error(row, "is not a time. Write it like the others, or as 2024-01-31 06:00.")
 
-    def _time(self, row: Row, order: str) -> datetime | None:
-        if len(self._columns) == 2 and (hour := row.cell(self._columns[1])).isdecimal() and len(hour) < 3:
-            day = read_time(row.cell(self._columns[0]), order)
-            return day and day + timedelta(hours=int(hour))
-        return read_time(self._text(row), order) or read_serial(self._text(row))
+    def find(self, first_time: str) -> Entry:
+        """The earliest row that starts at this time."""
+        if (wanted := read_time(first_time, self.order)) is None:
+            raise Misfit(f"{show(first_time)} is not a time. Write it as 2024-01-31 06:00.", "first_time")
+        if found := next(self._matches(wanted), None):
+            return found
+        # Weather is often given at 10:10, 11:10 and so on, and then the hour is enough.
+        minutes = {entry.start.local.minute for entry in self.entries}
+        later = wanted._replace(clock=wanted.clock + timedelta(minutes=min(minutes)))
+        if len(minutes) == 1 and not wanted.local.minute and (found := next(self._matches(later), None)):
+            return found
+        span = f"{show(self._start_text(self.by_time[0]))} to {show(self._start_text(self.by_time[-1]))}"
+        raise Misfit(f"{self.columns.column.path} has no row at {show(first_time)}. Choose from {span}.", "first_time")
 
-    def _fault(self, row: Row, message: str) -> InputError:
-        return self._column.error(row, f"{show(self._text(row))} {message}", self._columns[0])
+    def _matches(self, wanted: Time) -> Iterator[Entry]:
+        entries, local, instant = self.by_time, wanted.local, None
+        if self.zone:
+            (instant,) = instants_in_zone([wanted], self.zone)
+        elif self.has_offsets and wanted.offset is not None:
+            instant = local - wanted.offset
+        if wanted.day == NO_DATE:
+            yield from (entry for entry in entries if entry.start.local.time() == local.time())
+        elif self.is_typical_year:
+            if instant and (offset := entries[0].start.offset) is not None:
+                local = instant + offset
+            yield from (entry for entry in entries if entry.start.local == local)
+            yield from (entry for entry in entries if _without_year(entry.start.local) == _without_year(local))
+        elif instant:
+            yield from (entry for entry in entries if entry.instant == instant)
+        else:
+            yield from (entry for entry in entries if entry.start.local == local)
+
+    def _start_text(self, entry: Entry) -> str:
+        """The time by which `first_time` would name this row."""
+        local = entry.start.local
+        if self.zone and not self.is_typical_year:
+            local = entry.instant.replace(tzinfo=UTC).astimezone(self.zone)
+        return f"{local:%Y-%m-%d %H:%M}" if self.columns.has_date else f"{local:%H:%M}"
 
 
-def _form(titles: set[str], cells: list[str]) -> str | None:
-    """What part of a time a column holds, judged by its names and its first cells."""
-    for cell in cells:
-        if time := read_time(cell, ORDERS[0]) or read_time(cell, ORDERS[1]):
-            if time.year == NO_DATE.year:
-                return "clock"
-            return "stamp" if any(":" in cell for cell in cells) else "date"
-    if titles & _TIME_TITLES and read_serial(cells[0]):
-        return "stamp"
-    return "hour" if titles & _HOUR_TITLES else None
+def read_timelines(columns: TimeColumns, order: str, zone: ZoneInfo | None) -> list[Timeline]:
+    """The ways in which a file's times may be meant, the most likely first."""
+    column = columns.column
+    read = list(zip(column.rows, columns.read(order), strict=True))
+    while read and not read[-1][1] and not columns.text(read[-1][0])[:1].isdigit():
+        read.pop()  # A total or a legend
+    rows, shown = [row for row, time in read if time], [time for _, time in read if time]
+    unreadable = [row for row, time in read if not time]
+    typical = not columns.has_year or is_typical_year(shown, may_skip_leap_day=columns.is_split)
+    calendar = in_one_calendar(shown) if typical else shown
+    length = (usual_step(sorted(time.local for time in calendar)) or HOUR) if columns.ends else timedelta()
+    starts = _earlier(shown, length)
+
+    def timeline(instants: Sequence[datetime | None], zone: ZoneInfo | None) -> Timeline:
+        timed = list(zip(rows, starts, instants, strict=True))
+        entries = [Entry(row, start, instant) for row, start, instant in timed if instant]
+        # ENTSO-E keeps an empty row for the hour that the clocks skip, and that is no error.
+        nonexistent = [row for row, _, instant in timed if not instant and not is_gap(row.cell(column.index))]
+        return Timeline(columns, order, zone, typical, entries, unreadable, nonexistent)
+
+    as_written = instants_without_zone(_earlier(calendar, length))
+    if not columns.has_date:
+        return [timeline(_day_after_day(as_written), None)]
+    if not columns.has_clock:
+        return [timeline(as_written, None)]
+    if typical:
+        return [timeline(as_written, zone)]
+    timelines = []
+    is_local = any(time.offset is None for time in shown)
+    if local_zone := zone or (implied_zone(columns.words()) if is_local else None):
+        timelines.append(timeline(instants_in_zone(starts, local_zone), local_zone))
+        if length:  # A market names an hour by its start plus one, but a meter by what the clock shows at its end.
+            ends = instants_in_zone(shown, local_zone)
+            timelines.append(timeline([end and end - length for end in ends], local_zone))
+    # A file that names a zone may still have 24 rows every day.
+    return timelines if zone else [*timelines, timeline(as_written, None)]
 
 
-def _wall(time: datetime) -> datetime:
-    return time.replace(tzinfo=None)
+def usual_step(instants: Iterable[datetime]) -> timedelta | None:
+    """The commonest step between sorted instants, or the shortest of several that are as common."""
+    steps = Counter(after - before for before, after in pairwise(instants) if after > before)
+    return min(steps, key=lambda step: (-steps[step], step), default=None)
 
 
-def _same(time: datetime | None, wanted: datetime | None) -> bool:
-    if time is None or wanted is None:
-        return False
-    return time == wanted if time.tzinfo and wanted.tzinfo else _wall(time) == _wall(wanted)
+def _earlier(times: Sequence[Time], length: timedelta) -> Sequence[Time]:
+    return [time._replace(clock=time.clock - length) for time in times] if length else times
 
 
-def _explain_step(step: float, hours: float, position: int) -> str:
-    clock_change = "If the clocks changed there, give the times in UTC or with their offset."
-    if step <= 0:
-        return f"is not later than the row above. Sort the rows by time, and remove repeats. {clock_change}"
-    fault = f"is {step:g} h after the row above, but `period_hours` is {hours:g}."
-    if position == 1:
-        return f"{fault} Set `period_hours: {step:.6g}`, or resample the file."
-    return f"{fault} Add the missing rows, or remove the extra ones. {clock_change}"
+def _day_after_day(clocks: Sequence[datetime]) -> list[datetime]:
+    """With no dates, a time of day that is earlier than the last belongs to the next day."""
+    instants = list(clocks[:1])
+    for before, after in pairwise(clocks):
+        instants.append(instants[-1] + (after - before) % DAY)
+    return instants
+
+
+def _without_year(local: datetime) -> tuple[object, ...]:
+    return local.month, local.day, local.time()
