@@ -5,7 +5,7 @@ import re
 import pytest
 
 from ddnd._importers.matpower import import_matpower
-from ddnd._model.devices import Carry, Fuel
+from ddnd._model.devices import Carry, Demand, Fuel, Load
 from ddnd._model.errors import InputError
 from ddnd._studies.reference import solve
 from support.files import PGLIB_OPTIMA, ROOT, public_sample
@@ -127,6 +127,20 @@ def test_what_is_left_out_or_assumed_is_said(read, old, new, note, absent):
     scenario, notes = read(CASE.replace(old, new))
     assert note in " ".join(notes)
     assert absent not in scenario.agents()
+
+
+@pytest.mark.parametrize(
+    ("shunt", "name", "device"),
+    [
+        (5, "demand5", Load(power=Demand(must_run=95))),
+        (-5, "demand5", Load(power=Demand(must_run=85))),
+        (-100, "supply5", Fuel(carrier="power", min=10, max=10)),
+    ],
+)
+def test_a_shunt_conductance_is_demand(read, shunt, name, device):
+    scenario, notes = read(CASE + f"mpc.bus = [mpc.bus zeros(4, 3)]; mpc.bus(2, 4:6) = [7 {shunt} 11];")
+    assert scenario.devices()[f"bus5/{name}"] == device
+    assert f"Shunt conductances (1) count as demand: {shunt} MW in all at a voltage of 1 per unit." in notes
 
 
 def test_every_unused_table_is_named(read):

@@ -99,6 +99,7 @@ class _Case:
         ]
 
     def _read_buses(self) -> None:
+        shunts = []
         for row in self._tables["bus"]:
             bus, demand = row.whole(1, "BUS_I"), row.number(3, "PD")
             if bus in self._numbers:
@@ -107,12 +108,20 @@ class _Case:
             if row.whole(2, "BUS_TYPE") == _ISOLATED:
                 self._left_out["buses marked isolated, with their demand"] += 1
                 continue
+            if len(row.cells) >= 5 and (shunt := row.number(5, "GS")):
+                shunts.append(shunt)
+                demand += shunt
+                if abs(demand) > limits.NUMBER:
+                    raise row.error(f"PD and GS add up to {demand:g}. Keep their sum within {limits.NUMBER:g}.")
             self._buses[bus] = {}
             self._demand += abs(demand)
             if demand > 0:
                 self._buses[bus][f"demand{bus}"] = Load(power=Demand(must_run=demand))
             elif demand < 0:
                 self._buses[bus][f"supply{bus}"] = Fuel(carrier="power", min=-demand, max=-demand)
+        if shunts:
+            total = f"{sum(shunts):g} MW in all at a voltage of 1 per unit"
+            self._remarks.append(f"Shunt conductances ({len(shunts)}) count as demand: {total}.")
 
     def _read_generators(self) -> None:
         running = []
