@@ -126,6 +126,7 @@ def test_statements_apply_in_order(table, code, rows):
         ("mpc.bus = [2x]", "cannot have 'x'"),
         ("mpc.bus = [1.2.3]", "cannot have '.3'"),
         ("mpc.bus = [x 'a']", "cannot have"),
+        ("mpc.bus = --x", "cannot have '--'"),
         ("mpc.bus = 1 +", "incomplete"),
         ("mpc.bus =", "incomplete"),
         ("[a b c d e f g h] = idx_cost", "at most 7 plain names"),

@@ -14,7 +14,9 @@ from ddnd._model.errors import show
 NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
 # In `2.^x` the dot belongs to the operator.
 _NUMBER = r"(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|(?i:inf|nan)\b"
-_TOKEN = re.compile(rf"(?s)(?P<space>[^\S\n]*)(?P<text>(?P<number>{_NUMBER})|(?P<name>{NAME})|\.[*/^']|.|\Z)")
+# `++` and `--` are single symbols that no rule accepts, since MATLAB and Octave read them differently.
+_SYMBOL = r"\.[*/^']|\+\+|--|."
+_TOKEN = re.compile(rf"(?s)(?P<space>[^\S\n]*)(?P<text>(?P<number>{_NUMBER})|(?P<name>{NAME})|{_SYMBOL}|\Z)")
 _SIGNS = "+", "-"
 _POWERS = "^", ".^"
 

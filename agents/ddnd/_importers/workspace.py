@@ -52,7 +52,7 @@ class Workspace:
         return None if value is None else source
 
     def set(self, name: str, value: Matrix | InputError) -> None:
-        self._work += len(self.variables)
+        self.spend(len(self.variables))
         for field in self.fields(name):
             del self.variables[f"{name}.{field}"]
         self.variables[name] = value
