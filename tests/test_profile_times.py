@@ -121,6 +121,7 @@ AROUND_MIDNIGHT = {
         for header in ("Year,Month,Day,Hour,Minute", "Jahr,Monat,Tag,Stunde,Minute", "Año,Mes,Día,Hora,Minuto")
     },
     "French": numbered("Jour,Mois,Année,Heure", *(f"{t.day},{t.month},{t.year},{t.hour}" for t in HOURS[:4])),
+    "NumPy": numbered("year,month,day,hour", *(f"{t.year:e},{t.month:e},{t.day:e},{t.hour:e}" for t in HOURS[:4])),
     "no year": numbered("Month,Day,Hour", *(f"{t.month},{t.day},{t.hour}" for t in HOURS[:4])),
     "date, hour and minute": numbered("Date,Hour,Min", *(f"{time},0" for time in STARTING)),
     "EnergyPlus": numbered("Year,Month,Day,Hour,Minute", *on("2024,1,", "14,23,60", "14,24,60", "15,1,60", "15,2,60")),

@@ -52,6 +52,7 @@ FORMS = {
     "facts above": "Latitude,52.1\n\n" + PLAIN,
     "empty rows": PLAIN.replace("\n", "\n\n,,\n"),
     "units": PLAIN.replace("wind\n", "wind\n,MW,-\n"),
+    "numbers as names, and one unit": PLAIN.replace("wind\n", "1,2,3\n,MW\n"),
     "signs for no unit": PLAIN.replace("wind\n", "wind\n,-,-\n"),
     "spaces and case": PLAIN.upper().replace(",", " , "),
     "trailing separators": PLAIN.replace("\n", ",\n"),

@@ -97,7 +97,6 @@ class CsvFile:
             titles = dict.fromkeys(_title(header, index) for index in indices)
             advice = f"Write one of: {listing(titles)}." if len(titles) > 1 else "Rename all but one."
             raise InputError(f"{self._path}: {len(indices)} columns are called {show('/'.join(names))}. {advice}")
-        header = _without_facts(header)
         rows = self._rows[header[-1].number :]
         lone = max(len(row.cells) for row in header) == 1
         # With one column, an empty row may be a missing value, unless the whole file is double-spaced.
@@ -105,6 +104,8 @@ class CsvFile:
             rows = [row for row in rows if row.cells]
         while rows and not rows[-1].cells:
             rows.pop()
+        if rows and all(header[-1].cells) and len(header[-1].cells) >= len(rows[0].cells):
+            header = _without_facts(header)  # Its last row names every column.
         return Column(self._path, self._separator, header, rows, indices[0])
 
     def _first_data_row(self, name: str) -> int | None:

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from ddnd._model.cells import HOUR, NO_DATE, ORDERS, Time, any_time, read_serial, read_time
 from ddnd._model.errors import InputError, show
 from ddnd._model.table import Column, Row
-from ddnd._model.time_parts import COUNT, LARGEST, is_market_hour, is_named_end, is_named_start, read_count
+from ddnd._model.time_parts import LARGEST, is_market_hour, is_named_end, is_named_start, read_count
 from ddnd._model.time_zones import REPEATED
 
 _NO_YEAR = 2000
@@ -88,7 +88,7 @@ class TimeColumns:
         last_hour = None
         for row in self.column.rows:
             cell = self._cell(row, "clock") or self._cell(row, "hour")
-            if not (count := COUNT.fullmatch(cell)) or (hour := int(count["number"])) > LARGEST["hour"]:
+            if (hour := read_count(cell)) is None or hour > LARGEST["hour"]:
                 yield any_time(_CLOCK_SPAN.sub(r"\1", cell) if self._has_spans else cell)
             elif hour == 25 and last_hour == 2:  # CAISO's name for the second hour 2, when the clocks go back
                 yield Time(NO_DATE, 2 * HOUR, mark=REPEATED)
@@ -96,7 +96,7 @@ class TimeColumns:
                 yield None  # It may be that hour, or the last of the day.
             else:
                 last_hour = hour
-                yield Time(NO_DATE, hour * HOUR, mark=REPEATED if count["repeat"] else "")
+                yield Time(NO_DATE, hour * HOUR, mark=REPEATED if cell[-1] in "Xx*" else "")
 
     def _marks_ends(self) -> bool:
         column = self.column

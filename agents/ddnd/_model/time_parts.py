@@ -8,8 +8,6 @@ from ddnd._model.cells import NO_DATE, any_time, read_serial
 from ddnd._model.table import Column, Row
 from ddnd._model.time_zones import ZONE_MARKS
 
-COUNT = re.compile(r"(?:HE? ?)?(?P<number>[0-9]{1,4})(?:[.,]0+)? ?(?P<repeat>[X*]?)", re.IGNORECASE)
-"""A whole number in a time: 2, 2.0 or HE02. An hour that comes twice may be 02X or 2* the second time."""
 LARGEST = {"year": 9999, "month": 12, "day": 31, "hour": 99, "minute": 60, "interval": 12}
 
 _PART_NAMES = {
@@ -29,6 +27,7 @@ _END_WORDS = {"end", "ending", "ended", "he", "to", "bis", "ende", "fin"}
 _MARKET_WORDS = {"delivery", "opr"}
 _OTHER_WORDS = {"local", "market", "operating", "trading", "number", "ept", "cpt", *map(str.lower, ZONE_MARKS)}
 _QUALIFIERS = (_START_WORDS | _END_WORDS | _MARKET_WORDS | _OTHER_WORDS) - _PARTS.keys()
+_COUNT = re.compile("(?:HE? ?)?([0-9]+(?:[.,][0-9]+)?(?:E[-+]?[0-9]+)?) ?[X*]?", re.IGNORECASE)
 _WORD = re.compile("[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
@@ -74,7 +73,11 @@ def is_market_hour(column: Column, index: int) -> bool:
 
 
 def read_count(cell: str) -> int | None:
-    return int(count["number"]) if (count := COUNT.fullmatch(cell)) else None
+    """A whole number in a time, such as 2, 2.0 or HE02. An hour that comes twice may be 02X or 2* the second time."""
+    if not (count := _COUNT.fullmatch(cell)):
+        return None
+    number = float(count[1].replace(",", "."))
+    return int(number) if number.is_integer() and number <= LARGEST["year"] else None
 
 
 def _candidates(column: Column, sample: Sequence[Row]) -> dict[str, int]:
