@@ -43,4 +43,4 @@ def as_scenario(source: ScenarioLike, faults: Iterable[Mapping[str, Any]] = ()) 
     if not events:
         return source
     data = source.as_json()
-    return build(data | {"events": [*data.get("events", ()), *events]})
+    return parse_scenario(data | {"events": [*data.get("events", ()), *events]}, warn=False)

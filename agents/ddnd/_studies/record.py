@@ -231,7 +231,7 @@ class Record:
         """The run again, on its own and flat out, with every command as an event in the round that it took effect."""
         applied = [{key: value for key, value in entry.items() if key != "period"} for entry in self.commands]
         unreached = [event.as_json() for event in self.scenario.events if event.as_json() not in applied]
-        scenario = parse_scenario(self.scenario.as_json() | {"events": applied + unreached})
+        scenario = parse_scenario(self.scenario.as_json() | {"events": applied + unreached}, warn=False)
         kept = {"algorithm", "transport", "seed", "tolerance", "max_rounds", "gains"}
         return scenario, Settings(**self.header.settings.model_dump(include=kept))
 
@@ -259,7 +259,9 @@ def open_record(path: str | PathLike[str]) -> Record:
     if (folder / RESULT).exists():
         with _reading(folder / RESULT):
             result = TypeAdapter(Result).validate_json((folder / RESULT).read_bytes())
-    return Record(folder, header, load_scenario(folder / SCENARIO), _applied_commands(folder / EVENTS), result)
+    return Record(
+        folder, header, load_scenario(folder / SCENARIO, warn=False), _applied_commands(folder / EVENTS), result
+    )
 
 
 def _applied_commands(path: Path) -> tuple[dict[str, Any], ...]:
