@@ -2,12 +2,13 @@
 VENV := .venv
 BIN := $(VENV)/bin
 BENCH := build/bench-venv
+OLDEST := build/oldest-venv
 JOBS ?= 2
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 INSTALL := -m pip install --disable-pip-version-check --quiet
 
-.PHONY: help demo test lint compose-test install-test sweep bench paper
+.PHONY: help demo test lint compose-test install-test oldest-test sweep bench paper
 .DELETE_ON_ERROR:
 
 help: ## This list
@@ -30,10 +31,17 @@ compose-test: $(VENV)/has-dev ## Run docker-compose.yml for real, and break it (
 install-test: $(VENV)/has-dev ## Install from a wheel and from git into clean environments, and run there
 	$(BIN)/python -m pytest -v tests/check_install.py
 
-sweep: $(VENV)/has-dev ## Grade 3,000 random runs against the central solver
+oldest-test: $(OLDEST)/has-oldest ## Run the tests with the lowest version of each dependency that pyproject.toml allows
+	$(OLDEST)/bin/python -m pytest -n $(JOBS) -rs
+
+sweep: $(VENV)/has-dev ## Grade thousands of random runs against the central solver
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm nodal --harsh
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm nodal --faults
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm ddnd --faults
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm nodal --uneven
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --uneven
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm nodal --deaths
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --deaths
 
 bench: $(BENCH)/has-peers ## Measure rounds per second beside other MQTT clients (needs Mosquitto)
 	$(BENCH)/bin/python benchmarks/rounds.py
@@ -53,8 +61,13 @@ $(BENCH)/has-peers: pyproject.toml benchmarks/requirements.txt | $(BENCH)/bin/pi
 	$(BENCH)/bin/python $(INSTALL) -e . -r benchmarks/requirements.txt
 	@touch $@
 
+$(OLDEST)/has-oldest: pyproject.toml | $(OLDEST)/bin/pip
+	$(OLDEST)/bin/python tests/support/lowest_versions.py >$(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python $(INSTALL) -e '.[test]' --constraint $(OLDEST)/constraints.txt
+	@touch $@
+
 # Debian and Ubuntu ship Python without ensurepip. Their own pip, if it is there, can stand in for it.
-$(BIN)/pip $(BENCH)/bin/pip: %/bin/pip:
+$(BIN)/pip $(BENCH)/bin/pip $(OLDEST)/bin/pip: %/bin/pip:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or newer was not found. Install it, or set PYTHON=/path/to/python."; exit 1; } >&2
 	@echo "Creating $* with $(PYTHON)"
 	@if $(PYTHON) -c 'import ensurepip' 2>/dev/null; then \

@@ -19,7 +19,10 @@ x-agents: &agents
   environment:
     SCENARIO: ${SCENARIO:-five-bodies}
     ALGORITHM: ${ALGORITHM:-ddnd}
-  volumes: ["${SCENARIO_DIR:-.}:/scenarios:ro"]
+  # The dashboard builds the image that all services use. Two builds of one name can collide.
+  depends_on: [dashboard]
+  # With `z`, SELinux lets containers read the folder. Other systems ignore it.
+  volumes: ["${SCENARIO_DIR:-.}:/scenarios:ro,z"]
   # The service's `command` is its shard, which the shell receives as $0.
   entrypoint:
     - sh
@@ -37,11 +40,10 @@ services:
     <<: *confined
     image: eclipse-mosquitto:2
     user: "1883:1883"
-    volumes: ["./broker/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro"]
+    volumes: ["./broker/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro,z"]
     ports: ["127.0.0.1:${MQTT_PORT:-1883}:1883"]
 
-  # One service builds the image that all of them use.
-  agents-1: {<<: *agents, command: [1/5], build: .}
+  agents-1: {<<: *agents, command: [1/5]}
   agents-2: {<<: *agents, command: [2/5]}
   agents-3: {<<: *agents, command: [3/5]}
   agents-4: {<<: *agents, command: [4/5]}
@@ -49,6 +51,7 @@ services:
 
   dashboard:
     <<: *confined
+    build: .
     image: ddnd
     pull_policy: never
     command: dashboard --broker mqtt://broker:1883 --host 0.0.0.0 --port ${DASHBOARD_PORT:-8080}

@@ -1,6 +1,6 @@
-"""Run an algorithm on random scenarios in memory, and grade each against the central reference.
+"""Run an algorithm on random scenarios and grade each against the central reference.
 
-    python benchmarks/sweep.py --algorithm nodal --count 1000 [--start 0] [--faults] [--harsh | --uneven] [--jobs 2]
+    python benchmarks/sweep.py --algorithm nodal --count 1000 [--faults | --deaths] [--harsh | --uneven] [--jobs 2]
 
 A failing seed is printed at once; `--start SEED --count 1 --save FILE.yaml` writes its scenario.
 The exit status is 1 if any run was wrong, unconverged or crashed.
@@ -22,7 +22,8 @@ from ddnd._runtime.settings import Settings
 from ddnd._studies.grade import grade
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
-from support.random_cases import random_faults, random_scenario, uneven_scenario
+from support.deaths import random_death, run_with_death
+from support.random_cases import random_faults, random_ring, random_scenario, uneven_scenario
 
 FAILURES = ("wrong", "unconverged", "crashed")
 
@@ -38,6 +39,8 @@ class Trial:
 
 
 def scenario_of(seed, options):
+    if options.deaths and seed % 2:
+        return random_ring(seed)
     scenario = uneven_scenario(seed) if options.uneven else random_scenario(seed, options.harsh)
     return random_faults(scenario, seed) if options.faults else scenario
 
@@ -46,18 +49,19 @@ def attempt(seed, options):
     settings = Settings(algorithm=options.algorithm, transport="memory", seed=seed, max_rounds=options.max_rounds)
     try:
         scenario = scenario_of(seed, options)
-        result = run_blocking(launch(scenario, settings))
-        mark = grade(scenario, result, find_algorithm(options.algorithm).formulation)
+        if options.deaths:
+            result, error, where = run_blocking(run_with_death(scenario, settings, *random_death(scenario, seed)))
+        else:
+            result = run_blocking(launch(scenario, settings))
+            mark = grade(scenario, result, find_algorithm(options.algorithm).formulation)
+            error, where = mark.error, mark.where
     except Exception:
         return Trial(seed, "crashed", traceback.format_exc())
     rounds = max((period.rounds for period in result.periods), default=0)
+    verdict = "right" if error <= settings.tolerance else "wrong"
     if result.status == "not_converged":
         verdict = "unconverged"
-    else:
-        verdict = "right" if mark.error <= settings.tolerance else "wrong"
-    return Trial(
-        seed, verdict, f"{rounds} rounds, error {mark.error:.1e} at {mark.where}", result.status, rounds, mark.error
-    )
+    return Trial(seed, verdict, f"{rounds} rounds, error {error:.1e} at {where}", result.status, rounds, error)
 
 
 def trials_of(options):
@@ -88,6 +92,7 @@ def main():
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--start", type=int, default=0, help="the first seed")
     parser.add_argument("--faults", action="store_true", help="add a random schedule of faults to each scenario")
+    parser.add_argument("--deaths", action="store_true", help="run over MQTT, and end one process with SIGKILL")
     parser.add_argument("--harsh", action="store_true", help="linear costs, tight limits, nearly free lines")
     parser.add_argument("--uneven", action="store_true", help="a tiny carrier or a quiet period beside the others")
     parser.add_argument("--jobs", type=int, default=1, help="processes")

@@ -166,6 +166,14 @@ def test_a_users_own_file_with_a_profile_two_bodies_and_the_broker_last(tmp_path
         compose.await_prices("valley", {"hill/power": 20.0, "town/power": 22.0})
 
 
+def test_the_broker_and_the_dashboard_start_without_agents():
+    with stack() as compose:
+        compose("up", "-d", "broker", "dashboard")
+        wait_for(lambda: "Dashboard:" in compose("logs", "dashboard"), "the dashboard")
+        assert compose.fetch("/healthz") == "ok"
+        assert "agents" not in compose("ps")
+
+
 def accepts(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -290,3 +290,22 @@ def test_on_a_terminal_progress_is_redrawn_and_names_are_not_markup(tmp_path):
     assert re.search(rb"round \d+ +residual \S+ +power", screen)
     assert b"[red]:smile:" in screen
     assert screen.rindex(b"\x1b[?25h") > screen.rindex(b"\x1b[?25l"), "the cursor is shown again"
+
+
+def test_slow_reading_and_solving_show_progress(tmp_path, monkeypatch):
+    monkeypatch.setattr("ddnd._cli.display.SLOW_SECONDS", 0.001)
+    path = written(tmp_path, two_towns(periods=1000))
+    assert f"Reading {path} (" in command("check", path).err
+    done = command("solve", "five-bodies-day", "--json")
+    assert (done.json["status"], "of 24 periods (" in done.err) == ("converged", True)
+
+
+def test_a_system_too_large_for_a_scenario_is_not_generated():
+    done = command("generate", "--bodies", 1_000_000_000)
+    assert (done.status, "200,000 agents" in done.err) == (2, True)
+
+
+def test_workers_import_nothing_from_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "orjson.py").write_text("raise SystemExit('this is not the real module')")
+    assert command("run", TWO_TOWNS, "--algorithm", "nodal", "--workers", 2).status == 0

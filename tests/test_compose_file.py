@@ -35,6 +35,19 @@ def test_the_containers_take_every_shard_once():
     assert shards == [[f"{number}/5"] for number in range(1, 6)]
 
 
+def test_whichever_services_are_started_the_image_is_built_once():
+    builders = [name for name, service in SERVICES.items() if "build" in service]
+    assert len(builders) == 1
+    for name, service in SERVICES.items():
+        assert service["image"] != "ddnd" or builders[0] in (name, *service.get("depends_on", ()))
+
+
+def test_mounts_are_read_only_and_labelled_for_selinux():
+    assert {mount.rpartition(":")[2] for service in SERVICES.values() for mount in service.get("volumes", ())} == {
+        "ro,z"
+    }
+
+
 @needs_a_shell
 def test_a_containers_command_runs_live_until_it_is_asked_to_stop(mosquitto):
     with eavesdrop(mosquitto.port, "ddnd/+/status") as outside:

@@ -8,9 +8,8 @@ from ddnd._importers.matpower import import_matpower
 from ddnd._model.devices import Carry, Demand, Fuel, Load
 from ddnd._model.errors import InputError
 from ddnd._studies.reference import solve
-from support.files import PGLIB_OPTIMA, ROOT, public_sample
+from support.files import INPUTS, PGLIB_OPTIMA, public_sample
 
-INPUTS = ROOT / "tests" / "inputs"
 CASE = """\
 function mpc = tiny
 mpc.version = '2';

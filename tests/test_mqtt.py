@@ -69,7 +69,13 @@ async def test_a_plain_client_sees_the_numbers_that_memory_gives(broker):
     assert result == await launch(scenario, Settings(transport="memory"))
     assert_expected(result, "five-bodies", "ddnd")
     assert [len(router[key]) for key in ("y", "z", "v", "lambda")] == [3, 3, 3, 3]
-    assert client.latest["ddnd/five-bodies/state/EB1/wind"].keys() - {"link"} == {*"yzvw", "round", "tree", "clock"}
+    assert client.latest["ddnd/five-bodies/state/EB1/wind"].keys() - {"link"} == {
+        *"yzvw",
+        "round",
+        "scale",
+        "tree",
+        "clock",
+    }
 
     with eavesdrop(broker.port, "ddnd/five-bodies/price/#", "ddnd/five-bodies/status") as late:
         await until(lambda: len(late.latest) == 16, "the retained messages")

@@ -12,11 +12,10 @@ import yaml
 import ddnd
 from ddnd._model.errors import InputError, InputWarning
 from support.command import command
-from support.files import ROOT
+from support.files import INPUTS
 
 pytestmark = pytest.mark.filterwarnings("error::ddnd._model.errors.InputWarning")
 
-INPUTS = ROOT / "tests" / "inputs"
 BERLIN, CHICAGO = {"timezone": "Europe/Berlin"}, {"timezone": "America/Chicago"}
 
 

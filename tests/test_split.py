@@ -3,20 +3,23 @@
 import json
 import os
 import stat
+import subprocess
 from dataclasses import replace
 
 import pytest
 
+from ddnd._algorithms.registry import BUILT_IN
 from ddnd._model.errors import InputError
 from ddnd._model.names import body_of
 from ddnd._model.reading import load_scenario, parse_scenario, read_document
-from ddnd._runtime.accounts import accounts_from_environment
+from ddnd._runtime.accounts import accounts_from_environment, agent_accounts, agents_environment
 from ddnd._runtime.body_file import is_body_file, load_body_file
 from ddnd._runtime.deployment import write_deployment
 from ddnd._runtime.plan import make_plan
 from ddnd._runtime.settings import Settings
 from support.deployments import AWKWARD, environment_of
-from support.files import ROOT
+from support.files import INPUTS, ROOT
+from support.markets import load, market
 from support.random_cases import random_faults, random_scenario
 
 FROZEN = ROOT / "tests" / "formats" / "body-version-1.yaml"
@@ -84,7 +87,7 @@ def test_secrets_are_private_and_the_broker_gets_only_hashes(umask, tmp_path):
     finally:
         os.umask(before)
     for path in filter(lambda path: path.is_file(), tmp_path.rglob("*")):
-        assert stat.S_IMODE(path.stat().st_mode) == (0o644 if path.parent.name == "broker" else 0o600)
+        assert stat.S_IMODE(path.stat().st_mode) == 0o600
     password = environment_of(tmp_path / "accounts" / "operator.env")["DDND_PASSWORD"]
     assert [path.name for path in tmp_path.rglob("*") if path.is_file() and password in path.read_text()] == [
         "operator.env"
@@ -167,3 +170,38 @@ def test_each_body_needs_its_own_passwords(tmp_path, monkeypatch):
     assert len({password for _, password in accounts.values()}) == 8
     with pytest.raises(InputError, match="no password for EB2/router"):
         accounts_from_environment(plan_of(files["EB2"]))
+
+
+def gains_after_split(folder, algorithm, cost, demand):
+    data = load_scenario(INPUTS / "two-owners.yaml").as_json()
+    data["bodies"]["b"]["participants"]["g"] |= {"b": cost, "a": cost / 1000}
+    data["bodies"]["a"]["participants"]["l"]["power"]["must_run"] = demand
+    files = write_deployment(parse_scenario(data), Settings(algorithm=algorithm), folder)
+    return read_document(files["a"])["run"]["gains"]
+
+
+@pytest.mark.parametrize("algorithm", BUILT_IN)
+def test_the_gains_give_neither_a_cost_nor_a_load_away(algorithm, tmp_path):
+    """Where a wide range of figures gives the same gains, nobody can work one out from them."""
+    costs = [gains_after_split(tmp_path / f"cost-{cost}", algorithm, cost, 61.7) for cost in (73.21, 80, 90)]
+    loads = [gains_after_split(tmp_path / f"load-{load}", algorithm, 73.21, load) for load in (61.7, 55, 90)]
+    assert all(gains == costs[0] for gains in costs + loads)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a POSIX shell")
+def test_a_program_starts_with_the_passwords_of_a_very_large_body(tmp_path, monkeypatch):
+    scenario = market(town={f"household-{index}": load(1) for index in range(3000)})
+    plan = make_plan(scenario, Settings(algorithm="nodal"), gains={})
+    accounts = agent_accounts(plan)
+    (tmp_path / "town.env").write_text(agents_environment(accounts.values()))
+    for variable in subprocess.check_output(["sh", "-c", "set -a; . ./town.env; env"], cwd=tmp_path, text=True).split():
+        if variable.startswith("DDND_"):
+            monkeypatch.setenv(*variable.split("=", 1))
+    assert accounts_from_environment(plan) == {name: (a.username, a.password) for name, a in accounts.items()}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no owners of this kind")
+def test_the_brokers_files_belong_to_the_user_that_it_runs_as(tmp_path):
+    write_deployment(load_scenario("wood-wollenberg"), Settings(), tmp_path)
+    owners = {path.owner() for path in (tmp_path / "broker").iterdir()}
+    assert owners in ([{"mosquitto"}, {"nobody"}] if os.geteuid() == 0 else [{tmp_path.owner()}])

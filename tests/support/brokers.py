@@ -46,6 +46,9 @@ class Mosquitto:
         wait_for(self._is_listening, "Mosquitto")
         return self
 
+    def send_signal(self, number):
+        self._process.send_signal(number)
+
     def kill(self):
         if self._process:
             self._process.kill()

@@ -19,7 +19,7 @@ def random_scenario(seed, harsh=False):
     """1 to 6 bodies and 3 to 30 agents."""
     random = Random(f"{seed} {harsh}")
     document = _Builder(random, harsh).document(f"random-{seed}")
-    return parse_scenario(in_units(document, random.choice(UNITS)))
+    return parse_scenario(in_units(document, random.choice(UNITS)), warn=False)
 
 
 class _Builder:
@@ -190,6 +190,20 @@ def in_units(data, factor, power=0):
     return data * factor**power if power and data is not None else data
 
 
+def random_ring(seed):
+    """Bodies on a ring, where a death doubles the longest path. One has a heat market, which settles last."""
+    random = Random(f"ring {seed}")
+    count, bodies, lines = random.randint(4, 16), {}, {}
+    for index in range(count):
+        plant = {"kind": "fuel", "carrier": "power", "max": 200, "a": 0.05, "b": random.choice((10, 10, 10, 14))}
+        bodies[f"B{index}"] = {"participants": {"g": plant, "l": {"kind": "load", "power": {"must_run": 50}}}}
+        lines[f"L{index}"] = {"carrier": "power", "from": f"B{index}", "to": f"B{(index + 1) % count}", "cost": 0.05}
+    members = random.choice(list(bodies.values()))["participants"]
+    members |= {f"h{index}": {"kind": "fuel", "carrier": "heat", "max": 20, "b": 10 + index} for index in range(4)}
+    members["homes"] = {"kind": "load", "heat": {"must_run": [random.uniform(1, 79) for _ in range(3)]}}
+    return parse_scenario({"name": f"ring-{seed}", "periods": 3, "bodies": bodies, "lines": lines})
+
+
 def uneven_scenario(seed):
     """A random scenario in which one carrier, one period or both trade up to a million times less than the rest."""
     random = Random(f"uneven {seed}")
@@ -205,7 +219,7 @@ def uneven_scenario(seed):
         factors = random.sample([1.0] * (periods - 1) + [10 ** random.uniform(-6, -2)], periods)
         for device in devices:
             _quieten(device, factors)
-    return parse_scenario(document)
+    return parse_scenario(document, warn=False)
 
 
 def _shrink(item, carrier, factor):
@@ -259,7 +273,7 @@ def random_faults(scenario, seed):
     if random.random() < 0.08:
         events.append({"round": random.randint(100, 400), "do": "reset"})
     events = sorted([*document.get("events", []), *events], key=lambda event: event["round"])
-    return parse_scenario(document | {"events": events})
+    return parse_scenario(document | {"events": events}, warn=False)
 
 
 def _fault(random, scenario, devices, number):

@@ -3,9 +3,10 @@
 import os
 import shutil
 import sys
+import threading
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from math import floor, isfinite, log10
 from typing import TYPE_CHECKING, TextIO
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from rich.live import Live
 
 _OUTLIER = 100
+SLOW_SECONDS = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,6 +148,25 @@ class Ticker:
                 self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
                 self._live.start()
             self._live.update(Group(Text(_folded(line), "bold"), *([detail.rich()] if detail else [])), refresh=True)
+
+
+@contextmanager
+def progress_if_slow(describe: Callable[[], str]) -> Iterator[None]:
+    """If the block takes more than a moment, keep saying on standard error what it is doing, and for how long."""
+    ticker, done, start = Ticker(sys.stderr), threading.Event(), time.monotonic()
+
+    def report() -> None:
+        while not done.wait(SLOW_SECONDS):
+            ticker.update(f"{describe()} ({time.monotonic() - start:.0f} s)")
+
+    thread = threading.Thread(target=report, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        ticker.close()
 
 
 def _folded(line: str) -> str:

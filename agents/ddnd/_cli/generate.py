@@ -15,10 +15,13 @@ def generate(
     force: options.Force = False,
 ) -> None:
     """Write a random scenario that has a solution."""
+    from ddnd._cli.display import progress_if_slow
     from ddnd._model.reading import dump_scenario
     from ddnd._studies import generate as generator
 
-    scenario = generator.generate(bodies, seed)
-    write(dump_scenario(scenario), output, force)
+    with progress_if_slow(lambda: f"Generating {bodies:,} bodies"):
+        scenario = generator.generate(bodies, seed)
+        text = dump_scenario(scenario)
+    write(text, output, force)
     if output:
         note(f"Wrote {output}: {count(len(scenario.agents()), 'agent')}, {count(len(scenario.lines), 'line')}.")

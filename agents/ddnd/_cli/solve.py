@@ -16,11 +16,15 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """Solve a scenario centrally, with no agents, as its events leave it."""
+    from ddnd._cli.display import progress_if_slow
+    from ddnd._cli.output import count
     from ddnd._cli.sources import load_whole
     from ddnd._cli.summary import conclude
     from ddnd._studies.assessment import solve_centrally
 
     system = load_whole(scenario)
     start = time.perf_counter()
-    answer = solve_centrally(system, formulation)
+    solved: list[int] = []
+    with progress_if_slow(lambda: f"Solved {len(solved):,} of {count(system.periods, 'period')}"):
+        answer = solve_centrally(system, formulation, solved.append)
     raise Exit(conclude(answer, system, as_json, time.perf_counter() - start))

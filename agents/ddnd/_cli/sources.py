@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ddnd._cli.display import progress_if_slow
 from ddnd._model.errors import InputError
 from ddnd._model.reading import load_scenario
 from ddnd._model.scenario import Scenario
@@ -16,14 +17,15 @@ if TYPE_CHECKING:
 
 def load_any(source: str) -> "Scenario | BodyFile":
     """A scenario is tried first, so that the usual case is read only once."""
-    try:
-        return load_scenario(source)
-    except InputError:
-        from ddnd._runtime.body_file import is_body_file, load_body_file
+    with progress_if_slow(lambda: f"Reading {source}"):
+        try:
+            return load_scenario(source)
+        except InputError:
+            from ddnd._runtime.body_file import is_body_file, load_body_file
 
-        if not is_body_file(source):
-            raise
-    return load_body_file(source)
+            if not is_body_file(source):
+                raise
+        return load_body_file(source)
 
 
 def load_whole(source: str) -> Scenario:

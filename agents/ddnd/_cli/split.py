@@ -24,14 +24,14 @@ def split(
     gain: options.Gains = None,
 ) -> None:
     """Write a file for each body with only its own devices, and Mosquitto's accounts and access rules."""
-    from ddnd._model.reading import load_scenario
+    from ddnd._cli.sources import load_whole
     from ddnd._runtime.deployment import write_deployment
     from ddnd._runtime.settings import Settings
 
     chosen = options.given(algorithm=algorithm, run=name, live=live, pace=pace)
     chosen |= options.given(seed=seed, tolerance=tolerance, max_rounds=max_rounds)
     settings = Settings(**chosen, gains=options.read_gains(gain or ()))
-    files = write_deployment(load_scenario(scenario), settings, folder, port)
+    files = write_deployment(load_whole(scenario), settings, folder, port)
 
     def with_account(secrets: Path, command: str) -> str:
         # Without a slash in it, a shell would look for the file on PATH.

@@ -29,6 +29,16 @@ class Carry:
     soc: float | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class InheritedLimit:
+    """A bound on a device's output that comes from the period before, and is tighter than the device's own."""
+
+    cause: Literal["ramp", "charge"]
+    carrier: int
+    value: float
+    is_upper: bool
+
+
 class _Device(Model):
     @property
     @abstractmethod
@@ -46,6 +56,17 @@ class _Device(Model):
     def carry_on(self, carry: Carry, injection: Vector | None, hours: float) -> Carry:
         """The state after a period. `injection` is None if the device was dead at its end."""
         return Carry(injection)
+
+    def inherited_limits(self, period: int, hours: float, carry: Carry) -> Iterator[InheritedLimit]:
+        unit = self.unit(period, hours, carry)
+        free = self.model_copy(update={key: None for key in ("ramp", "soc") if key in vars(self)})
+        own = free.unit(period, hours, carry)
+        cause: Literal["ramp", "charge"] = "charge" if isinstance(self, Storage) else "ramp"
+        for carrier in unit.carriers:
+            if unit.low[carrier] > own.low[carrier]:
+                yield InheritedLimit(cause, carrier, unit.low[carrier], is_upper=False)
+            if unit.high[carrier] < own.high[carrier]:
+                yield InheritedLimit(cause, carrier, unit.high[carrier], is_upper=True)
 
     def changed(self, values: Mapping[str, Any], periods: int) -> Self:
         """A copy with some fields replaced. A value of None removes a field."""

@@ -103,7 +103,8 @@ class Station(Host):
 
     def on_outcome(self, seat: Seat, outcome: Outcome) -> None:
         super().on_outcome(seat, outcome)
-        self._telemetry.publish_outcome(seat, outcome)
+        if not (self._ended_run and self._over.is_set()):
+            self._telemetry.publish_outcome(seat, outcome)
 
     def on_link(self, seat: Seat, neighbour: str) -> None:
         self._hear([neighbour, *(name for name in [seat.agent.name] if name in self.audience)])

@@ -38,12 +38,13 @@ class Worker:
         samplings = {listener.sampling for listener in listeners if listener.sampling}
         self._brief = _packed((plan, samplings, broker))
         self._listeners = listeners
+        self.process: asyncio.subprocess.Process | None = None
         self._commands: asyncio.StreamWriter | None = None
         self._stopped = False
 
     async def run(self) -> None:
         for _ in range(1 + _RESTARTS):
-            if self._stopped or (status := await self._run_once()) == 0:
+            if self._stopped or (status := await self.run_once()) == 0:
                 return
         raise RuntimeError(f"A worker process keeps failing, last with status {status}.")
 
@@ -56,9 +57,10 @@ class Worker:
         if self._commands:
             self._commands.close()
 
-    async def _run_once(self) -> int:
+    async def run_once(self) -> int:
+        """Start the process, pass on what it reports, and return its exit status."""
         pipe = asyncio.subprocess.PIPE
-        process = await start_module(__name__, stdin=pipe, stdout=pipe)
+        self.process = process = await start_module(__name__, stdin=pipe, stdout=pipe)
         assert process.stdin
         assert process.stdout
         try:

@@ -1,5 +1,6 @@
 """What the central reference has to say about a run: its error, or why it has no solution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from math import isfinite
@@ -92,13 +93,13 @@ def add_premium(scenario: Scenario, answer: Assessment) -> Assessment:
     return replace(answer, premium=total_cost(optimum) - total_cost(joint)) if joint.status == "converged" else answer
 
 
-def solve_centrally(scenario: Scenario, formulation: str) -> Assessment:
+def solve_centrally(scenario: Scenario, formulation: str, on_period: Callable[[int], None] | None = None) -> Assessment:
     """The reference's own answer, in the same form as a run's."""
     from ddnd._studies.reference import solve
 
     for known in get_args(Formulation):
         if formulation == known:
-            return Assessment(solve(scenario, known), known, status_from="reference")
+            return Assessment(solve(scenario, known, on_period=on_period), known, status_from="reference")
     raise InputError(f"there is no formulation {show(formulation)}. Use joint or uniform.")
 
 

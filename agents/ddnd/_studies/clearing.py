@@ -37,6 +37,8 @@ class Cleared:
     flows: dict[str, float] = field(default_factory=dict)
     clauses: list[str] = field(default_factory=list)
     joint_feasible: bool = False
+    gaps: dict[Node, float] = field(default_factory=dict)
+    """If it is infeasible: positive where more supply would help, and negative where less would."""
 
 
 def clear(market: Market, formulation: Formulation, wish: Wish, labels: dict[str, str]) -> Cleared:
@@ -56,7 +58,8 @@ def _clear(market: Market, formulation: Formulation, wish: Wish, labels: dict[st
         # Blame the lines only if the devices could balance without them.
         islands = find_shortage(market.dispatch_program()) if joint else optimum
         clauses = explain_islands(market.by_island(), islands, labels) or explain_lines(market, optimum)
-        return Cleared("infeasible", clauses=clauses)
+        gaps = {node: float(optimum.gaps[row]) for node, row in rows.items()}
+        return Cleared("infeasible", clauses=clauses, gaps=gaps)
 
     if joint:
         optimum = _reroute_free_lines(market, optimum)

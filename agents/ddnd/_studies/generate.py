@@ -10,6 +10,7 @@ from collections.abc import Callable
 from random import Random
 from typing import Any
 
+from ddnd._model import limits
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.errors import InputError
 from ddnd._model.reading import parse_scenario
@@ -25,6 +26,7 @@ MIXES = (
     ("pv", "chp", "boiler", "battery", "tank", "gas", "load"),
 )
 """The bodies take these in turn."""
+MOST_BODIES = limits.AGENTS * len(MIXES) // sum(1 + len(mix) for mix in MIXES) - 1
 MOST_TRADE = 450
 """No body of these mixes can export or import more MW of one carrier."""
 LOOPS_PER_BODY = 0.5
@@ -33,7 +35,9 @@ LOOPS_PER_BODY = 0.5
 def generate(bodies: int, seed: int = 0) -> Scenario:
     """A system of about 7.4 agents a body. The same arguments always give the same system."""
     if bodies < 1:
-        raise InputError(f"a system needs at least 1 body, not {bodies}")
+        raise InputError(f"--bodies {bodies}: a system needs at least 1 body.")
+    if bodies > MOST_BODIES:
+        raise InputError(f"--bodies {bodies}: a scenario may have {limits.AGENTS:,} agents. Use at most {MOST_BODIES}.")
     random = Random(seed)
 
     def draw(low: float, high: float) -> float:

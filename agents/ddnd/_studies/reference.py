@@ -4,7 +4,7 @@ It sees every cost and limit, which no agent does. It grades runs and explains f
 supplies a run's numbers.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ddnd._algorithms.base import Formulation
@@ -19,7 +19,7 @@ from ddnd._model.scenario import Line, Scenario
 from ddnd._model.unit import Unit
 from ddnd._studies.clearing import Cleared, Wish, clear
 from ddnd._studies.market import Market, ends
-from ddnd._studies.shortage import join_clauses, name_some
+from ddnd._studies.shortage import explain_limits, join_clauses, name_some
 
 SEVERITY: tuple[Status, ...] = ("converged", "unroutable", "infeasible", "not_converged")
 """A period takes the last of these that any of its parts has."""
@@ -30,12 +30,13 @@ def solve(
     formulation: Formulation,
     commands: Iterable[Mapping[str, Any]] | None = None,
     near: Result | None = None,
+    on_period: Callable[[int], None] | None = None,
 ) -> Result:
     """Solve each period in turn, on what is left of the network, up to the first that has no solution.
 
     `commands` are a run's `Result.commands`. Without them, all the scenario's events apply from the
     first period. Where several answers are optimal, the one nearest to `near` is given; without it,
-    the prices are the ones nearest to 0.
+    the prices are the ones nearest to 0. `on_period` is told each period that has been solved.
     """
     if commands is None:
         events = sorted(scenario.events, key=lambda event: event.round or 0)
@@ -53,7 +54,7 @@ def solve(
             if agent not in network.dead
         }
         guide = near.periods[period] if near and period < len(near.periods) else None
-        outcome = _solve_period(scenario, network, units, formulation, guide, period)
+        outcome = _solve_period(scenario, network, units, carries, formulation, guide, period)
         for agent, device in network.devices.items():
             values = outcome.injections.get(agent)
             power, heat, gas = ((values or {}).get(carrier, 0.0) for carrier in CARRIERS)
@@ -64,6 +65,8 @@ def solve(
         periods.append(outcome)
         if outcome.status != "converged":
             break
+        if on_period:
+            on_period(period)
     return Result(periods[-1].status, tuple(periods), applied)
 
 
@@ -80,6 +83,7 @@ def _solve_period(
     scenario: Scenario,
     network: Network,
     units: Mapping[str, Unit],
+    carries: Mapping[str, Carry],
     formulation: Formulation,
     guide: PeriodResult | None,
     period: int,
@@ -95,6 +99,7 @@ def _solve_period(
         lines[home[router_of(line.source)]][name] = line
 
     answers: list[Cleared] = []
+    causes: list[str] = []
     for index, part in enumerate(parts):
         bodies = dict.fromkeys(map(body_of, part))
         nodes = tuple((body, carrier) for body in bodies for carrier in carriers[body])
@@ -106,14 +111,21 @@ def _solve_period(
         else:
             wish = Wish(dict.fromkeys(nodes, 0.0))
         labels = {} if any(map(is_router, part)) else {body_of(part[0]): f"{name_some(part)} (cut off)"}
-        answers.append(clear(market, formulation, wish, labels))
+        answer = clear(market, formulation, wish, labels)
+        answers.append(answer)
+        if answer.status == "infeasible":
+            for agent in market.units:
+                limits = network.devices[agent].inherited_limits(
+                    period, scenario.period_hours, carries.get(agent, Carry())
+                )
+                causes += explain_limits(agent, limits, answer.gaps)
 
     status = SEVERITY[max((SEVERITY.index(answer.status) for answer in answers), default=0)]
     unsolved = {body_of(agent) for agent, index in home.items() if answers[index].status != "converged"}
     outcome = PeriodResult(
         status,
         cost=None if unsolved else sum((answer.cost for answer in answers), 0.0),
-        reason=_reason(answers, status, f" in period {period}" if scenario.periods > 1 else ""),
+        reason=_reason(answers, status, causes, f" in period {period}" if scenario.periods > 1 else ""),
     )
     for body in scenario.bodies:
         if body in speakers and (answer := answers[home[speakers[body]]]).status == "converged":
@@ -147,13 +159,14 @@ def _sum_exports(injections: ByCarrier, exports: ByCarrier) -> None:
                 totals[carrier] += value
 
 
-def _reason(answers: Sequence[Cleared], status: Status, when: str) -> str:
+def _reason(answers: Sequence[Cleared], status: Status, causes: Sequence[str], when: str) -> str:
     if status == "converged":
         return ""
     culprits = [answer for answer in answers if answer.status == status]
     clauses = join_clauses(clause for answer in culprits for clause in answer.clauses)
     if status == "infeasible":
-        return f"No dispatch balances{when}: {clauses}."
+        because = f" {join_clauses(causes)[0].upper()}{join_clauses(causes)[1:]}." if causes else ""
+        return f"No dispatch balances{when}: {clauses}.{because}"
     if status == "not_converged":
         return f"No answer{when}: {clauses}."
     if all(answer.joint_feasible for answer in culprits):

@@ -1,14 +1,16 @@
 """Why a market has no solution: the least imbalance that its limits allow, put into words."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
 from ddnd._model.carriers import CARRIERS
+from ddnd._model.devices import InheritedLimit
+from ddnd._model.names import body_of
 from ddnd._model.unit import Curve
-from ddnd._studies.market import Market, Rows, ends
+from ddnd._studies.market import Market, Node, Rows, ends
 from ddnd._studies.program import Program, Term, scalar
 from ddnd._studies.quadratic import Floats
 
@@ -77,6 +79,16 @@ def explain_lines(market: Market, shortage: Shortage) -> list[str]:
             clauses.append(min(sides, key=lambda side: side[0])[1] + _full_lines(full.pop(carrier, [])))
     clauses += [f"{CARRIERS[carrier]} cannot move{_full_lines(names)}" for carrier, names in full.items()]
     return clauses
+
+
+def explain_limits(agent: str, limits: Iterable[InheritedLimit], gaps: Mapping[Node, float]) -> list[str]:
+    """A clause for each ramp or charge that keeps a device from closing a gap."""
+    return [
+        f"the {limit.cause} of {agent} keeps its {CARRIERS[limit.carrier]} output at {limit.value:z.6g} or "
+        + ("less" if limit.is_upper else "more")
+        for limit in limits
+        if (gap := gaps[body_of(agent), limit.carrier]) and (gap > 0) == limit.is_upper
+    ]
 
 
 def _imbalance(carrier: int, gap: float, bodies: Sequence[str]) -> str:

@@ -1,0 +1,99 @@
+"""A run in which one process is really killed, and the grading of what the survivors make of it."""
+
+import asyncio
+from math import inf
+from random import Random
+from unittest.mock import patch
+
+from ddnd._model.commands import Kill
+from ddnd._model.names import body_of
+from ddnd._model.network import Network
+from ddnd._runtime import station
+from ddnd._runtime.listener import Listener, Sampling
+from ddnd._runtime.plan import make_plan
+from ddnd._runtime.results import Collector
+from ddnd._runtime.workers import Worker
+from ddnd._studies.grade import PeriodGrader
+from ddnd._studies.reference import solve
+from ddnd._transport.embedded import embedded_broker
+
+PATIENCE = 2.0
+"""Seconds that the survivors wait for the process to come back, in place of a minute."""
+
+
+def random_death(scenario, seed):
+    """The agents of the process that dies, and the round at which it is sent SIGKILL."""
+    random = Random(f"death {seed}")
+    agents = scenario.agents()
+    body = random.choice(list(scenario.bodies))
+    whole_body = len(scenario.bodies) > 1 and random.random() < 0.7
+    victims = [name for name in agents if body_of(name) == body] if whole_body else [random.choice(agents)]
+    return victims, random.randint(5, 150)
+
+
+class _Killer(Listener):
+    sampling = Sampling()
+
+    def __init__(self, victims, round):
+        self.victims, self.round, self.worker = victims, round, None
+        self.period = None
+        self.statuses = {}
+
+    def sample(self, sample):
+        if sample.agent in self.victims and sample.round >= self.round and self.period is None:
+            self.period = sample.period
+            self.worker.process.kill()
+
+    def outcome(self, outcome):
+        self.statuses[outcome.sample.agent, outcome.sample.period] = outcome.status
+
+
+async def run_with_death(scenario, settings, victims, round):
+    """The result, and the survivors' worst error with its place."""
+    plan = make_plan(scenario, settings)
+    collector, killer = Collector(scenario.agents()), _Killer(victims, round)
+    survivors = plan.subset(set(scenario.agents()) - set(victims))
+    with patch.object(station, "PATIENCE", PATIENCE):
+        async with embedded_broker() as broker:
+            killer.worker = Worker(plan.subset(victims), [collector, killer], broker)
+            doomed = asyncio.create_task(killer.worker.run_once())
+            await station.Station(survivors, [collector, killer], broker, wait=120).run()
+            await doomed
+    result = collector.result()
+    return result, *_worst_error(scenario, plan.terms.algorithm.formulation, result, victims, killer)
+
+
+def _worst_error(scenario, formulation, result, victims, killer):
+    """A part that was just closing a period when the process died may rightly close it as if nothing had happened."""
+    network = Network(scenario)
+    for victim in victims:
+        network.apply(Kill(agent=victim))
+    first = scenario.periods if killer.period is None else killer.period
+    references = [
+        solve(scenario, formulation, [{"do": "kill", "agent": name, "period": period} for name in victims], result)
+        for period in (first, first + 1)
+    ]
+    return max(
+        min(_error_of_part(scenario, part, result, reference, killer.statuses) for reference in references)
+        for part in network.parts()
+    )
+
+
+def _error_of_part(scenario, part, result, reference, statuses):
+    lines = {name for name, line in scenario.lines.items() if f"{line.source}/router" in part}
+    bodies = {body_of(name) for name in part if name.endswith("/router")}
+    grader, errors = PeriodGrader(scenario), [(0.0, "nowhere")]
+    for index, want in enumerate(reference.periods):
+        devices = set(part) & scenario.devices().keys()
+        solved = devices <= want.injections.keys()
+        found = {statuses.get((name, index), "absent") for name in part}
+        if not solved and found <= {"infeasible", "unroutable"}:
+            break
+        # Parts that no line ever joined keep one clock, and so give one verdict.
+        if not solved or not found <= {"converged", want.status}:
+            return inf, f"period {index}, status of {part[0]}: {found}, expected {want.status}"
+        for deviation in grader.deviations(result.periods[index], want):
+            own = {"price of": bodies, "flow on": lines}.get(deviation.quantity, devices)
+            if deviation.name in own:
+                errors.append((deviation.error, f"period {index}, {deviation}"))
+    return max(errors)
