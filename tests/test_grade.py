@@ -34,7 +34,7 @@ def test_one_wrong_number_is_found(formulation, table, key, where):
     result = solve(scenario, formulation)
     assert grade(scenario, result, formulation).error < 1e-8
     numbers = getattr(result.periods[0], table)
-    largest = max(abs(value) for values in numbers.values() for value in values.values())
+    largest = max(abs(value) for values in numbers.values() if (value := values.get("heat")))
     numbers[key]["heat"] += 3e-4 * largest
     mark = grade(scenario, result, formulation)
     assert mark.error == pytest.approx(3e-4, rel=1e-3)

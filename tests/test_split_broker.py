@@ -141,7 +141,7 @@ def test_each_account_is_held_to_its_own_topics(site):
     for agent in agents:
         body, member = agent.split("/")
         neighbours = {end for link in scenario.links() if agent in link for end in link} - {agent}
-        reads = control | topics("state presence", neighbours) | topics("presence carry", [agent])
+        reads = control | {"ddnd/r/status"} | topics("state presence", neighbours) | topics("presence carry", [agent])
         writes = events | topics("state presence carry info reading", [agent]) | topics("price", [f"{body}/power"])
         rights[agent] = reads, (writes | summaries if member == "router" else writes)
 
