@@ -26,10 +26,10 @@ lint: $(VENV)/has-dev ## Check style and types
 	$(BIN)/mypy
 
 compose-test: $(VENV)/has-dev ## Run docker-compose.yml for real, and break it (needs a container engine)
-	$(BIN)/python -m pytest -v tests/check_compose.py
+	$(BIN)/python -m pytest -v tests/project/check_compose.py
 
 install-test: $(VENV)/has-dev ## Install from a wheel and from git into clean environments, and run there
-	$(BIN)/python -m pytest -v tests/check_install.py
+	$(BIN)/python -m pytest -v tests/project/check_install.py
 
 oldest-test: $(OLDEST)/has-oldest ## Run the tests with the lowest version of each dependency that pyproject.toml allows
 	$(OLDEST)/bin/python -m pytest -n $(JOBS) -rs

@@ -19,11 +19,11 @@ from time import perf_counter
 
 import aiohttp
 
-from ddnd._dashboard.board import TICK
-from ddnd._dashboard.child import dashboard_beside
-from ddnd._transport.embedded import embedded_broker
-from ddnd._transport.mqtt import Connection
-from ddnd._transport.reports import StatusReport
+from ddnd._dashboard.child_process import dashboard_beside
+from ddnd._dashboard.run_state import TICK
+from ddnd._transport.connection import Connection
+from ddnd._transport.embedded_broker import embedded_broker
+from ddnd._transport.payloads import StatusReport
 
 RUN = "dashboard-cost"
 WARM_UP_SECONDS = 2.0

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-from ddnd._runtime.listener import Listener, Sampling
+from ddnd._hosting.listener import Listener, Sampling
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from support.brokers import Mosquitto

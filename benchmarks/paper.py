@@ -17,24 +17,24 @@ from multiprocessing import Pool
 from pathlib import Path
 from signal import SIG_IGN, SIGINT, signal
 
-from ddnd._algorithms.euler import DdndEuler
+from ddnd._algorithms.baselines.euler import DdndEuler
 from ddnd._algorithms.registry import find_algorithm
-from ddnd._cli.compare_run import comparison_tables
-from ddnd._cli.display import Table
+from ddnd._cli.output.text_table import Table
+from ddnd._cli.run_comparison import comparison_tables
 from ddnd._cli.signals import stop_on_signal
+from ddnd._compare.comparison import Comparison, Trial
+from ddnd._compare.figure import draw_comparison
+from ddnd._compare.files import write_comparison
+from ddnd._files.scenario_file import load_scenario
+from ddnd._hosting.launcher import Run, run_blocking
+from ddnd._hosting.listener import Listener, Sampling
+from ddnd._hosting.plan import make_plan
+from ddnd._hosting.settings import Settings
 from ddnd._model.errors import InputError
-from ddnd._model.reading import load_scenario
-from ddnd._runtime.launcher import Run, run_blocking
-from ddnd._runtime.listener import Listener, Sampling
-from ddnd._runtime.plan import make_plan
-from ddnd._runtime.settings import Settings
-from ddnd._studies.compare import Comparison, Trial
-from ddnd._studies.compare_figure import draw_comparison
-from ddnd._studies.compare_files import write_comparison
-from ddnd._studies.drawing import require_matplotlib
-from ddnd._studies.grade import grade
-from ddnd._studies.record import Recorder
-from ddnd._studies.report import write_report
+from ddnd._records.record import Recorder
+from ddnd._reference.grade import grade
+from ddnd._reports.figures.style import require_matplotlib
+from ddnd._reports.report import write_report
 
 SMALL, DAY, LARGE = "five-bodies", "five-bodies-day", "fifteen-bodies"
 FOLDERS = {SMALL: "a-convergence", DAY: "c-day", LARGE: "d-large"}

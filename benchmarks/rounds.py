@@ -11,11 +11,11 @@ import argparse
 from measuring import Stopwatch, in_a_fresh_process, machine, mosquitto, spread
 from peers import aiomqtt_loop, bare_sockets, mango_containers
 
-from ddnd._algorithms.graph import adjacency
-from ddnd._model.reading import load_scenario
-from ddnd._runtime.launcher import launch, run_blocking
-from ddnd._runtime.listener import Listener
-from ddnd._runtime.settings import Settings
+from ddnd._files.scenario_file import load_scenario
+from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.listener import Listener
+from ddnd._hosting.settings import Settings
+from ddnd._model.graph import adjacency
 
 SCENARIO = "five-bodies"
 LIMIT = "bare sockets (the limit)"

@@ -12,9 +12,9 @@ from time import perf_counter
 
 from measuring import Stopwatch, in_a_fresh_process, machine, spread
 
-from ddnd._runtime.launcher import launch, run_blocking
-from ddnd._runtime.settings import Settings
-from ddnd._studies.generate import generate
+from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.settings import Settings
+from ddnd._model.generated_scenario import generate
 
 SIZES = [(14, "memory"), (135, "memory"), (1350, "memory"), (137, "mqtt")]
 """Bodies, of about 7.4 agents each."""
@@ -25,7 +25,7 @@ def solve(bodies, transport):
     result = run_blocking(launch(scenario, Settings(algorithm="nodal", transport=transport), [stopwatch]))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
-    from ddnd._studies.grade import grade  # only now, so that the solver's memory is not counted
+    from ddnd._reference.grade import grade  # only now, so that the solver's memory is not counted
 
     agents = len(scenario.agents())
     microseconds = 1e6 / stopwatch.rounds_per_second() / agents

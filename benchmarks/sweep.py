@@ -16,10 +16,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ddnd._algorithms.registry import find_algorithm
-from ddnd._model.reading import dump_scenario
-from ddnd._runtime.launcher import launch, run_blocking
-from ddnd._runtime.settings import Settings
-from ddnd._studies.grade import grade
+from ddnd._files.scenario_file import dump_scenario
+from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.settings import Settings
+from ddnd._reference.grade import grade
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from support.deaths import random_death, run_with_death

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Place, Reading
     from ddnd._algorithms.newton import NewtonStep
-    from ddnd._api.results import Result
-    from ddnd._api.running import Options, run, run_async, solve, start
+    from ddnd._api.result import Result
+    from ddnd._api.run import Options, run, run_async, solve, start
     from ddnd._api.scenarios import build, load, save
     from ddnd._api.session import Session
     from ddnd._model.carriers import CARRIERS, Vector
@@ -48,8 +48,8 @@ __all__ = [
 _HOMES = {
     "_algorithms.base": ("Algorithm", "Gains", "LineEnd", "Place", "Reading"),
     "_algorithms.newton": ("NewtonStep",),
-    "_api.results": ("Result",),
-    "_api.running": ("Options", "run", "run_async", "solve", "start"),
+    "_api.result": ("Result",),
+    "_api.run": ("Options", "run", "run_async", "solve", "start"),
     "_api.scenarios": ("build", "load", "save"),
     "_api.session": ("Session",),
     "_model.carriers": ("CARRIERS", "Vector"),

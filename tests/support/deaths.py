@@ -5,17 +5,17 @@ from math import inf
 from random import Random
 from unittest.mock import patch
 
+from ddnd._hosting import mqtt_host as station
+from ddnd._hosting.listener import Listener, Sampling
+from ddnd._hosting.plan import make_plan
+from ddnd._hosting.result_collector import Collector
+from ddnd._hosting.workers import Worker
 from ddnd._model.commands import Kill
 from ddnd._model.names import body_of
 from ddnd._model.network import Network
-from ddnd._runtime import station
-from ddnd._runtime.listener import Listener, Sampling
-from ddnd._runtime.plan import make_plan
-from ddnd._runtime.results import Collector
-from ddnd._runtime.workers import Worker
-from ddnd._studies.grade import PeriodGrader
-from ddnd._studies.reference import solve
-from ddnd._transport.embedded import embedded_broker
+from ddnd._reference.grade import PeriodGrader
+from ddnd._reference.solve import solve
+from ddnd._transport.embedded_broker import embedded_broker
 
 PATIENCE = 2.0
 """Seconds that the survivors wait for the process to come back, in place of a minute."""

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ddnd._model.reading import load_scenario, parse_scenario
+from ddnd._files.scenario_file import load_scenario, parse_scenario
 
 
 def shipped(name):

@@ -8,7 +8,7 @@ that span each island can carry everything, so `uniform` has one too.
 from itertools import combinations
 from random import Random
 
-from ddnd._model.reading import parse_scenario
+from ddnd._files.scenario_file import parse_scenario
 
 CARRIERS = ("power", "heat", "gas")
 UNITS = (1.0, 1.0, 1000.0, 0.01)

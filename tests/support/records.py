@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from ddnd._model.reading import parse_scenario
-from ddnd._runtime.launcher import launch, run_blocking
-from ddnd._runtime.settings import Settings
-from ddnd._studies.record import Recorder
+from ddnd._files.scenario_file import parse_scenario
+from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.settings import Settings
+from ddnd._records.record import Recorder
 from support.markets import fuel, line, load, market
 
 IN_MEMORY = Settings(transport="memory")

@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 
 from ddnd._algorithms.registry import find_algorithm
-from ddnd._model.reading import load_scenario, parse_scenario
+from ddnd._files.scenario_file import load_scenario, parse_scenario
+from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.listener import Listener
+from ddnd._hosting.settings import Settings
 from ddnd._model.result import Result
-from ddnd._runtime.launcher import launch, run_blocking
-from ddnd._runtime.listener import Listener
-from ddnd._runtime.settings import Settings
-from ddnd._studies.grade import PeriodGrader, grade
+from ddnd._reference.grade import PeriodGrader, grade
 
 EXPECTED = Path(__file__).resolve().parents[1] / "expected"
 ALGORITHMS = ["ddnd", "nodal"]

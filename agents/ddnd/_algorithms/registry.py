@@ -10,13 +10,13 @@ from ddnd._algorithms.base import Algorithm
 from ddnd._model.errors import InputError
 
 BUILT_IN = {
-    "ddnd": "ddnd._algorithms.ddnd:Ddnd",
-    "ddgd": "ddnd._algorithms.ddgd:Ddgd",
-    "dnb": "ddnd._algorithms.dnb:Dnb",
-    "nodal": "ddnd._algorithms.nodal:Nodal",
-    "ddnd-euler": "ddnd._algorithms.euler:DdndEuler",
-    "ddgd-euler": "ddnd._algorithms.euler:DdgdEuler",
-    "dnb-euler": "ddnd._algorithms.dnb:DnbEuler",
+    "ddnd": "ddnd._algorithms.ddnd.algorithm:Ddnd",
+    "ddgd": "ddnd._algorithms.baselines.ddgd:Ddgd",
+    "dnb": "ddnd._algorithms.baselines.dnb:Dnb",
+    "nodal": "ddnd._algorithms.nodal.algorithm:Nodal",
+    "ddnd-euler": "ddnd._algorithms.baselines.euler:DdndEuler",
+    "ddgd-euler": "ddnd._algorithms.baselines.euler:DdgdEuler",
+    "dnb-euler": "ddnd._algorithms.baselines.dnb:DnbEuler",
 }
 _ENTRY_POINTS = "ddnd.algorithms"
 

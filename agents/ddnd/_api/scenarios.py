@@ -5,8 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ddnd._files.scenario_file import dump_scenario, load_scenario, parse_scenario
 from ddnd._model.errors import InputError, show
-from ddnd._model.reading import dump_scenario, load_scenario, parse_scenario
 from ddnd._model.scenario import Scenario
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | PathLike[str]

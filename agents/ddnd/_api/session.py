@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ddnd._api.results import Result
+from ddnd._api.result import Result
+from ddnd._api.supervision import SupervisedRun
+from ddnd._hosting.listener import Event, Listener, Outcome
+from ddnd._hosting.settings import Settings
 from ddnd._model.scenario import Scenario
-from ddnd._runtime.listener import Event, Listener, Outcome
-from ddnd._runtime.settings import Settings
-from ddnd._studies.assessment import Assessment, assess
-from ddnd._studies.supervision import SupervisedRun
+from ddnd._reference.assessment import Assessment, assess
 
 
 class Session:

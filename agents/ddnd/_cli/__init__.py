@@ -1,1 +1,1 @@
-"""The command line. It holds no logic of its own."""
+"""The command line. It reads options and prints results, and leaves the work to the folders below it."""

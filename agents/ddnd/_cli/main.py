@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ddnd._cli.output import BAD_INPUT, INTERRUPTED, UNREACHABLE, note
+from ddnd._cli.output.streams import BAD_INPUT, INTERRUPTED, UNREACHABLE, note
 from ddnd._model.errors import InputError, InputWarning
 
 _COMMANDS = {
@@ -88,7 +88,7 @@ def build(wanted: Sequence[str] = ()) -> typer.Typer:
     everything = [(panel, name) for panel, names in _COMMANDS.items() for name in names]
     for panel, name in [entry for entry in everything if entry[1] in wanted] or everything:
         python_name = "import_" if name == "import" else name
-        command = getattr(import_module(f"ddnd._cli.{python_name}"), python_name)
+        command = getattr(import_module(f"ddnd._cli.commands.{python_name}"), python_name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)
         else:

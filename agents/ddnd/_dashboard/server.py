@@ -9,8 +9,8 @@ from pathlib import Path
 from aiohttp import web
 from pydantic_core import to_json
 
-from ddnd._dashboard.follower import Follower
-from ddnd._dashboard.guard import add_headers, guard
+from ddnd._dashboard.request_checks import add_headers, guard
+from ddnd._dashboard.run_follower import Follower
 from ddnd._model import limits
 from ddnd._model.commands import parse_command
 from ddnd._model.errors import InputError

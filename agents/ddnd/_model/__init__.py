@@ -1,1 +1,1 @@
-"""Devices, lines and scenarios. No I/O but reading a scenario."""
+"""Devices, lines, commands, scenarios and results, as values. Nothing here does I/O."""

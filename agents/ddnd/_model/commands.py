@@ -10,7 +10,6 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_
 from ddnd._model import limits
 from ddnd._model.devices import Device
 from ddnd._model.errors import InputError, Misfit, show
-from ddnd._model.faults import checked
 from ddnd._model.fields import (
     AS_PAIR,
     AgentName,
@@ -27,6 +26,7 @@ from ddnd._model.fields import (
     tagged,
 )
 from ddnd._model.names import ROUTER, body_of, is_router
+from ddnd._model.validation import checked
 
 
 class _Order(Model):

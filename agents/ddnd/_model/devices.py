@@ -16,9 +16,9 @@ from ddnd._model import limits
 from ddnd._model.carriers import CARRIERS, GAS, HEAT, POWER, Vector
 from ddnd._model.convexity import check_curve, check_polygon, polygon_faces
 from ddnd._model.errors import Misfit, Path
-from ddnd._model.faults import checked
 from ddnd._model.fields import CarrierName, Model, Number, Pair, Series, at, keyword, respelled, tagged
 from ddnd._model.unit import Curve, Face, Unit
+from ddnd._model.validation import checked
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Kill, Reset, Restore, Revive, Set, Trip, Unset
 from ddnd._model.devices import Device
 from ddnd._model.errors import InputError, hint, listing, show
-from ddnd._model.faults import checked
 from ddnd._model.names import Link, body_of, is_router, link_between, router_of
+from ddnd._model.validation import checked
 
 if TYPE_CHECKING:
     from ddnd._model.scenario import Line, Scenario

@@ -1,0 +1,48 @@
+"""The two gains of the paper's own scaling: Euler's `step`, in simulated seconds, and ϖ, here `varpi`."""
+
+from collections.abc import Mapping
+from math import sqrt
+from random import Random
+
+from ddnd._algorithms.ddnd.gains import merge_overrides
+from ddnd._model.commands import Join
+from ddnd._model.errors import InputError
+from ddnd._model.graph import adjacency
+from ddnd._model.scenario import Scenario
+
+_SHARE = 0.8
+"""Of the limit on step·ϖ·λmax, which is 1."""
+_PASSES = 100
+
+
+def largest_eigenvalue(scenario: Scenario) -> float:
+    """λmax of the Laplacian of all links that the scenario ever has, by power iteration."""
+    joined = [(event.agent, other) for event in scenario.events if isinstance(event, Join) for other in event.links]
+    neighbours = adjacency([*scenario.links(), *joined])
+    random = Random(0)
+    mode = {name: random.uniform(-1, 1) for name in neighbours}
+    size = 1.0
+    for _ in range(_PASSES if neighbours else 0):
+        mode = {name: sum(mode[name] - mode[other] for other in near) / size for name, near in neighbours.items()}
+        size = sqrt(sum(value * value for value in mode.values()))
+    return size
+
+
+def choose_step(overrides: Mapping[str, float], *, varpi: float, longest: float, eigenvalue: float) -> dict[str, float]:
+    """`step` and `varpi`, with one that the user leaves out made to fit the other.
+
+    `varpi` is the method's own choice, and `longest` the step that its other dynamics can bear.
+    """
+    product = _SHARE / eigenvalue
+    step = min(longest, product / varpi)
+    chosen = merge_overrides({"step": step, "varpi": product / step}, overrides)
+    if "step" not in overrides:
+        chosen["step"] = min(longest, product / chosen["varpi"])
+    elif "varpi" not in overrides:
+        chosen["varpi"] = product / chosen["step"]
+    if chosen["step"] * chosen["varpi"] * eigenvalue >= 1.0:
+        raise InputError(
+            f"--gain step={chosen['step']:g} with varpi={chosen['varpi']:g} diverges on this graph: Euler needs "
+            f"step × varpi under {1 / eigenvalue:.3g}. Lower one, or leave one out to have it chosen."
+        )
+    return chosen | {"round_seconds": chosen["step"]}

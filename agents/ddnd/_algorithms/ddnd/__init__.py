@@ -1,0 +1,1 @@
+"""Distributed double-Newton descent, the default algorithm."""

@@ -1,0 +1,172 @@
+"""DDND's gains, derived from a scenario so that the rounds are the same in MW, kW or per-unit.
+
+The rule matches two rates. Consensus spreads a price at the rate of the graph's spectral gap; the
+imbalance gain is set so that the market as a whole corrects its price at a fixed share of that rate.
+
+Every agent is given the gains, and in a small system even a sum or a quantile is one owner's figure.
+So whatever comes from costs and limits is rounded coarsely.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from difflib import get_close_matches
+from math import inf
+from typing import Any
+
+from ddnd._algorithms.rounding import round_to_nearest, round_up
+from ddnd._model.carriers import CARRIERS
+from ddnd._model.commands import Join, Set
+from ddnd._model.devices import Carry, Device
+from ddnd._model.errors import InputError
+from ddnd._model.graph import spectral_gap
+from ddnd._model.names import body_of
+from ddnd._model.scenario import Scenario
+from ddnd._model.unit import Unit
+
+DEFAULTS = {"consensus": 0.9, "integral": 0.35, "imbalance": 0.5, "tracking": 0.4, "routing": 0.6}
+"""The five gains that a user may override. None has a unit."""
+
+_PRICE_CAP = 100.0
+"""Times the dearest marginal cost: tied carriers can lift a true price well above that cost."""
+
+_WIDEST_OFFER = 1e4
+"""Times all demand: the most that one device counts for."""
+
+_Block = tuple[float, float, float]
+"""What a device offers of one carrier: a quantity, between two marginal costs."""
+
+
+@dataclass(frozen=True, slots=True)
+class DdndGains:
+    """The gains of one round, and the bounds on prices."""
+
+    consensus: float
+    integral: float
+    imbalance: Sequence[float]
+    """Price per unit of energy, by carrier."""
+    tracking: float
+    routing: float
+    dear_price: float
+    """Few devices respond above this."""
+    price_cap: float
+    lambda_cap: Sequence[float]
+    agents: int
+    gap: float
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def merge_overrides(defaults: Mapping[str, float], overrides: Mapping[str, float]) -> dict[str, float]:
+    """The defaults, with a user's values in their place."""
+    for name, value in overrides.items():
+        if name not in defaults:
+            choices = get_close_matches(name, list(defaults), n=1) or list(defaults)
+            raise InputError(f"--gain {name}: this algorithm has no such gain. Use {', '.join(choices)}.")
+        if not 1e-12 <= value <= 1e9:
+            raise InputError(f"--gain {name}={value}: a gain is a positive number, from 1e-12 to 1e9.")
+    return {**defaults, **overrides}
+
+
+def derive_gains(scenario: Scenario, overrides: Mapping[str, float]) -> DdndGains:
+    chosen = merge_overrides(DEFAULTS, overrides)
+    links = scenario.links()
+    gap = spectral_gap(links)
+    inner_gap = spectral_gap([link for link in links if body_of(link[0]) == body_of(link[1])])
+
+    devices, present = _devices_ever(scenario), len(scenario.devices())
+    dearest = dear = 0.0
+    demands, slopes = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
+    for period in range(scenario.periods):  # One set of gains serves all periods, so the steepest market counts.
+        units = [device.unit(period, scenario.period_hours, Carry()) for device in devices]
+        costs = (cost for unit in units for cost in (*unit.gradient(unit.low), *unit.gradient(unit.high)))
+        dearest = max(dearest, *map(abs, costs))
+        demand = [sum(max(-unit.low[c], 0.0) for unit in units) for c in range(3)]
+        slope, top = _market_slopes(units[:present], demand)
+        demands, slopes, dear = list(map(max, demands, demand)), list(map(max, slopes, slope)), max(dear, top)
+    dearest = dearest or 1.0
+    dear = dear or dearest
+    slopes = [slope or (demand or max(demands) or 1.0) / dear for slope, demand in zip(slopes, demands, strict=True)]
+
+    return DdndGains(
+        consensus=chosen["consensus"],
+        integral=chosen["integral"],
+        imbalance=[chosen["imbalance"] * gap * max(2 * len(links), 1) / round_to_nearest(slope) for slope in slopes],
+        tracking=chosen["tracking"] * inner_gap,
+        routing=chosen["routing"],
+        dear_price=round_up(1.5 * dear),
+        price_cap=round_up(_PRICE_CAP * dearest),
+        lambda_cap=[round_up(_lambda_cap(scenario, c, demands[c])) for c in range(3)],
+        agents=len(scenario.agents()),
+        gap=gap,
+    )
+
+
+def _devices_ever(scenario: Scenario) -> list[Device]:
+    """Also those that the scenario's events bring, so that no cap stands in their way."""
+    devices = dict(scenario.devices())
+    found = list(devices.values())
+    for event in sorted(scenario.events, key=lambda event: event.round or 0):
+        if isinstance(event, Join):
+            devices[event.agent] = event.device
+        elif isinstance(event, Set):
+            try:
+                devices[event.agent] = devices[event.agent].changed(event.values, scenario.periods)
+            except InputError:  # valid only after a reset; the run itself applies it in order
+                continue
+        else:
+            continue
+        found.append(devices[event.agent])
+    return found
+
+
+def _market_slopes(units: list[Unit], demands: list[float]) -> tuple[list[float], float]:
+    """For each carrier, how much energy answers a unit of price. Also the price up to which most devices respond."""
+    blocks = [[_block(unit, c, demands[c]) for unit in units if unit.high[c] > unit.low[c]] for c in range(3)]
+    bands = [_price_band(offers) if offers else (0.0, 0.0) for offers in blocks]
+    top = max(abs(price) for band in bands for price in band)
+    slopes = []
+    for offers, (low, high) in zip(blocks, bands, strict=True):
+        spread = max(high - low, 0.1 * max(abs(low), abs(high))) or top or 1.0
+        slopes.append(sum(offer[0] for offer in offers) / spread)
+    return slopes, top
+
+
+def _block(unit: Unit, carrier: int, demand: float) -> _Block:
+    """A limit such as 1e12 stands for none, and must not make the gain too small to move the price at all."""
+    low, width = unit.low[carrier], unit.high[carrier] - unit.low[carrier]
+    first, last = unit.gradient(unit.low)[carrier], unit.gradient(unit.high)[carrier]
+    if 0 < (most := _WIDEST_OFFER * demand) < width:
+        curve = unit.curves[carrier]
+        return most, first, first + curve.expand(low + most)[1] - curve.expand(low)[1]
+    return width, first, last
+
+
+def _price_band(offers: list[_Block]) -> tuple[float, float]:
+    """The prices between which the middle 80 % of all flexibility responds.
+
+    No device counts for more than twice the median, or one huge reserve would set the band alone.
+    """
+    most = 2 * sorted(offer[0] for offer in offers)[len(offers) // 2]
+    marks = sorted(
+        (low + (high - low) * share, min(quantity, most))
+        for quantity, low, high in offers
+        for share in (0.0, 0.25, 0.5, 0.75, 1.0)
+    )
+    total, passed, band = sum(weight for _, weight in marks), 0.0, []
+    for price, weight in marks:
+        passed += weight
+        if passed >= 0.1 * total and passed - weight <= 0.9 * total:
+            band.append(price)
+    return band[0], band[-1]
+
+
+def _lambda_cap(scenario: Scenario, carrier: int, demand: float) -> float:
+    """Whatever can be routed, can be with every λ within half of this: at worst a path of full lines."""
+    flow = 3 * demand
+    drops = [
+        2 * line.cost * min(inf if line.capacity is None else line.capacity, flow)
+        for line in scenario.lines.values()
+        if line.carrier == CARRIERS[carrier]
+    ]
+    return sum(sorted(drops, reverse=True)[: len(scenario.bodies) - 1]) or 1.0

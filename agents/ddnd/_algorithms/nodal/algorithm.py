@@ -1,0 +1,208 @@
+"""`nodal`: Newton's method on the prices as well as the dispatch, between neighbours alone. It solves `joint`.
+
+Energy is traded along the lines and, inside a body, along a tree. Each round an agent clears its own small
+market against its neighbours' offers, and answers each with an offer that sums up all else that it knows. When
+both ends of every route agree, the optimality conditions hold. docs/nodal.md has the reasoning.
+"""
+
+from collections.abc import Mapping
+from math import floor, inf, log10
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from ddnd._algorithms.base import Algorithm, Gains, Number, Place, Reading
+from ddnd._algorithms.body_tree import BodyTree, Branch
+from ddnd._algorithms.newton import NewtonStep
+from ddnd._algorithms.nodal.local_market import Market
+from ddnd._algorithms.nodal.routes import LineRoute, Route
+from ddnd._algorithms.nodal.safeguard import LARGEST, OLDEST, Scales, caution_at
+from ddnd._model.carriers import CARRIERS, ZERO, Carrier
+from ddnd._model.errors import InputError
+
+if TYPE_CHECKING:
+    from ddnd._model.scenario import Scenario
+
+_Size = Annotated[float, Field(ge=0.0, le=LARGEST)]
+_Slope = Annotated[float, Field(ge=1.0 / LARGEST, le=LARGEST)]
+
+_MARGIN = 1000.0
+"""Small disagreements add up along the routes, so each is held to this fraction of the tolerance."""
+_CAP = 1e6
+"""The price cap, in multiples of the order of magnitude of costs."""
+_HEADROOM = 1e3
+"""The cap stays at least this many times above every marginal cost that is really paid."""
+_SPILLOVER = 1e-3
+"""Rounding errors pass from one carrier's price to another's, so none is judged on a scale far below the rest."""
+_LEAST = 1e-6
+_LEAST_VOLUME = 1e-6
+_SMALLEST = 1e-20
+_MOST_QUOTES = 4
+_NO_TERMS = (0.0, 0.0, 1.0)
+
+
+class NodalMessage(TypedDict):
+    tree: Branch
+    age: Annotated[int, Field(ge=0, le=OLDEST)]
+    """Rounds since the last disturbance that the sender has heard of."""
+    magnitude: _Size
+    """The power of ten of the marginal costs in the network. 0 while none is known."""
+    volume: _Size
+    """The largest of `volumes`."""
+    volumes: dict[Carrier, _Size]
+    """For each carrier, the largest injection in the island, discounted by its distance and its age."""
+    offers: dict[Carrier, dict[str, tuple[Number, Number, _Slope]]]
+    """By carrier, then by the name of a line or of the member that the offer is for."""
+
+
+class Nodal(Algorithm):
+    """One agent's markets, and the device that ties them together."""
+
+    formulation = "joint"
+    Message = NodalMessage
+    max_rounds = 50_000
+    live_pace = 20.0
+
+    @classmethod
+    def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
+        if overrides:
+            raise InputError(f"nodal has no gains to set: leave out {', '.join(map(repr, overrides))}.")
+        return {}
+
+    def __init__(self, place: Place, gains: Gains) -> None:
+        super().__init__(place, gains)
+        self._tree = BodyTree(place)
+        self._markets: dict[int, Market] = {}
+        self._magnitude = 0.0
+        self._lines_heard: list[bool] | None = None
+        self.move(place)
+
+    def move(self, place: Place) -> None:
+        self.place = self._tree.place = place
+        unit = place.unit
+        self._newton = NewtonStep(unit)
+        self._age, self._lines_heard = 0, None
+        start = self._newton.project(self.reading().injection)
+        slopes, bends = unit.gradient(start), unit.curvature(start)
+        for carrier in unit.carriers:
+            if carrier not in self._markets:
+                width = unit.high[carrier] - unit.low[carrier]
+                spread = bends[carrier] * width + 0.1 * abs(slopes[carrier])
+                self._markets[carrier] = Market(CARRIERS[carrier], slopes[carrier], width / spread if spread else 0.0)
+        for end in place.lines:
+            self._markets.setdefault(end.carrier, Market(CARRIERS[end.carrier]))
+        for carrier, market in self._markets.items():
+            market.injection, market.size = start[carrier], max(-unit.low[carrier], unit.high[carrier])
+            market.least_volume = max(_power_of_ten(_LEAST_VOLUME * market.size), _SMALLEST)
+            market.tied = bool(unit.faces or unit.coupling)
+            # With too little drag added to it, the Hessian of a CHP unit can be singular.
+            market.stiffest = 1e10 / max(*bends, _SMALLEST) if unit.coupling else inf
+        # The cheaper end of the range: an exponential cost can be astronomical at the other.
+        ends = zip(unit.gradient(unit.low), unit.gradient(unit.high), strict=True)
+        self._learn_cost(max(min(abs(low), abs(high)) or abs(low + high) for low, high in ends))
+
+    def message(self) -> Mapping[str, Any]:
+        volumes = {market.carrier: market.volume for market in self._markets.values()}
+        return {
+            "tree": self._tree.message,
+            "age": self._age,
+            "magnitude": self._magnitude,
+            "volume": max(volumes.values(), default=0.0),
+            "volumes": volumes,
+            "offers": {market.carrier: market.offers for market in self._markets.values()},
+        }
+
+    def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
+        rerouted = self._find_routes(heard)
+        dearest = self._take_bearings(heard, ages)
+        cost = self._magnitude if self._magnitude >= _SMALLEST else 1.0
+        least_price = max(_LEAST * cost, _SPILLOVER * dearest)
+        caution = caution_at(self._age)
+        for market in self._markets.values():
+            market.update_volume(heard)
+            scales = Scales(cost, _CAP * cost, max(abs(market.price), least_price), market.volume, self.place.body_size)
+            market.open(heard, scales, caution)
+        self._clear()
+        error = max((market.close(caution) / market.volume for market in self._markets.values()), default=0.0)
+        residual = 1.0 if rerouted else _MARGIN * min(max(error, 0.0), 1.0)
+        self.residual = max(residual, caution.wariness * self.residual)
+        short = any(market.conjured > _LEAST * market.volume for market in self._markets.values())
+        self.trouble = "infeasible" if short else None
+
+    def reading(self) -> Reading:
+        price, injection = [0.0] * 3, [0.0] * 3
+        outflows: dict[str, float] = {}
+        for carrier, market in self._markets.items():
+            price[carrier], injection[carrier] = market.price, market.injection
+            outflows |= {route.key: route.flow for route in market.routes}
+        flows = {end.name: end.direction * outflows.get(end.name, 0.0) + 0.0 for end in self.place.lines}
+        return Reading((price[0], price[1], price[2]), (injection[0], injection[1], injection[2]), flows)
+
+    def _find_routes(self, heard: Mapping[str, Any]) -> bool:
+        """Follow the tree, the lines and the carriers in use. Returns whether any has changed."""
+        tree, place, markets = self._tree, self.place, self._markets
+        tree.update(heard)
+        members = (tree.parent, *tree.children) if tree.parent else tree.children
+        lines_heard = [end.peer in heard for end in place.lines]
+        changed = tree.changed or lines_heard != self._lines_heard
+        if len(markets) < len(CARRIERS):  # a carrier that no member uses costs a body nothing
+            for carrier, name in enumerate(CARRIERS):
+                if carrier not in markets and any(name in heard[member]["offers"] for member in members):
+                    markets[carrier], changed = Market(name), True
+        if not changed:
+            return False
+        self._age, self._lines_heard = 0, lines_heard
+        for carrier, market in markets.items():
+            wanted = [Route(member, member, place.name) for member in members]
+            for end in place.lines:
+                if end.carrier == carrier and end.peer in heard:
+                    wanted.append(LineRoute(end.peer, end.name, end.cost, end.capacity))
+            known = {route.key: route for route in market.routes}
+            market.routes = [known.get(route.key, route) for route in wanted]
+        return True
+
+    def _take_bearings(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> float:
+        """Merge the neighbours' age and scales with this agent's own. Returns the largest of its prices."""
+        age = min(self._age, OLDEST - 1)
+        for name, message in heard.items():
+            if message["age"] < age:
+                age = min(age, message["age"] + ages.get(name, 0))
+            if message["magnitude"] > self._magnitude:
+                self._magnitude = message["magnitude"]
+        self._age = age + 1
+        price = max((abs(market.price) for market in self._markets.values()), default=0.0)
+        if price > _CAP / _HEADROOM * self._magnitude:
+            self._learn_cost(min(price, self._marginal_cost()) * 10.0 * _HEADROOM / _CAP)
+        return price
+
+    def _clear(self) -> None:
+        """Settle all the markets at once, since a device may tie one carrier to another."""
+        unit, markets = self.place.unit, self._markets
+        injection = sensitivity = ZERO
+        for _ in range(_MOST_QUOTES):
+            if unit.carriers:
+                terms = [_NO_TERMS] * len(CARRIERS)
+                for carrier in unit.carriers:
+                    terms[carrier] = markets[carrier].quote()
+                injection = self._newton.step(*zip(*terms, strict=True))
+                sensitivity = self._newton.sensitivity()
+            settled = True
+            for carrier, market in markets.items():
+                settled &= market.clear(injection[carrier], sensitivity[carrier])
+            if settled:
+                return
+
+    def _marginal_cost(self) -> float:
+        """The highest that this agent now pays, for its device or for delivery."""
+        now = self.reading()
+        delivery = (end.cost * now.flows[end.name] for end in self.place.lines)
+        return max(map(abs, (*self.place.unit.gradient(now.injection), *delivery)))
+
+    def _learn_cost(self, cost: float) -> None:
+        self._magnitude = max(self._magnitude, _power_of_ten(cost))
+
+
+def _power_of_ten(size: float) -> float:
+    """Rounded down, so that the neighbours learn a scale and not a device's own figure."""
+    return 10.0 ** floor(log10(min(size, LARGEST / 10.0))) if size > _SMALLEST else 0.0

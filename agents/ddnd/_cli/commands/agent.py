@@ -1,0 +1,68 @@
+"""`ddnd agent`: some of a run's agents, with the others in other processes or on other hosts."""
+
+import re
+from typing import Annotated
+
+from typer import Option
+
+from ddnd._cli import options
+from ddnd._cli.output.streams import note, say_json
+from ddnd._model.errors import InputError, show
+
+
+def agent(
+    scenario: options.ScenarioName,
+    only: Annotated[str | None, Option(metavar="BODY[/NAME]", help="One body, or one agent.")] = None,
+    shard: Annotated[str | None, Option(metavar="I/N", help="Share I of N of the bodies, counted from 1.")] = None,
+    broker: options.BrokerUrl = options.LOCAL_BROKER,
+    wait: Annotated[float, Option(metavar="SECONDS", help="How long to wait for the broker; inf for ever.")] = 30.0,
+    algorithm: options.AlgorithmName = None,
+    name: options.RunName = None,
+    live: options.Live = False,
+    pace: options.Pace = None,
+    seed: options.Seed = None,
+    tolerance: options.Tolerance = None,
+    max_rounds: options.MaxRounds = None,
+    gain: options.Gains = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run a part of a scenario, or a body's file from `split`. The parts may start in any order."""
+    from ddnd._cli.run_agents import run_part
+    from ddnd._cli.scenario_argument import load_any
+    from ddnd._hosting.plan import make_plan
+    from ddnd._hosting.settings import Settings
+    from ddnd._model.scenario import Scenario
+
+    chosen = options.given(algorithm=algorithm, broker=broker, run=name, live=live, pace=pace, seed=seed)
+    chosen |= options.given(tolerance=tolerance, max_rounds=max_rounds, gains=options.read_gains(gain or ()))
+    if not wait >= 0:
+        raise InputError(f"--wait {wait}: give seconds, 0 or more, or inf for no limit.")
+    share = None if shard is None else _read_shard(shard)
+    source = load_any(scenario)
+    if isinstance(source, Scenario):
+        if (only is None) == (share is None):
+            raise InputError("say which agents to run, with either --only BODY[/NAME] or --shard I/N.")
+        settings = Settings(**chosen)
+        plan = make_plan(source, settings)
+    elif share:
+        raise InputError(f"--shard: {scenario} holds a single body. Leave the option out, or use --only BODY/NAME.")
+    else:
+        settings = source.settings(**chosen)
+        plan = source.plan(settings)
+    plan = plan.shard(*share) if share else plan if only is None else plan.only(only)
+    if plan.agents:
+        run_part(plan, settings, wait, as_json)
+    note(f"Shard {shard} is empty: there are fewer bodies than shards, and the other shards run them all.")
+    if as_json:
+        say_json({"status": "converged", "periods": [], "commands": []})
+
+
+def _read_shard(text: str) -> tuple[int, int]:
+    """The index from 0, and the number of shards."""
+    match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+    if not match or int(match[2]) < 1:
+        raise InputError(f"--shard {show(text)}: write it as I/N, such as 2/5 for the second of five shares.")
+    index, shards = map(int, match.groups())
+    if not 1 <= index <= shards:
+        raise InputError(f"--shard {text}: shards count from 1. Use 1/{shards} to {shards}/{shards}.")
+    return index - 1, shards

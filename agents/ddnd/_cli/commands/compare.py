@@ -1,0 +1,51 @@
+"""`ddnd compare`: the paper's Table I and Figure 4, for any algorithms."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ddnd._cli import options
+from ddnd._model.errors import InputError, show
+
+DEFAULT_ALGORITHMS = ("ddnd", "ddgd", "dnb", "nodal", "ddnd-euler", "ddgd-euler")
+_WHICH = (
+    "An algorithm as for `run`, with any gains after it: ddnd,consensus=0.5. May be repeated, or be a list. "
+    f"Default: {', '.join(DEFAULT_ALGORITHMS)}."
+)
+
+
+def compare(
+    scenario: options.ScenarioName,
+    algorithm: Annotated[list[str] | None, Option("--algorithm", metavar="NAME[,GAIN=VALUE]", help=_WHICH)] = None,
+    transport: Annotated[str | None, Option(metavar="mqtt|memory", help="How agents talk. Default: mqtt.")] = None,
+    broker: Annotated[str | None, Option(metavar="URL", help="mqtt://HOST:PORT. Default: an embedded broker.")] = None,
+    seed: options.Seed = None,
+    max_rounds: Annotated[int | None, Option(metavar="N", help="Give an algorithm up after this many rounds.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write the table and the figure to a new folder.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Measure what algorithms spend to reach the optimum: rounds, simulated time, messages, bytes and wall time."""
+    from ddnd._cli.run_comparison import run_comparison
+    from ddnd._cli.scenario_argument import load_whole
+    from ddnd._hosting.settings import Settings
+
+    shared = options.given(transport=transport, broker=broker, seed=seed, max_rounds=max_rounds)
+    choices = read_algorithms(algorithm or DEFAULT_ALGORITHMS)
+    everyone = [Settings(algorithm=name, gains=gains, **shared) for name, gains in choices]
+    run_comparison(load_whole(scenario), everyone, out, as_json)
+
+
+def read_algorithms(texts: Iterable[str]) -> list[tuple[str, dict[str, float]]]:
+    """Each word with `=` is a gain of the algorithm before it."""
+    listed: list[tuple[str, list[str]]] = []
+    for word in (word.strip() for text in texts for word in text.split(",")):
+        if word and "=" not in word:
+            listed.append((word, []))
+        elif word and listed:
+            listed[-1][1].append(word)
+        else:
+            raise InputError(f"--algorithm {show(word)}: write a name and then any gains, as in ddnd,consensus=0.5.")
+    choices = [(name, options.read_gains(pairs)) for name, pairs in listed]
+    return [choice for index, choice in enumerate(choices) if choice not in choices[:index]]

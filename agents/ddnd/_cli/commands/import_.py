@@ -1,0 +1,34 @@
+"""`ddnd import`: a MATPOWER case as a scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ddnd._cli import options
+from ddnd._cli.output.streams import count, note, write
+from ddnd._model.errors import InputError
+
+
+def import_(
+    case: Annotated[Path, Argument(metavar="FILE.m", help="A MATPOWER case.")],
+    output: options.OutputFile = None,
+    single_body: Annotated[bool, Option("--single-body", help="One body for all buses, with no lines.")] = False,
+    line_cost: Annotated[
+        float | None, Option(metavar="A", help="Every line costs A * flow^2. Default: from its resistance.")
+    ] = None,
+    force: options.Force = False,
+) -> None:
+    """Turn a MATPOWER case into a scenario, and say what is left out."""
+    from ddnd._files.matpower.importer import import_matpower
+    from ddnd._files.scenario_file import dump_scenario
+
+    scenario, remarks = import_matpower(case, single_body, line_cost)
+    if output and output.exists() and output.samefile(case):
+        raise InputError(f"{output}: this is the case itself. Name another file, such as {case.stem}.yaml.")
+    write(dump_scenario(scenario), output, force)
+    for remark in remarks:
+        note(f"note: {remark}")
+    if output:
+        size = f"{count(len(scenario.bodies), 'body', 'bodies')}, {count(len(scenario.lines), 'line')}"
+        note(f"Wrote {output}: {size}.")

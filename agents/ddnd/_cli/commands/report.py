@@ -1,0 +1,19 @@
+"""`ddnd report`: a recorded run as figures and a page."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ddnd._cli.output.streams import note, say
+
+
+def report(
+    record: Annotated[Path, Argument(metavar="DIR", help="A folder that `ddnd run --out` wrote.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where the files go. Default: DIR/report.")] = None,
+    unit: Annotated[str, Option(metavar="TEXT", help="The scenario's unit of power, for the axes.")] = "MW",
+) -> None:
+    """Draw a recorded run: one HTML page, and each figure as PNG and SVG."""
+    from ddnd._reports.report import write_report
+
+    say(str(write_report(record, out, lambda name: note(f"Drawing {name}.png and {name}.svg"), unit)))

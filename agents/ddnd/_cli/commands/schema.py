@@ -1,0 +1,12 @@
+"""`ddnd schema`: the scenario format, for editors."""
+
+import json
+
+from ddnd._cli.output.streams import write
+
+
+def schema() -> None:
+    """Print the JSON Schema of a scenario file."""
+    from ddnd._files.schema import json_schema
+
+    write(json.dumps(json_schema(), indent=2) + "\n", None, force=False)

@@ -1,0 +1,48 @@
+"""`ddnd split`: a file for each body's owner, and accounts for the broker."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ddnd._cli import options
+from ddnd._cli.output.streams import count, say
+
+
+def split(
+    scenario: options.ScenarioName,
+    folder: Annotated[Path, Option("--output", "-o", metavar="DIR", help="A new or empty folder.")],
+    port: Annotated[int, Option(metavar="N", min=1, max=65535, help="The broker's port on its own host.")] = 1883,
+    algorithm: options.AlgorithmName = None,
+    name: options.RunName = None,
+    live: options.Live = False,
+    pace: options.Pace = None,
+    seed: options.Seed = None,
+    tolerance: options.Tolerance = None,
+    max_rounds: options.MaxRounds = None,
+    gain: options.Gains = None,
+) -> None:
+    """Write a file for each body with only its own devices, and Mosquitto's accounts and access rules."""
+    from ddnd._cli.scenario_argument import load_whole
+    from ddnd._deployment.folder import write_deployment
+    from ddnd._hosting.settings import Settings
+
+    chosen = options.given(algorithm=algorithm, run=name, live=live, pace=pace)
+    chosen |= options.given(seed=seed, tolerance=tolerance, max_rounds=max_rounds)
+    settings = Settings(**chosen, gains=options.read_gains(gain or ()))
+    files = write_deployment(load_whole(scenario), settings, folder, port)
+
+    def with_account(secrets: Path, command: str) -> str:
+        # Without a slash in it, a shell would look for the file on PATH.
+        path = str(secrets) if secrets.parent.parts else f"./{secrets}"
+        return f"  (set -a; . {shlex.quote(path)}; ddnd {command} --broker mqtt://127.0.0.1:{port})"
+
+    first = next(iter(files.values()))
+    say(f"Split into {count(len(files), 'body', 'bodies')} in {folder}. Give each owner its .yaml and its .env alone.")
+    say("Start the broker:")
+    say(f"  (cd {shlex.quote(str(folder / 'broker'))} && mosquitto -c mosquitto.conf)")
+    say("Start every body, in any order, like this one:")
+    say(with_account(first.with_suffix(".env"), f"agent {shlex.quote(str(first))}"))
+    say("Watch, or give commands with operator.env:")
+    say(with_account(folder / "accounts" / "watcher.env", "watch"))

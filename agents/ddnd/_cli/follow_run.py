@@ -1,0 +1,115 @@
+"""The work of `ddnd watch`."""
+
+import asyncio
+import sys
+import time
+
+from ddnd._cli.find_run import SILENCE, only_active
+from ddnd._cli.output.event_text import RepeatFilter, describe_event, describe_state
+from ddnd._cli.output.result_tables import price_table
+from ddnd._cli.output.streams import NO_SOLUTION, note, say_json
+from ddnd._cli.output.text_table import Ticker, show_tables
+from ddnd._cli.signals import stop_on_signal
+from ddnd._hosting.listener import Event
+from ddnd._hosting.observer import Observer, View, find_runs
+from ddnd._model.errors import show
+from ddnd._model.result import ByCarrier
+from ddnd._transport.broker import Broker
+from ddnd._transport.payloads import StatusReport
+
+_TICK = 0.1
+_LAST_WORDS = 0.5
+"""Seconds for the other processes' final prices to follow the status."""
+_LIVE_ROWS = 15
+
+
+class Watcher:
+    def __init__(self, broker: Broker, as_json: bool) -> None:
+        self._broker, self._as_json = broker, as_json
+        self._ticker = Ticker(sys.stdout)
+        self._events: list[Event] = []
+        self._shown: StatusReport | None = None
+        self._gist = ""
+        self._repeats = RepeatFilter()
+
+    async def follow(self, name: str | None) -> int:
+        """The exit status: the run's own, or 0 if the user stops watching."""
+        task = asyncio.create_task(self._follow(name))
+        with stop_on_signal(task.cancel):
+            await asyncio.wait([task])
+        self._ticker.close()
+        return 0 if task.cancelled() else task.result()
+
+    async def _follow(self, name: str | None) -> int:
+        runs = await find_runs(self._broker)
+        over = {status.session for status in runs.values() if status.ended}
+        if name is None:
+            name = await only_active(self._broker, runs) or await self._next_run(runs)
+        elif name in runs and runs[name].ended:
+            note(f"An earlier run {show(name)} ended as {runs[name].status}. Waiting for a new one.")
+        note(f"Watching {show(name)} at {self._broker.url}.")
+
+        clock = asyncio.get_running_loop().time
+        async with Observer(self._broker, name, self._events.append).watching() as observer:
+            start, silent = clock(), False
+            while True:
+                await asyncio.sleep(_TICK)
+                self._tell_events()
+                view = observer.view()
+                status = view.status if view.status and view.status.session not in over else None
+                if status and status.ended:
+                    break
+                was_silent, silent = silent, clock() - (observer.heard_at or start) > SILENCE
+                if silent and not was_silent:
+                    self._ticker.close()
+                    note(f"{'No agent speaks' if observer.connected else 'The broker has gone'}. Waiting.")
+                elif status and observer.heard_at and not silent:  # What was retained may be a dead run's.
+                    self._show(view, status)
+            await asyncio.sleep(_LAST_WORDS)
+            self._tell_events()
+            later = observer.view()
+            view = later if later.status == status else view
+        self._ticker.close()
+        self._show(view, status)
+        return 0 if status.status == "converged" else NO_SOLUTION
+
+    async def _next_run(self, before: dict[str, StatusReport]) -> str:
+        """A short run may begin and end between two looks."""
+        note(f"No run is under way at {self._broker.url}. Waiting for one.")
+        while True:
+            for name, status in (await find_runs(self._broker, wait=float("inf"))).items():
+                if status != before.get(name):
+                    return name
+
+    def _tell_events(self) -> None:
+        for event in self._events:
+            if self._as_json:
+                say_json(event)
+            elif self._repeats.is_new(event, time.monotonic()):
+                self._ticker.print(describe_event(event))
+        self._events.clear()
+
+    def _show(self, view: View, status: StatusReport) -> None:
+        before, self._shown = self._shown, status
+        prices: ByCarrier = {}
+        for key, report in sorted(view.prices.items(), key=lambda item: (len(item[0].partition("/")[0]), item[0])):
+            body, _, carrier = key.partition("/")
+            prices.setdefault(body, {})[carrier] = report.price
+        residual = max((report.residual or 0.0 for report in view.readings.values()), default=None)
+        if self._as_json:
+            if status != before:
+                keys = {"status", "round", "period", "paused", "ended"}
+                say_json(status.model_dump(include=keys) | {"residual": residual, "prices": prices})
+            return
+        state = "paused" if status.paused else status.status
+        line = describe_state(status.round, status.period, status.periods, state, residual, prices)
+        if status.ended:
+            self._ticker.print(f"The run has ended. {line}")
+            show_tables([price_table(prices)] if prices else [])
+        else:
+            # A small market can move and settle again between two statuses, so new prices at rest are news too.
+            gist = (
+                state if state == "running" else describe_state(0, status.period, status.periods, state, None, prices)
+            )
+            turned, self._gist = gist != self._gist, gist
+            self._ticker.update(line, price_table(prices, _LIVE_ROWS), urgent=turned, calm=state != "running")

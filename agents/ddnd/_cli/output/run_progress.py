@@ -1,0 +1,105 @@
+"""Shows how the agents of this process are getting on, on standard error."""
+
+import asyncio
+import shlex
+import sys
+import time
+from urllib.parse import urlsplit
+
+from ddnd._cli.output.event_text import RepeatFilter, describe_event, describe_state
+from ddnd._cli.output.text_table import Ticker
+from ddnd._hosting.listener import Event, Listener, Outcome, Sample, Sampling
+from ddnd._model.carriers import CARRIERS
+from ddnd._model.names import body_of
+from ddnd._model.result import ByCarrier, Result
+from ddnd._transport.topics import Topics
+
+_VERDICTS = ("converged", "infeasible", "unroutable", "not_converged")
+_CHATTER = ("lost", "found", "no_solution", "diverged", "absent", "rejoined")
+_SLOW_START = 2.0
+_MOST_CHATTER = 8
+"""Lines a second. One fault can make hundreds of agents speak."""
+
+
+class Progress(Listener):
+    def __init__(self, periods: int, live: bool, embedded: bool = False, part: bool = False) -> None:
+        # A sample costs a fraction of a round. A live run has time to spare, and may be slow.
+        self.sampling = Sampling(every=4, growth=0.02, most=16) if live else Sampling(every=8, growth=0.25, most=32)
+        self._periods, self._live, self._embedded = periods, live, embedded
+        self._part, self._service = part, live and part
+        """A service shares a log with the other parts, and so writes only when something happens."""
+        self._ticker = Ticker(sys.stderr)
+        self._samples: dict[str, Sample] = {}
+        self._repeats = RepeatFilter()
+        self._round = 0
+        self._status = "running"
+        self._due = time.monotonic() + 0.3
+        self._second = self._chatter = 0
+
+    def started(self, run: str, broker: str | None) -> None:
+        if self._part:
+            asyncio.get_running_loop().call_later(_SLOW_START, self._explain_delay, broker)
+        if broker and self._embedded:
+            address, topic = urlsplit(broker), shlex.quote(Topics(run).prefix + "price/#")
+            if sys.platform == "win32":
+                topic = topic.replace("'", '"')
+            self.print(f"Embedded broker: {broker}")
+            self.print(f"  mosquitto_sub -h {address.hostname} -p {address.port} -v -t {topic}")
+            if self._live:
+                self.print(f"  ddnd watch --broker {broker}\n  ddnd fault --broker {broker} list")
+        if self._live and not self._service:
+            self.print("The run is live: it goes on until Ctrl-C.")
+
+    def event(self, event: Event) -> None:
+        kind = event["event"]
+        if kind == "no_solution" and not self._live:  # The run's last lines say more.
+            return
+        if kind in _CHATTER:
+            second = int(time.monotonic())
+            self._second, self._chatter = second, self._chatter + 1 if second == self._second else 0
+            if self._chatter == _MOST_CHATTER:
+                self.print("(and more such events)")
+            if self._chatter >= _MOST_CHATTER:
+                return
+        if kind not in _VERDICTS and self._repeats.is_new(event, time.monotonic()):
+            self.print(describe_event(event))
+        if kind in ("running", "applied"):
+            self._status = "running"
+
+    def outcome(self, outcome: Outcome) -> None:
+        sample = outcome.sample
+        if self._live and sample.period + 1 == self._periods and outcome.status not in ("not_converged", self._status):
+            self._status = outcome.status
+            self._show(sample, urgent=True)
+
+    def sample(self, sample: Sample) -> None:
+        if sample.round > self._round:  # The first of a round: the others have all reported the one before.
+            self._round = sample.round
+            if (now := time.monotonic()) >= self._due:
+                self._due = now + 0.1
+                self._show(sample)
+        self._samples[sample.agent] = sample
+
+    def finished(self, result: Result) -> None:
+        self._ticker.close()
+
+    def print(self, line: str) -> None:
+        self._ticker.print(line)
+
+    def _explain_delay(self, broker: str | None) -> None:
+        if not self._samples:
+            self.print(f"Waiting for the broker at {broker}.")
+
+    def _show(self, latest: Sample, urgent: bool = False) -> None:
+        samples = self._samples.values()
+        prices: ByCarrier = {
+            body_of(sample.agent): {CARRIERS[carrier]: sample.reading.price[carrier] for carrier in sample.prices}
+            for sample in samples
+            if sample.prices and sample.reading
+        }
+        residual = max((sample.residual for sample in samples), default=None)
+        line = describe_state(latest.round, latest.period, self._periods, self._status, residual, prices)
+        if urgent:
+            self._ticker.print(line)
+        else:
+            self._ticker.update(line, calm=self._service or self._status != "running")

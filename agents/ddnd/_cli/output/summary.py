@@ -1,0 +1,70 @@
+"""The end of a run's output: the tables, the verdict and the exit status."""
+
+from collections.abc import Iterator
+
+from ddnd._cli.output.result_tables import result_tables
+from ddnd._cli.output.streams import NO_SOLUTION, count, note, say, say_json
+from ddnd._cli.output.text_table import Figures, show_tables
+from ddnd._model.result import Result
+from ddnd._model.scenario import Scenario
+from ddnd._reference.assessment import Assessment, total_cost
+
+_VERDICTS = {
+    "converged": "Converged",
+    "infeasible": "No solution (infeasible)",
+    "unroutable": "No solution (unroutable)",
+    "not_converged": "Not converged",
+}
+
+
+def conclude(
+    answer: Assessment, scenario: Scenario | None, as_json: bool, seconds: float, signal: int | None = None
+) -> int:
+    """Print a result, and return the exit status. `signal` stopped the run; a part of a run has no scenario."""
+    result = answer.result
+    if as_json:
+        say_json(answer.as_json())
+    elif tables := list(result_tables(result, scenario)):
+        show_tables(tables)
+        say()
+    solved = result.status == "converged"
+    for line in _verdict(answer, seconds, signal is not None, whole=scenario is not None):
+        (say if solved and not as_json else note)(line)
+    if solved:
+        return 0
+    return 128 + signal if signal and result.status == "not_converged" else NO_SOLUTION
+
+
+def _verdict(answer: Assessment, seconds: float, stopped: bool, whole: bool) -> Iterator[str]:
+    result = answer.result
+    rounds = sum(period.rounds for period in result.periods)
+    effort = f"{count(rounds, 'round')} and {seconds:.1f} s" if rounds else f"{seconds:.2f} s"
+    if result.status != "converged":
+        heading = "Stopped before converging" if stopped and result.status == "not_converged" else None
+        yield f"{heading or _VERDICTS[result.status]}{_failed_period(result)}, after {effort}."
+        if answer.status_from == "reference" and rounds and result.status != "not_converged":
+            yield "The agents were stopped unconverged: this status and its explanation are the central reference's."
+        if answer.reason:
+            yield answer.reason
+        elif not whole and result.status != "not_converged":
+            yield f"For the cause, ask `ddnd solve --formulation {answer.formulation}` about the whole scenario."
+        return
+    cost = total_cost(result)
+    money = Figures([cost], digits=7)
+    what = "Total cost" if whole else "Cost of these agents"
+    how = "Converged, and was stopped" if stopped else "Converged" if rounds else "Solved centrally"
+    yield f"{how} after {effort}. {what}: {money(cost)}"
+    if answer.error is not None:
+        yield f"Largest relative error against the central reference ({answer.formulation}): {answer.error:.1e}"
+    elif answer.where:
+        yield f"The central reference ({answer.formulation}) does not confirm this result: {answer.where}."
+    if answer.premium is not None and money.is_zero(answer.premium):
+        yield "The uniform price costs no more than the joint optimum."
+    elif answer.premium is not None:
+        difference = f"{money(abs(answer.premium))} {'more' if answer.premium > 0 else 'less'}"
+        yield f"The uniform price costs {difference} than the joint optimum, which --algorithm nodal finds."
+
+
+def _failed_period(result: Result) -> str:
+    index = next((index for index, period in enumerate(result.periods) if period.status != "converged"), 0)
+    return f" in period {index}" if index else ""

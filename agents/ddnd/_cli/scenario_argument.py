@@ -1,0 +1,52 @@
+"""What SCENARIO may be: a scenario, one body's file, or a record."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ddnd._cli.output.text_table import progress_if_slow
+from ddnd._files.scenario_file import load_scenario
+from ddnd._hosting.settings import Settings
+from ddnd._model.errors import InputError
+from ddnd._model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from ddnd._deployment.body_file import BodyFile
+
+
+def load_any(source: str) -> "Scenario | BodyFile":
+    """A scenario is tried first, so that the usual case is read only once."""
+    with progress_if_slow(lambda: f"Reading {source}"):
+        try:
+            return load_scenario(source)
+        except InputError:
+            from ddnd._deployment.body_file import is_body_file, load_body_file
+
+            if not is_body_file(source):
+                raise
+        return load_body_file(source)
+
+
+def load_whole(source: str) -> Scenario:
+    if isinstance(found := load_any(source), Scenario):
+        return found
+    raise InputError(
+        f"{source}: this is one body's file from `ddnd split`. Start it with: ddnd agent FILE --broker URL"
+    )
+
+
+def load_run(source: str, chosen: Mapping[str, Any]) -> tuple[Scenario, Settings]:
+    """A record repeats its own settings, but for those that the user has chosen."""
+    if Path(source).is_dir():
+        from ddnd._records.record import is_record, open_record
+
+        if is_record(source):
+            scenario, settings = open_record(source).replay()
+            same_method = chosen.get("algorithm", settings.algorithm) == settings.algorithm
+            gains = {**(settings.gains if same_method else {}), **chosen.get("gains", {})}
+            needs_broker = "broker" in chosen or chosen.get("workers", 1) > 1
+            transport = "mqtt" if needs_broker else settings.transport
+            return scenario, replace(settings, **{"transport": transport, **chosen, "gains": gains})
+    settings = Settings(**chosen)
+    return load_whole(source), settings

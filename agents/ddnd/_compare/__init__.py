@@ -1,0 +1,1 @@
+"""`ddnd compare`: what each of several algorithms spends to reach the optimum."""

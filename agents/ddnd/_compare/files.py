@@ -1,0 +1,35 @@
+"""A comparison kept in a folder."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from ddnd._compare.comparison import MEASURES, Comparison
+from ddnd._model.errors import InputError
+from ddnd._records.csv_tables import TableWriter, cell
+
+
+def claim_folder(folder: Path) -> None:
+    """Before anything runs, make sure that the results will have a place and replace nothing."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"--out {folder}: this is not an empty folder. Name a new one, or remove this one.")
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def write_comparison(comparison: Comparison, folder: Path) -> None:
+    """comparison.json, and as tidy CSV, table.csv for Table I and ace.csv for Figure 4."""
+    (folder / "comparison.json").write_bytes(json.dumps(comparison.as_json()).encode() + b"\n")
+    table = TableWriter(folder / "table.csv", ("algorithm", "formulation", "ace", *MEASURES))
+    curves = TableWriter(folder / "ace.csv", ("algorithm", "round", "simulated_seconds", "ace"))
+    for entry in comparison.entries:
+        name, unit = cell(entry.name), entry.round_seconds
+        for effort in entry.efforts:
+            numbers = (getattr(effort, column) for column in ("ace", *MEASURES))
+            table.rows.append(_row(f"{name},{entry.formulation}", numbers))
+        curves.rows += [_row(name, (round, unit and round * unit, ace)) for round, ace in entry.curve]
+    table.flush()
+    curves.flush()
+
+
+def _row(names: str, numbers: Iterable[float | None]) -> str:
+    return ",".join([names, *("" if number is None else f"{number:.12g}" for number in numbers)]) + "\n"

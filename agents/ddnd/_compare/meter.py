@@ -1,0 +1,121 @@
+"""Follows one run: its distance from the optimum, (48), and what it has spent to get there."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import log
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddnd._hosting.listener import Listener, Sample, Sampling
+from ddnd._model.carriers import CARRIERS
+from ddnd._model.network import Network
+from ddnd._model.result import PeriodResult
+from ddnd._model.scenario import Scenario
+from ddnd._transport.frames import Frame, encode
+
+SAMPLING = Sampling(every=1, growth=1 / 128, most=2**20)
+"""Every round at first, and then often enough to place a round within 1 %."""
+_EXACT = 1e-16
+
+_State = NDArray[np.float64]
+
+
+class Layout:
+    """Puts every injection and flow into one vector, and measures (48) between two such."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        network = Network(scenario)
+        for event in scenario.events:
+            network.apply(event)
+        self.agents = {name: 3 * index for index, name in enumerate(network.agents)}
+        self.lines = {name: 3 * len(self.agents) + index for index, name in enumerate(scenario.lines)}
+        self.size = 3 * len(self.agents) + len(self.lines)
+        self._by_carrier = [
+            [self.lines[name] for name, line in scenario.lines.items() if line.carrier == carrier]
+            for carrier in CARRIERS
+        ]
+
+    def state(self, period: PeriodResult) -> _State:
+        state = np.zeros(self.size)
+        for agent, injections in period.injections.items():
+            for carrier, value in injections.items():
+                state[self.agents[agent] + CARRIERS.index(carrier)] = value
+        for line, flow in period.flows.items():
+            state[self.lines[line]] = flow
+        return state
+
+    def ace(self, state: _State, optimum: _State) -> float:
+        """(48). A run that has blown up is as far away as a float can say."""
+        error = np.nan_to_num(state - optimum, nan=1e100).clip(-1e100, 1e100)
+        dispatch = np.linalg.norm(error[: 3 * len(self.agents)]) / len(self.agents)
+        delivery = sum(np.linalg.norm(error[places]) / len(places) for places in self._by_carrier if places)
+        return log(max(float(dispatch + delivery), _EXACT))
+
+
+@dataclass(slots=True)
+class Snapshot:
+    """All agents after one round."""
+
+    round: int
+    state: _State
+    agents: int = 0
+    """Those that have got this far."""
+    seconds: float = 0.0
+    """When the last of them did."""
+
+
+@dataclass(slots=True)
+class Traffic:
+    """What was published for each round."""
+
+    messages: Counter[int] = field(default_factory=Counter)
+    bytes: Counter[int] = field(default_factory=Counter)
+
+    def before(self, round: int) -> tuple[int, int]:
+        return sum(self.messages[r] for r in range(round)), sum(self.bytes[r] for r in range(round))
+
+
+class Meter(Listener):
+    """Its clock starts with the first message, and stands still while it does its own work."""
+
+    sampling = SAMPLING
+    wants_frames = True
+
+    def __init__(self, scenario: Scenario, layout: Layout, on_snapshot: Callable[[Snapshot], None]) -> None:
+        self.snapshots: list[Snapshot] = []
+        self.traffic = Traffic()
+        self._layout, self._on_snapshot = layout, on_snapshot
+        self._agents = set(scenario.agents())
+        self._open: dict[int, Snapshot] = {}
+        self._start = 0.0
+
+    def frame(self, agent: str, frame: Frame) -> None:
+        now = perf_counter()
+        self.traffic.messages[frame["round"]] += 1
+        self.traffic.bytes[frame["round"]] += len(encode(frame))
+        self._start = (self._start or now) + (perf_counter() - now)
+
+    def sample(self, sample: Sample) -> None:
+        now = perf_counter()
+        self._agents.add(sample.agent)
+        if SAMPLING.after(sample.round - 1) == sample.round:
+            self._add(sample, now - self._start)
+        self._start += perf_counter() - now
+
+    def _add(self, sample: Sample, seconds: float) -> None:
+        layout, round = self._layout, sample.round
+        if (snapshot := self._open.get(round)) is None:
+            snapshot = self._open[round] = Snapshot(round, np.zeros(layout.size))
+        snapshot.agents, snapshot.seconds = snapshot.agents + 1, seconds
+        if sample.reading and (first := layout.agents.get(sample.agent)) is not None:
+            snapshot.state[first : first + 3] = sample.reading.injection
+            for line, flow in sample.reading.flows.items():
+                snapshot.state[layout.lines[line]] += flow / 2  # The mean of its two ends, as in a result.
+        if snapshot.agents == len(self._agents):
+            # A round just before a join never has everybody, and is complete once a later one is.
+            for done in sorted(earlier for earlier in self._open if earlier <= round):
+                self.snapshots.append(self._open.pop(done))
+                self._on_snapshot(self.snapshots[-1])

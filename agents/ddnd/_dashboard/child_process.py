@@ -1,0 +1,57 @@
+"""The dashboard of `ddnd run`, in a process of its own, so that no browser can hold up the agents' loop."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from ddnd._hosting.event_loop import run_blocking, start_module
+from ddnd._model.errors import InputError
+from ddnd._transport.broker import Broker, BrokerError
+
+USUAL_PORT = 8080
+
+
+@asynccontextmanager
+async def dashboard_beside(broker_url: str, run: str, port: int = USUAL_PORT) -> AsyncIterator[str]:
+    """Gives the address to open: on loopback, at `port` or else at a free one."""
+    pipe = asyncio.subprocess.PIPE
+    process = await start_module(__name__, broker_url, run, str(port), stdin=pipe, stdout=pipe)
+    assert process.stdout
+    try:
+        if not (url := (await process.stdout.readline()).decode().strip()):
+            raise InputError("--dashboard: it did not start, for the reason above.")
+        yield url
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        await process.communicate()
+
+
+def _end_with_parent() -> None:
+    """The pipe closes however the parent ends. There is nothing to save."""
+    os.read(0, 1)
+    os._exit(0)
+
+
+def _main(broker_url: str, run: str, port: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    from ddnd._dashboard.server import Options, serve
+
+    def announce(url: str) -> None:
+        print(url, flush=True)
+        if sys.platform != "win32":
+            os.nice(5)  # where cores are short, the agents come first
+
+    try:
+        run_blocking(serve(Broker.parse(broker_url), Options(run=run, ports=(int(port), 0)), announce))
+    except (InputError, BrokerError) as error:
+        sys.exit(f"Dashboard: {error}")
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

@@ -1,0 +1,128 @@
+"""What the dashboard remembers of one run: the latest picture, and a recent past of bounded length.
+
+Browsers pull. Each sends the cursor of its last answer and gets what has changed since, so the server
+keeps nothing for any browser, and a slow one merely asks less often.
+"""
+
+from collections import deque
+from itertools import count
+from secrets import token_hex
+from statistics import median
+
+from ddnd._dashboard.event_log import Journal
+from ddnd._dashboard.snapshot import Atlas, Json, Picture
+from ddnd._hosting.listener import Event
+from ddnd._hosting.observer import View
+from ddnd._model.carriers import CARRIERS
+from ddnd._transport.payloads import InfoReport
+
+TICK = 0.25
+"""Seconds between pictures. The agents publish no more often."""
+MOST_SAMPLES = 720
+MOST_CHARTED_BODIES = 8
+"""Beyond this, the charts show the lowest, the median and the highest price."""
+
+_SILENT_TURNS = 4
+_SILENT_SECONDS = 3.0
+_SILENT_SECONDS_PER_AGENT = 0.004
+"""The agents of a large process take turns to publish."""
+_NOTHING = View(None, [], {}, {}, {})
+
+
+class Board:
+    _view: View
+    _atlas: Atlas
+
+    def __init__(self) -> None:
+        self._stamps = count(1)
+        self._start_afresh()
+
+    @property
+    def status(self) -> str | None:
+        return self._view.status.status if self._view.status else None
+
+    def hear(self, event: Event) -> None:
+        self._unfiled.append(event)
+
+    def update(self, view: View, now: float) -> None:
+        if view.status is None:  # without it, this run's retained messages cannot be told from older ones
+            view = _NOTHING
+        before = self._view.status
+        if before and (not view.status or view.status.session != before.session):
+            self._start_afresh(self._unfiled)
+        self._view, self._stamp = view, next(self._stamps)
+        if view.info != self._info:
+            self._redraw(view)
+        self._picture = Picture(self._atlas, view, self._find_silent(now))
+        if view.status:
+            self._file_events()
+            self._take_sample(view.status.round)
+
+    def since(self, cursor: str, body: str | None = None) -> Json:
+        epoch, _, stamp = cursor.partition(".")
+        known = epoch == self._epoch and stamp.isdecimal() and len(stamp) < 20
+        seen = int(stamp) if known else -1
+        status = self._view.status
+        news: Json = {
+            "cursor": f"{self._epoch}.{self._stamp}",
+            "afresh": not known,
+            "status": status.model_dump() if status else None,
+            "faults": [fault.model_dump(exclude_none=True) for fault in self._view.faults],
+            "overview": self._picture.overview(),
+            "inside": self._picture.inside(body) if body is not None else None,
+            "samples": [sample for taken, sample in self._samples if taken > seen],
+            "most_samples": MOST_SAMPLES,
+        }
+        if self._atlas_stamp > seen:
+            news["atlas"] = self._atlas.as_json()
+        if self._journal_stamp > seen:
+            news["log"], news["marks"] = list(self._journal.entries), list(self._journal.marks)
+        return news
+
+    def _start_afresh(self, unfiled: deque[Event] | None = None) -> None:
+        """Events carry no session, so they wait for the next status to say whose they are."""
+        self._unfiled = unfiled or deque(maxlen=10_000)
+        self._epoch = token_hex(4)
+        self._view = _NOTHING
+        self._info: dict[str, InfoReport] = {}
+        self._atlas = Atlas(_NOTHING)
+        self._picture = Picture(self._atlas, _NOTHING)
+        self._journal = Journal()
+        self._samples: deque[tuple[int, Json]] = deque(maxlen=MOST_SAMPLES)
+        self._heard: dict[str, tuple[object, tuple[float, ...]]] = {}
+        self._stamp = self._atlas_stamp = self._journal_stamp = 0
+
+    def _redraw(self, view: View) -> None:
+        """Limits change with every period, and the map seldom."""
+        atlas = Atlas(view)
+        if atlas.as_json() != self._atlas.as_json():
+            self._atlas_stamp = self._stamp
+        self._atlas, self._info = atlas, view.info
+
+    def _find_silent(self, now: float) -> set[str]:
+        """Those who have said nothing while another spoke several times. If all are quiet, the last picture stands."""
+        before, self._heard = self._heard, {}
+        for name, reading in self._view.readings.items():
+            last, times = before.get(name, (None, (now,) * _SILENT_TURNS))
+            self._heard[name] = reading, times if reading is last else (*times[1:], now)
+        overtaken = max((times[0] for _, times in self._heard.values()), default=now)
+        patience = _SILENT_SECONDS + _SILENT_SECONDS_PER_AGENT * len(self._heard)
+        return {name for name, (_, times) in self._heard.items() if times[-1] < min(overtaken, now - patience)}
+
+    def _file_events(self) -> None:
+        while self._unfiled:
+            self._journal.add(self._unfiled.popleft())
+            self._journal_stamp = self._stamp
+
+    def _take_sample(self, round: int) -> None:
+        if self._samples and round <= self._samples[-1][1]["round"]:
+            return
+        by_body = {body: self._picture.prices(body) for body in self._atlas.members}
+        prices = {}
+        for carrier in CARRIERS:
+            series = {body: each[carrier] for body, each in by_body.items() if carrier in each}
+            if series and len(by_body) > MOST_CHARTED_BODIES:
+                values = series.values()
+                series = {"highest": max(values), "median": median(values), "lowest": min(values)}
+            prices[carrier] = list(series.items())
+        self._samples.append((self._stamp, {"round": round, "prices": prices, "residual": self._picture.residual}))

@@ -1,0 +1,170 @@
+"""Turns what the agents have published into what the page draws. Nothing here is solved or estimated."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from typing import Any
+
+from ddnd._hosting.observer import View
+from ddnd._model.carriers import CARRIERS
+from ddnd._model.names import Link, body_of, is_router, link_between, router_of
+from ddnd._model.network import connected_parts
+from ddnd._transport.payloads import FaultReport, LineReport
+
+Json = dict[str, Any]
+
+_FULL = 0.999
+"""The share of its capacity from which a line counts as congested."""
+
+
+class Atlas:
+    """Who and what there is. An agent that has said nothing yet is known from its neighbours."""
+
+    def __init__(self, view: View) -> None:
+        self.links: list[Link] = sorted(
+            {link_between(name, other) for name, info in view.info.items() for other in info.neighbours}
+        )
+        self.agents = sorted({*view.info, *(name for link in self.links for name in link)}, key=_in_reading_order)
+        self.members: dict[str, list[str]] = {}
+        for name in self.agents:
+            self.members.setdefault(body_of(name), []).append(name)
+        lines = {line.name: line for info in view.info.values() for line in info.lines}
+        self.lines: list[LineReport] = [
+            lines[name]
+            for name in sorted(lines, key=_in_reading_order)
+            if lines[name].source in self.members and lines[name].target in self.members
+        ]
+        used = {carrier for info in view.info.values() for carrier in info.limits}
+        self.carriers = [carrier for carrier in CARRIERS if carrier in used]
+        self.router_links = [link for link in self.links if body_of(link[0]) != body_of(link[1])]
+        self.intact_parts = connected_parts(self.agents, self.links)
+
+    def as_json(self) -> Json:
+        return {
+            "carriers": self.carriers,
+            "bodies": list(self.members),
+            "lines": [line.model_dump(by_alias=True) for line in self.lines],
+            "links": self.router_links,
+        }
+
+
+class Picture:
+    """One moment of a run. `silent` names the agents whose processes have stopped publishing."""
+
+    def __init__(self, atlas: Atlas, view: View, silent: Collection[str] = ()) -> None:
+        self._atlas, self._view = atlas, view
+        self._link_faults = {link_between(*fault.link): fault for fault in view.faults if fault.link}
+        self._tripped = {fault.line for fault in view.faults if fault.do == "trip"}
+        self._killed = {fault.agent for fault in view.faults if fault.do == "kill"}
+        self._living = {
+            name: reading
+            for name in atlas.agents
+            if (reading := view.readings.get(name)) and reading.alive
+            if name not in self._killed and name not in silent
+        }
+        open_links = (link for link in atlas.links if not _is_cut(self._link_faults.get(link)))
+        parts = connected_parts(self._living, open_links)
+        self._part_of = {name: index for index, part in enumerate(parts) for name in part}
+        self._islanded = self._find_islanded()
+
+    @property
+    def residual(self) -> float | None:
+        return max((each.residual for each in self._living.values() if each.residual is not None), default=None)
+
+    def prices(self, body: str) -> dict[str, float]:
+        """The broker retains a dead body's last prices, which are nobody's any more."""
+        if not self._speaker(body):
+            return {}
+        reports = ((carrier, self._view.prices.get(f"{body}/{carrier}")) for carrier in CARRIERS)
+        return {carrier: report.price for carrier, report in reports if report}
+
+    def overview(self) -> Json:
+        """In the atlas's order."""
+        atlas = self._atlas
+        return {
+            "bodies": [self._body(body) for body in atlas.members],
+            "lines": [self._line(line) for line in atlas.lines],
+            "links": [self._link(link) for link in atlas.router_links],
+        }
+
+    def inside(self, body: str) -> Json | None:
+        if body not in self._atlas.members:
+            return None
+        return {
+            "name": body,
+            "agents": [self._agent(name) for name in self._atlas.members[body]],
+            "links": [{"ends": link, **self._link(link)} for link in self._atlas.links if body in map(body_of, link)],
+        }
+
+    def _find_islanded(self) -> set[str]:
+        """Of what was once connected, the largest remaining part is the mainland."""
+        islanded = set()
+        for intact in self._atlas.intact_parts:
+            living = [name for name in intact if name in self._part_of]
+            for mainland, _ in Counter(self._part_of[name] for name in living).most_common(1):
+                islanded |= {name for name in living if self._part_of[name] != mainland}
+        return islanded
+
+    def _speaker(self, body: str) -> str | None:
+        return next((name for name in self._atlas.members[body] if name in self._living), None)
+
+    def _state(self, agent: str) -> str:
+        if agent not in self._living:
+            return "dead" if agent in self._killed else "silent"
+        return "islanded" if agent in self._islanded else "ok"
+
+    def _body(self, body: str) -> Json:
+        members = self._atlas.members[body]
+        state = self._state(self._speaker(body) or members[0])
+        troubles = (self._living[name].trouble for name in members if name in self._living)
+        # Until the agents agree on a verdict, a price at its bound may be a passing swing.
+        settled = self._view.status and self._view.status.status != "running"
+        return {
+            "state": state,
+            "prices": self.prices(body),
+            "down": sum(name not in self._living for name in members),
+            "inner_faults": sum(body_of(one) == body == body_of(other) for one, other in self._link_faults),
+            "trouble": next(filter(None, troubles), None) if settled else None,
+        }
+
+    def _line(self, line: LineReport) -> Json:
+        source, target = router_of(line.source), router_of(line.target)
+        if line.name in self._tripped:
+            return {"state": "tripped", "flow": 0.0}
+        if source not in self._living or self._part_of[source] != self._part_of.get(target):
+            return {"state": "idle", "flow": 0.0}
+        flow = self._living[source].flows.get(line.name, 0.0)
+        full = line.capacity is not None and abs(flow) >= _FULL * line.capacity
+        return {"state": "congested" if full else "ok", "flow": flow}
+
+    def _link(self, link: Link) -> Json:
+        if fault := self._link_faults.get(link):
+            return {"state": "cut" if _is_cut(fault) else "lossy"}
+        return {"state": "ok" if all(name in self._living for name in link) else "idle"}
+
+    def _agent(self, name: str) -> Json:
+        info, reading = self._view.info.get(name), self._living.get(name)
+        outputs = [
+            {"carrier": carrier, "low": low, "high": high, "value": reading.injection.get(carrier) if reading else None}
+            for carrier, (low, high) in (info.limits.items() if info else ())
+        ]
+        return {
+            "name": name,
+            "kind": info.kind if info else "unknown",
+            "state": self._state(name),
+            "outputs": outputs,
+            "soc": reading.soc if reading else None,
+        }
+
+
+def _is_cut(fault: FaultReport | None) -> bool:
+    return fault is not None and (fault.do == "cut" or fault.loss == 1)
+
+
+def _in_reading_order(name: str) -> tuple[object, ...]:
+    """EB2 before EB10, and a router before its body's participants."""
+
+    def padded(text: str) -> str:
+        return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), text)
+
+    return padded(body_of(name)), body_of(name), not is_router(name), padded(name), name

@@ -1,0 +1,1 @@
+"""`ddnd split`: a file for each body's owner, and accounts for the broker."""

@@ -1,0 +1,103 @@
+"""Who may use which of a run's topics, and how agents get their passwords."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import chain, count, takewhile
+from secrets import token_hex
+
+from ddnd._hosting.plan import AgentPlan, Plan
+from ddnd._model.commands import Join
+from ddnd._model.errors import InputError, listing
+from ddnd._model.names import body_of, is_router
+from ddnd._transport.topics import Topics, escape
+
+VARIABLE = "DDND_ACCOUNTS"
+_LONGEST_VALUE = 30_000
+"""Characters. No program starts on Linux with a variable over 128 KiB, and Windows allows 32,767 characters."""
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    username: str
+    reads: tuple[str, ...]
+    writes: tuple[str, ...] = ()
+    password: str = field(default_factory=lambda: token_hex(16), repr=False)
+
+
+def agent_accounts(plan: Plan) -> dict[str, Account]:
+    """A new account for each agent of a whole run."""
+    neighbours = {agent.name: [*agent.neighbours, *agent.clock_links] for agent in plan.agents}
+    for order in plan.terms.script:
+        if order.do == "join":
+            newcomer, *links = order.names
+            neighbours[newcomer] = links
+            for name in links:
+                neighbours[name].append(newcomer)
+    return {agent.name: _agent_account(agent, neighbours, Topics(plan.terms.run)) for agent in plan.agents}
+
+
+def people_accounts(run: str) -> list[Account]:
+    """A watcher, and an operator who may also give commands. Neither hears what agents tell each other."""
+    topics = Topics(run)
+    public = (*map(topics.of, ("status", "faults", "events")), *map(topics.all, ("price", "info", "reading")))
+    return [Account("watcher", public), Account("operator", public, (topics.of("control"),))]
+
+
+def agents_environment(accounts: Iterable[Account]) -> str:
+    """Lines that need no quoting for a shell, for `docker --env-file` or for systemd.
+
+    A long list goes on in DDND_ACCOUNTS_2, DDND_ACCOUNTS_3 and so on.
+    """
+    values = [""]
+    for account in accounts:
+        entry = f"{account.username}:{account.password},"
+        if len(values[-1]) + len(entry) > _LONGEST_VALUE:
+            values.append("")
+        values[-1] += entry
+    return "".join(f"{name}={value[:-1]}\n" for name, value in zip(_variables(), values, strict=False))
+
+
+def person_environment(account: Account) -> str:
+    return f"DDND_USERNAME={account.username}\nDDND_PASSWORD={account.password}\n"
+
+
+def accounts_from_environment(plan: Plan) -> dict[str, tuple[str, str]] | None:
+    """The user name and password of each of the plan's agents, or None if the variable is not set."""
+    if not (text := ",".join(takewhile(bool, (os.environ.get(name, "").strip() for name in _variables())))):
+        return None
+    passwords = dict(entry.strip().partition(":")[::2] for entry in text.split(","))
+    usernames = {agent.name: _username(agent.name) for agent in plan.agents}
+    if missing := [name for name, username in usernames.items() if not passwords.get(username)]:
+        mend = "Load the .env file that `ddnd split` wrote for this body."
+        raise InputError(f"{VARIABLE} has no password for {listing(missing)}. {mend}")
+    return {name: (username, passwords[username]) for name, username in usernames.items()}
+
+
+def _variables() -> Iterator[str]:
+    return chain([VARIABLE], (f"{VARIABLE}_{number}" for number in count(2)))
+
+
+def _username(agent: str) -> str:
+    return "/".join(map(escape, agent.split("/")))
+
+
+def _agent_account(agent: AgentPlan, neighbours: Mapping[str, list[str]], topics: Topics) -> Account:
+    # A participant that joins shares the connection of the agent that brings it in.
+    own = [agent.name, *(command.agent for command in agent.commands.values() if isinstance(command, Join))]
+    heard = dict.fromkeys(neighbour for name in own for neighbour in neighbours[name])
+    reads = (
+        topics.of("control"),
+        topics.of("status"),
+        *(topics.of("state", name) for name in heard),
+        *(topics.of("presence", name) for name in dict.fromkeys([*own, *heard])),
+        *(topics.of("carry", name) for name in own),
+    )
+    writes = (
+        *(topics.of(kind, name) for name in own for kind in ("state", "presence", "info", "reading", "carry")),
+        # Any member speaks for its body once the router is dead, and any router for the run once the lead is lost.
+        topics.of("price", body_of(agent.name)) + "/+",
+        *(map(topics.of, ("status", "faults")) if is_router(agent.name) else ()),
+        topics.of("events"),
+    )
+    return Account(_username(agent.name), reads, writes)

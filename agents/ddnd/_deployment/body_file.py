@@ -1,0 +1,228 @@
+"""One body's share of a run, as a file that its owner can keep to themselves.
+
+It holds the body's devices, lines and events, its neighbours' names, and the terms that all agents
+are given alike. It yields the same agents as the whole scenario does.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ddnd._agent.agent import Agent
+from ddnd._agent.orders import as_order
+from ddnd._files.scenario_file import AnyPath, open_document
+from ddnd._files.yaml_document import write_document
+from ddnd._hosting.plan import Plan, make_plan
+from ddnd._hosting.settings import FINEST_TOLERANCE, Settings
+from ddnd._model import limits
+from ddnd._model.commands import Command, Event, Reset, Restore, Trip
+from ddnd._model.errors import InputError, Misfit, show
+from ddnd._model.fields import BY_NAME, Flag, Model, Name, Number, Text, Whole, keyword, respelled
+from ddnd._model.names import body_of, is_router, router_of
+from ddnd._model.network import Network
+from ddnd._model.scenario import Body, Line, Scenario
+from ddnd._model.validation import checked
+
+VERSION = 1
+_HEADER = """\
+# One body of a run, from `ddnd split`. Start it with `ddnd agent FILE --broker URL`.
+# The `run` section must be the same in every body's file.
+"""
+
+
+class SharedTerms(Model):
+    """The part that is the same for every body."""
+
+    name: Name
+    algorithm: Text
+    live: Flag
+    pace: Number | None = Field(None, gt=0)
+    seed: int
+    tolerance: Number = Field(ge=FINEST_TOLERANCE, lt=1)
+    max_rounds: Whole | None = Field(None, ge=1)
+    periods: Whole = Field(ge=1, le=limits.PERIODS)
+    period_hours: Number = Field(ge=1e-6)
+    horizon: Whole = Field(ge=0, le=limits.AGENTS)
+    last_event: Whole = Field(ge=0, le=limits.ROUND)
+    gains: dict[str, Any]
+
+
+def _by_number(data: object) -> object:
+    def spell(key: object) -> str:
+        if not (isinstance(key, str) and key.isascii() and key.isdigit() and len(key) < 10):
+            raise Misfit(f"{show(key)} is not an event's number. Use its place in the scenario's events, from 0.")
+        return str(int(key))
+
+    return respelled(data, spell)
+
+
+class BodyFile(Body):
+    """The keys `participants` and `links` are those of a body in a scenario."""
+
+    version: Literal[1]
+    body: Name
+    lead: Flag = False
+    """One body of a run publishes its status."""
+    lines: Annotated[dict[str, Line], BY_NAME] = Field(default_factory=dict)
+    clock_links: tuple[Name, ...] = ()
+    """Bodies with which it only keeps the rounds in step, where no line would."""
+    events: Annotated[dict[str, Event], BeforeValidator(_by_number)] = Field(default_factory=dict)
+    """By their number in the scenario, so that both ends of a link or line take one for the same."""
+    run: SharedTerms
+
+    def settings(self, **given: Any) -> Settings:
+        """The file's settings, but for those that are given and not None."""
+        run = self.run
+        own = run.model_dump(include={"algorithm", "live", "pace", "seed", "tolerance", "max_rounds"})
+        given = {key: value for key, value in given.items() if value is not None}
+        settings = replace(Settings(run=run.name, **own), **given)
+        if settings.algorithm != run.algorithm or settings.gains:
+            mend = "To change them, give --algorithm or --gain to `ddnd split`."
+            raise InputError(f"a body's file fixes the algorithm, here {show(run.algorithm)}, and its gains. {mend}")
+        return settings
+
+    def plan(self, settings: Settings) -> Plan:
+        """The body's agents. There is no roster: the file does not know the other bodies' names."""
+        local = make_plan(self._surroundings(), settings, self.run.gains).only(self.body)
+        numbers = [number for number, _ in self._timeline()]
+        orders = {order: order._replace(serial=numbers[order.serial]) for order in local.terms.script}
+        agents = tuple(
+            replace(
+                agent,
+                lead=agent.lead and self.lead,
+                clock_links=tuple(map(router_of, self.clock_links)) if is_router(agent.name) else (),
+                commands={
+                    orders[order]: command
+                    for order, command in agent.commands.items()
+                    if self.lead or not isinstance(command, Reset)
+                },
+            )
+            for agent in local.agents
+        )
+        terms = replace(
+            local.terms, horizon=self.run.horizon, last_event=self.run.last_event, script=tuple(orders.values())
+        )
+        return Plan(terms, agents)
+
+    def as_text(self) -> str:
+        data = self.as_json()
+        if self.events:
+            data["events"] = {int(number): event for number, event in data["events"].items()}
+        if abs(self.run.seed) > 2**53:  # A reader may take so long a number for a float, and round it.
+            data["run"]["seed"] = str(self.run.seed)
+        first = {key: data[key] for key in ("version", "body", "lead") if key in data}
+        return _HEADER + write_document(first | data)
+
+    def _timeline(self) -> list[tuple[int, Command]]:
+        numbered = ((int(number), event) for number, event in self.events.items())
+        return sorted(numbered, key=lambda entry: (entry[1].round or 0, entry[0]))
+
+    def _surroundings(self) -> Scenario:
+        """The scenario as seen from here: a neighbour is a router and nothing more."""
+        ends = [end for line in self.lines.values() for end in (line.source, line.target)]
+        return Scenario.model_construct(
+            name=self.run.name,
+            periods=self.run.periods,
+            period_hours=self.run.period_hours,
+            bodies={self.body: self} | {end: Body() for end in ends if end != self.body},
+            lines=self.lines,
+            events=tuple(event for _, event in self._timeline()),
+        )
+
+    @model_validator(mode="after")
+    def _check_share(self) -> Self:
+        for member, device in self.participants.items():
+            device.check_periods(self.run.periods, "participants", member)
+        if any(end.rpartition("/")[0] not in ("", self.body) for link in self.links or () for end in link):
+            raise Misfit("a link must stay in its body. Join bodies by a line.", "links")
+        for name, line in self.lines.items():
+            if (line.source == self.body) == (line.target == self.body):
+                raise Misfit(f"a line here must join {show(self.body)} to another body. Mend its ends.", "lines", name)
+        surroundings = self._surroundings()
+        if len({*self.clock_links} - {*surroundings.bodies}) < len(self.clock_links):
+            raise Misfit("name each body once, and only those to which this one has no line.", "clock_links")
+        network = Network(surroundings)
+        for number, event in self._timeline():
+            try:
+                if event.round is None or event.round > self.run.last_event:
+                    raise InputError(f"`round` must be given, and at most `run.last_event` ({self.run.last_event}).")
+                network.apply(event)
+                if not isinstance(event, Reset) and self.body not in _bodies_in(event, self.lines):
+                    raise InputError(f"this event is not about {show(self.body)}. Move it to its own body's file.")
+            except InputError as error:
+                raise Misfit(str(error), "events", str(number)) from None
+        return self
+
+
+def split_scenario(scenario: Scenario, plan: Plan) -> Iterator[BodyFile]:
+    """A file for each body, given the plan of the whole run."""
+    terms = plan.terms
+    same = {key: getattr(terms, key) for key in SharedTerms.model_fields if key not in ("name", "algorithm")}
+    run = checked(SharedTerms.model_validate, {"name": terms.run, "algorithm": terms.algorithm_name, **same})
+    lines: dict[str, dict[str, Line]] = {body: {} for body in scenario.bodies}
+    for name, line in scenario.lines.items():
+        lines[line.source][name] = lines[line.target][name] = line
+    events: dict[str, dict[str, Command]] = {body: {} for body in scenario.bodies}
+    for number, event in enumerate(scenario.events):
+        for body in events if isinstance(event, Reset) else _bodies_in(event, scenario.lines):
+            events[body][str(number)] = event
+    for router in plan.agents:
+        if is_router(router.name):
+            body = body_of(router.name)
+            yield BodyFile(
+                version=1,
+                body=body,
+                lead=router.lead,
+                participants=scenario.bodies[body].participants,
+                links=scenario.bodies[body].links,
+                lines=lines[body],
+                clock_links=tuple(map(body_of, router.clock_links)),
+                events=events[body],
+                run=run,
+            )
+
+
+def is_body_file(path: AnyPath) -> bool:
+    """Whether this is meant as a body's file and not as a scenario. It may still be faulty."""
+    try:
+        data = open_document(path).data
+    except InputError:
+        return False
+    keys = set(map(keyword, data)) if isinstance(data, Mapping) else set()
+    return "bodies" not in keys and ("run" in keys or {"body", "participants"} <= keys)
+
+
+def load_body_file(path: AnyPath) -> BodyFile:
+    document = open_document(path)
+    return checked(_validate, document.data, document.locate)
+
+
+def _validate(data: object) -> BodyFile:
+    # This comes first, since a newer format's keys would only be reported as unknown.
+    version = respelled(data, keyword).get("version")
+    if isinstance(version, int) and version > VERSION:
+        message = f"the file is in format version {version}, and this ddnd reads only version {VERSION}. Upgrade ddnd."
+        raise Misfit(message, "version")
+    share = BodyFile.model_validate(data)
+    try:
+        plan = share.plan(share.settings())
+    except InputError as error:
+        raise Misfit(str(error), "run", "algorithm") from None
+    try:  # Only the algorithm knows the shape of its gains, so each agent rehearses a round.
+        json.dumps(share.run.gains, allow_nan=False)
+        for agent in plan.agents:
+            Agent(agent, plan.terms, "", Counter()).advance({})
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        message = f"{show(share.run.algorithm)} cannot run on these gains ({error!r}). Split the scenario again."
+        raise Misfit(message, "run", "gains") from None
+    return share
+
+
+def _bodies_in(event: Command, lines: Mapping[str, Line]) -> set[str]:
+    if isinstance(event, Trip | Restore):
+        return {lines[event.line].source, lines[event.line].target}
+    return set(map(body_of, as_order(event, 0, "", 0).names))

@@ -1,0 +1,117 @@
+"""The folder that `ddnd split` writes: each body's file and passwords, and Mosquitto's configuration."""
+
+import os
+import re
+import sys
+from base64 import b64encode
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from hashlib import pbkdf2_hmac
+from pathlib import Path
+from secrets import token_bytes
+
+from ddnd._deployment.accounts import Account, agent_accounts, agents_environment, people_accounts, person_environment
+from ddnd._deployment.body_file import split_scenario
+from ddnd._hosting.plan import make_plan
+from ddnd._hosting.settings import Settings
+from ddnd._model.errors import InputError
+from ddnd._model.scenario import Scenario
+
+_ITERATIONS = 101
+"""Mosquitto's own number. The passwords are 128 random bits, so stretching them would add nothing."""
+_WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
+_CONFIGURATION = """\
+# For Mosquitto 2. Start it in this folder: mosquitto -c mosquitto.conf
+allow_anonymous false
+password_file passwords
+acl_file acl
+
+# Without this, every round waits for a delayed acknowledgement.
+set_tcp_nodelay true
+max_queued_messages 100000
+max_packet_size 4200000
+
+# Unencrypted, so for this host alone.
+listener {port} 127.0.0.1
+
+# For other hosts: put a certificate and its key here, and enable these lines.
+#listener 8883
+#certfile broker.crt
+#keyfile broker.key
+"""
+
+
+def write_deployment(scenario: Scenario, settings: Settings, folder: Path, port: int = 1883) -> dict[str, Path]:
+    """Fill a new or empty folder. Returns each body's file; its passwords are beside it, as `.env`."""
+    plan = make_plan(scenario, settings)
+    agents, people = agent_accounts(plan), people_accounts(plan.terms.run)
+    stems = _file_stems(scenario.bodies)
+    private = {f"accounts/{person.username}.env": person_environment(person) for person in people}
+    for share in split_scenario(scenario, plan):
+        accounts = [agents[f"{share.body}/{member}"] for member in share.members()]
+        private[f"{stems[share.body]}.yaml"] = share.as_text()
+        private[f"{stems[share.body]}.env"] = agents_environment(accounts)
+    everyone = [*people, *agents.values()]
+    for_broker = {
+        "broker/mosquitto.conf": _CONFIGURATION.format(port=port),
+        "broker/passwords": "".join(map(_hashed, everyone)),
+        "broker/acl": "\n".join(map(_rules, everyone)),
+    }
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(f"{folder} exists already, and may hold passwords in use. Name a new or empty folder.")
+        _write(folder, private | for_broker)
+        _hand_to_mosquitto(folder / "broker")
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: cannot be written ({error.strerror}). Check -o.") from None
+    return {body: folder / f"{stem}.yaml" for body, stem in stems.items()}
+
+
+def _write(folder: Path, texts: Mapping[str, str]) -> None:
+    """Only the owner may read any of the files. Mosquitto warns of passwords and rules that others can read."""
+    for name, text in texts.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with open(path, "xb", opener=lambda file, flags: os.open(file, flags, 0o600)) as stream:
+            stream.write(text.encode())
+
+
+def _hand_to_mosquitto(folder: Path) -> None:
+    """Started by root, Mosquitto becomes the user `mosquitto`, or else `nobody`, and expects to own its files."""
+    if sys.platform == "win32" or os.geteuid() != 0:
+        return
+    import pwd
+
+    folder.chmod(0o755)
+    for name in "mosquitto", "nobody":
+        with suppress(KeyError, PermissionError):
+            user = pwd.getpwnam(name)
+            for path in folder.iterdir():
+                os.chown(path, user.pw_uid, user.pw_gid)
+            return
+
+
+def _file_stems(bodies: Iterable[str]) -> dict[str, str]:
+    """Names that any file system and shell will take, and that differ by more than letter case."""
+    stems, taken = {}, set(_WINDOWS_DEVICES)
+    for body in bodies:
+        stem = plain = re.sub(r"^-|[^\w-]", "_", body)[:50]
+        copy = 1
+        while stem.casefold() in taken:
+            copy += 1
+            stem = f"{plain}-{copy}"
+        taken.add(stem.casefold())
+        stems[body] = stem
+    return stems
+
+
+def _hashed(account: Account) -> str:
+    salt = token_bytes(12)
+    digest = pbkdf2_hmac("sha512", account.password.encode(), salt, _ITERATIONS)
+    return f"{account.username}:$7${_ITERATIONS}${b64encode(salt).decode()}${b64encode(digest).decode()}\n"
+
+
+def _rules(account: Account) -> str:
+    access = dict.fromkeys(account.reads, "read")
+    access |= {topic: "readwrite" if topic in access else "write" for topic in account.writes}
+    return f"user {account.username}\n" + "".join(f"topic {right} {topic}\n" for topic, right in access.items())

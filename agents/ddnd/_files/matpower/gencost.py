@@ -1,0 +1,62 @@
+"""A MATPOWER generator and its row of `gencost`, as `fuel` devices."""
+
+from itertools import pairwise
+from typing import Any
+
+from ddnd._files.matpower.rows import Row
+from ddnd._model import limits
+from ddnd._model.devices import Fuel
+from ddnd._model.errors import InputError
+from ddnd._model.validation import checked
+
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_ROUNDING = 1e-4
+"""Breakpoints are printed with few digits, so slopes that were equal may fall by this share."""
+
+
+def fuel_units(cost: Row, low: float, high: float) -> list[Fuel]:
+    """One unit for a polynomial cost, and one for each segment of a piecewise-linear cost."""
+    model, count = cost.whole(1, "MODEL"), cost.whole(4, "NCOST")
+    if model not in (_PIECEWISE, _POLYNOMIAL):
+        raise cost.error(f"MODEL is {model}. Write 1 for a piecewise-linear cost, or 2 for a polynomial.")
+    if count < 0:
+        raise cost.error(f"NCOST is {count}. Write the number of coefficients or points.")
+    width = count if model == _POLYNOMIAL else 2 * count
+    numbers = [cost.number(5 + index, "a cost term") for index in range(width)]
+    pieces = [_polynomial(cost, numbers, low, high)] if model == _POLYNOMIAL else _segments(cost, numbers, low, high)
+    try:
+        return [checked(Fuel.model_validate, {"carrier": "power", **piece}) for piece in pieces]
+    except InputError as error:
+        raise cost.error(f"{error} (The cost is a·P² + b·P + c, and `higher` holds any further terms.)") from None
+
+
+def _polynomial(cost: Row, descending: list[float], low: float, high: float) -> dict[str, Any]:
+    c, b, a, *higher = [*reversed(descending), 0.0, 0.0, 0.0]
+    while higher and not higher[-1]:
+        higher.pop()
+    if len(higher) + 2 > limits.DEGREE:
+        raise cost.error(f"the polynomial has degree {len(higher) + 2}. Fit one of degree {limits.DEGREE} or less.")
+    return {"min": low, "max": high, "a": a, "b": b, "c": c, "higher": higher}
+
+
+def _segments(cost: Row, numbers: list[float], low: float, high: float) -> list[dict[str, Any]]:
+    """Convex segments fill in order by themselves. As in MATPOWER, the outer two go on to the unit's limits."""
+    points = list(dict.fromkeys(zip(numbers[::2], numbers[1::2], strict=True)))
+    if len(points) == 1 and low == high == points[0][0]:
+        return [{"min": low, "max": high, "c": points[0][1]}]
+    if len(points) < 2 or any(start[0] >= end[0] for start, end in pairwise(points)):
+        raise cost.error("the points do not make a curve. Give at least two, in order of rising output.")
+    slopes = [(end[1] - start[1]) / (end[0] - start[0]) for start, end in pairwise(points)]
+    corners = [output for output, _ in points[1:-1]]
+    for corner, (before, after) in zip(corners, pairwise(slopes), strict=True):
+        if low < corner < high and after < before - _ROUNDING * abs(before):
+            fall = f"its slope falls from {before:g} to {after:g} at {corner:g} MW"
+            raise cost.error(f"the cost is not convex: {fall}. Remove that point.")
+    first = sum(corner <= low for corner in corners)
+    ends = [*(corner for corner in corners if low < corner < high), high]
+    constant = points[first][1] - slopes[first] * points[first][0]
+    further = zip(pairwise(ends), slopes[first + 1 :], strict=False)
+    return [
+        {"min": low, "max": ends[0], "b": slopes[first], "c": constant},
+        *({"max": end - start, "b": slope} for (start, end), slope in further),
+    ]

@@ -1,0 +1,235 @@
+"""A MATPOWER case as a scenario: buses become bodies, generators `fuel` units, and branches lines."""
+
+from collections import Counter
+from math import inf, isfinite
+from os import PathLike
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from ddnd._files.matpower.case_file import CaseFile
+from ddnd._files.matpower.gencost import fuel_units
+from ddnd._files.matpower.rows import Row
+from ddnd._model import limits
+from ddnd._model.carriers import POWER, ZERO
+from ddnd._model.devices import Carry, Demand, Device, Fuel, Load
+from ddnd._model.errors import InputError
+from ddnd._model.names import ROUTER
+from ddnd._model.network import connected_parts
+from ddnd._model.scenario import Scenario
+from ddnd._model.validation import checked
+
+_TABLES = ("baseMVA", "bus", "gen", "branch", "gencost")
+_ISOLATED = 4
+_SPREAD = 30.0
+"""Resistances are kept within this factor of their median: a free line has no unique flow."""
+_USUAL_RESISTANCE = 0.01
+"""Per unit, for a case that gives none."""
+_LONGEST_RING = 6
+"""A price crosses a long ring slowly, so a body with more participants links them all to its router."""
+
+
+def import_matpower(
+    path: str | PathLike[str], single_body: bool = False, line_cost: float | None = None
+) -> tuple[Scenario, list[str]]:
+    """The scenario, and sentences that tell the user what was left out or assumed."""
+    if line_cost is not None and not 1 / limits.NUMBER <= line_cost <= limits.NUMBER:
+        raise InputError(f"the line cost is {line_cost:g}. Give a finite number above 0, such as 0.001.")
+    case = _Case(Path(path))
+    network = case.as_one_body() if single_body else case.as_network(line_cost)
+    data = {"name": case.path.stem.strip() or None, **network}
+    return checked(Scenario.model_validate, data, lambda _: str(path)), case.notes()
+
+
+class _Case:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._file = CaseFile(path)
+        self._tables = _complete_tables(self._file)
+        self._remarks: list[str] = []
+        self._left_out: Counter[str] = Counter({"DC lines": len(self._file.table("dcline") or [])})
+        self._numbers: set[int] = set()
+        self._buses: dict[int, dict[str, Device]] = {}
+        """The devices at each bus that is in service."""
+        self._demand = 0.0
+        self._units: list[Fuel] = []
+        self._read_buses()
+        self._read_generators()
+        self._branches = self._read_branches()
+
+    def as_one_body(self) -> dict[str, Any]:
+        islands = len(self._islands())
+        joined = f", though the network has {islands} islands" if islands > 1 else ""
+        self._remarks.insert(0, f"The branches are left out: all buses share one price{joined}.")
+        devices = {name: device for bus in self._buses.values() for name, device in bus.items()}
+        return {"bodies": {"grid": _body(devices, star=True)}}
+
+    def as_network(self, line_cost: float | None) -> dict[str, Any]:
+        self._remarks.insert(0, "The model has no voltage-angle law, so the flows are not a power flow.")
+        costs = self._costs_of_losses() if line_cost is None else [line_cost] * len(self._branches)
+        lines = {
+            f"branch{row.position}": {
+                "carrier": "power",
+                "from": f"bus{source}",
+                "to": f"bus{target}",
+                "cost": cost,
+                "capacity": _rating(row),
+            }
+            for (row, source, target), cost in zip(self._branches, costs, strict=True)
+        }
+        islands = self._islands()
+        if len(islands) > 1:
+            self._remarks.append(f"The network has {len(islands)} islands, and each must balance alone.")
+        kept = {bus for island in islands for bus in island}
+        self._left_out["buses with no path to any generator or demand"] = len(self._buses) - len(kept)
+        bodies = {
+            f"bus{bus}": _body(devices, star=len(devices) > _LONGEST_RING)
+            for bus, devices in self._buses.items()
+            if bus in kept
+        }
+        return {"bodies": bodies, "lines": {name: line for name, line in lines.items() if line["from"] in bodies}}
+
+    def notes(self) -> list[str]:
+        unused = [name for name in self._file.fields() if name not in (*_TABLES, "version")]
+        return [
+            *self._remarks,
+            "Reactive power, voltages, transformer ratios, ramps and start-up costs are left out.",
+            *(f"Left out: {what} ({count})." for what, count in self._left_out.items() if count),
+            *([f"Left out: these tables and fields of the case: {', '.join(unused)}."] if unused else []),
+        ]
+
+    def _read_buses(self) -> None:
+        shunts = []
+        for row in self._tables["bus"]:
+            bus, demand = row.whole(1, "BUS_I"), row.number(3, "PD")
+            if bus in self._numbers:
+                raise row.error(f"bus {bus} is listed twice. Remove or renumber one.")
+            self._numbers.add(bus)
+            if row.whole(2, "BUS_TYPE") == _ISOLATED:
+                self._left_out["buses marked isolated, with their demand"] += 1
+                continue
+            if len(row.cells) >= 5 and (shunt := row.number(5, "GS")):
+                shunts.append(shunt)
+                demand += shunt
+                if abs(demand) > limits.NUMBER:
+                    raise row.error(f"PD and GS add up to {demand:g}. Keep their sum within {limits.NUMBER:g}.")
+            self._buses[bus] = {}
+            self._demand += abs(demand)
+            if demand > 0:
+                self._buses[bus][f"demand{bus}"] = Load(power=Demand(must_run=demand))
+            elif demand < 0:
+                self._buses[bus][f"supply{bus}"] = Fuel(carrier="power", min=-demand, max=-demand)
+        if shunts:
+            total = f"{sum(shunts):g} MW in all at a voltage of 1 per unit"
+            self._remarks.append(f"Shunt conductances ({len(shunts)}) count as demand: {total}.")
+
+    def _read_generators(self) -> None:
+        running = []
+        for row, cost in zip(self._tables["gen"], self._tables["gencost"], strict=False):
+            bus = self._bus(row, 1, "GEN_BUS")
+            if row.number(8, "GEN_STATUS") <= 0 or bus not in self._buses:
+                self._left_out["generators that are off"] += 1
+                continue
+            low, high = row.number(10, "PMIN", infinite=True), row.number(9, "PMAX", infinite=True)
+            if low > high or low == inf or high == -inf:
+                raise row.error(f"PMIN ({low:g}) is above PMAX ({high:g}). Lower PMIN, or raise PMAX.")
+            running.append((row, cost, bus, low, high))
+        ends = [end for *_, low, high in running for end in (low, high)]
+        # More than everything else could give or take, so that it does not bind.
+        reach = 2 * (self._demand + sum(abs(end) for end in ends if isfinite(end))) or 1.0
+        if not all(map(isfinite, ends)):
+            self._remarks.append(f"Infinite generator limits became {reach:g} MW, twice all other limits and demand.")
+        split = 0
+        for row, cost, bus, low, high in running:
+            units = fuel_units(cost, max(low, -reach), min(high, reach))
+            if low == high == 0 and units[0].unit(0, 1.0, Carry()).cost(ZERO) == 0:
+                self._left_out["generators with no capacity"] += 1
+                continue
+            split += len(units) > 1
+            self._units += units
+            for part, unit in enumerate(units, 1):
+                self._buses[bus][f"gen{row.position}" + (f"-{part}" if len(units) > 1 else "")] = unit
+        if split:
+            self._remarks.append(f"Generators with piecewise-linear costs ({split}) became one unit for each segment.")
+
+    def _read_branches(self) -> list[tuple[Row, int, int]]:
+        branches = []
+        for row in self._tables["branch"]:
+            source, target = self._bus(row, 1, "F_BUS"), self._bus(row, 2, "T_BUS")
+            if row.number(11, "BR_STATUS") <= 0 or source not in self._buses or target not in self._buses:
+                self._left_out["branches out of service"] += 1
+            elif source == target:
+                self._left_out["branches from a bus to itself"] += 1
+            else:
+                branches.append((row, source, target))
+        return branches
+
+    def _bus(self, row: Row, column: int, title: str) -> int:
+        if (bus := row.whole(column, title)) not in self._numbers:
+            raise row.error(f"{title} is {bus}, and there is no such bus. Add it to the bus table, or correct this.")
+        return bus
+
+    def _islands(self) -> list[list[int]]:
+        """The groups of connected buses that have any device."""
+        parts = connected_parts(map(str, self._buses), ((str(one), str(other)) for _, one, other in self._branches))
+        return [[int(bus) for bus in part] for part in parts if any(self._buses[int(bus)] for bus in part)]
+
+    def _costs_of_losses(self) -> list[float]:
+        """A flow of P MW loses r·P²/baseMVA, which is paid for at the case's own price."""
+        if not self._branches:
+            return []
+        if not self._tables.get("baseMVA"):
+            raise InputError(f"{self.path}: `baseMVA` is missing. Add `mpc.baseMVA = 100;`, or give a line cost.")
+        if (base := self._tables["baseMVA"][0].number(1, "baseMVA")) <= 0:
+            raise self._tables["baseMVA"][0].error(f"baseMVA is {base:g}. Make it above 0.")
+        given = [row.number(3, "BR_R") for row, _, _ in self._branches]
+        usual = median([resistance for resistance in given if resistance > 0] or [_USUAL_RESISTANCE])
+        used = [min(max(resistance, usual / _SPREAD), usual * _SPREAD) for resistance in given]
+        price = _merit_price(self._units, self._demand)
+        self._remarks.append(f"A line's cost is that of its resistive losses at {price:.4g} per MWh.")
+        if moved := sum(before != after for before, after in zip(given, used, strict=True)):
+            bounds = f"{usual / _SPREAD:.3g} to {usual * _SPREAD:.3g} per unit"
+            self._remarks.append(f"Resistances that are zero or extreme ({moved}) were brought within {bounds}.")
+        return [float(f"{price * resistance / base:.4g}") for resistance in used]
+
+
+def _complete_tables(file: CaseFile) -> dict[str, list[Row]]:
+    path = file.path
+    tables = {name: rows for name in _TABLES if (rows := file.table(name)) is not None}
+    for name in "bus", "gen":
+        if not tables.get(name):
+            raise InputError(f"{path}: there is no `mpc.{name}` table with rows. Give a MATPOWER case file.")
+    if "branch" not in tables:
+        raise InputError(f"{path}: there is no `mpc.branch` table. If the case has none, add `mpc.branch = [];`.")
+    generators, costs = len(tables["gen"]), len(tables.get("gencost", []))
+    if costs not in (generators, 2 * generators):  # A second half holds the costs of reactive power.
+        raise InputError(
+            f"{path}: `mpc.gencost` has {costs} rows for {generators} generators. A market needs costs: "
+            "give each generator one row, such as `2 0 0 3 0.01 40 0;`."
+        )
+    return tables
+
+
+def _rating(branch: Row) -> float | None:
+    if (rating := branch.number(6, "RATE_A", infinite=True)) < 0:
+        raise branch.error(f"RATE_A is {rating:g}. Give the limit in MVA, or 0 for none.")
+    return rating if 0 < rating < inf else None
+
+
+def _body(devices: dict[str, Device], star: bool) -> dict[str, Any]:
+    return {"participants": devices, "links": [(ROUTER, name) for name in devices] if star else None}
+
+
+def _merit_price(generators: list[Fuel], demand: float) -> float:
+    """A rough price: the mid-range marginal cost of the last unit needed, or of the cheapest that costs anything."""
+    units = [generator.unit(0, 1.0, Carry()) for generator in generators]
+    offers = sorted(
+        (unit.gradient(((unit.low[POWER] + unit.high[POWER]) / 2, 0.0, 0.0))[POWER], unit.high[POWER] - unit.low[POWER])
+        for unit in units
+    )
+    needed, price = demand - sum(unit.low[POWER] for unit in units), 0.0
+    for marginal, room in offers:
+        if needed <= 0 < price:
+            break
+        needed, price = needed - room, marginal
+    return price if price > 0 else 1.0

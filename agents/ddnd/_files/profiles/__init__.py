@@ -1,0 +1,1 @@
+"""Profiles: a device's numbers by period, read from a column of a CSV file."""

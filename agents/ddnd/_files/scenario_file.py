@@ -1,0 +1,104 @@
+"""Scenarios from and to files."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ddnd._files.encoding import read_text
+from ddnd._files.profiles.profile import ProfileReader
+from ddnd._files.store_warning import store_warning
+from ddnd._files.yaml_document import Document, parse_document, write_document
+from ddnd._model.errors import InputError, Misfit, hint, show, warn_user
+from ddnd._model.fields import keyword, name, respelled
+from ddnd._model.scenario import VERSION, Heading, Scenario
+from ddnd._model.validation import Locate, checked
+
+AnyPath = str | PathLike[str]
+
+
+def load_scenario(source: AnyPath, *, warn: bool = True) -> Scenario:
+    """Read a scenario from a YAML or JSON file, or a shipped one by its name.
+
+    `warn=False` is for a scenario whose warnings the user has seen already, such as the one in a run's record.
+    """
+    path = find_scenario(source)
+    document = open_document(path)
+    if document.data is None:
+        raise InputError(f"{path}: the file is empty. A scenario needs at least `version: 1` and `bodies`.")
+    return _parse(document.data, path.parent, document.locate, path.stem, warn)
+
+
+def parse_scenario(data: Mapping[str, Any], folder: AnyPath | None = None, *, warn: bool = True) -> Scenario:
+    """Check plain data. Profiles are looked for in `folder`, by default the current one. `warn` is as above."""
+    return _parse(data, Path(folder or ""), None, None, warn)
+
+
+def dump_scenario(scenario: Scenario) -> str:
+    """YAML that loads as an equal scenario, with profiles written out as lists."""
+    return write_document(scenario.as_json())
+
+
+def open_document(path: AnyPath) -> Document:
+    """A YAML or JSON file's data, and the means to find a value's line."""
+    return parse_document(read_text(Path(path)), str(path))
+
+
+def read_document(path: AnyPath) -> Any:
+    """A YAML or JSON file as plain data."""
+    return open_document(path).data
+
+
+def shipped() -> list[str]:
+    """The names of the scenarios that come with the package."""
+    return sorted(path.stem for path in _shipped_folder().glob("*.yaml"))
+
+
+def find_scenario(source: AnyPath) -> Path:
+    """The file that a path or a shipped scenario's name stands for. A file of the user's comes first."""
+    path, names = Path(source), shipped()
+    try:
+        exists, is_folder = path.exists(), path.is_dir()
+    except OSError:
+        return path  # Reading it gives the reason.
+    if exists and not is_folder:
+        return path
+    if str(source) in names:
+        return _shipped_folder() / f"{source}.yaml"
+    if is_folder:
+        raise InputError(f"{path}: this is a folder. Name a scenario file, or one of: {', '.join(names)}.")
+    nearby = [str(other) for pattern in ("*.yaml", "*.yml", "*.json") for other in path.parent.glob(pattern)]
+    raise InputError(f"{source}: there is no such file or shipped scenario. {hint(str(source), names + nearby)}")
+
+
+def _shipped_folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    return package / "scenarios" if (package / "scenarios").is_dir() else package.parents[1] / "scenarios"
+
+
+def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | None, warn: bool) -> Scenario:
+    def validate(data: object) -> tuple[Scenario, list[str]]:
+        entries = respelled(data, keyword)
+        entries.pop("$schema", None)  # How a JSON file names its schema for an editor.
+        _check_version(entries.pop("version", None))
+        if file_name and entries.get("name") is None:
+            entries["name"] = name(file_name)
+        heading = Heading.model_validate({key: entries[key] for key in Heading.model_fields if key in entries})
+        profiles = ProfileReader(folder, heading.periods, heading.period_hours)
+        return Scenario.model_validate(entries, context=profiles), list(profiles.warnings.values())
+
+    scenario, profile_warnings = checked(validate, data, locate)
+    if warn:
+        for message in filter(None, [*profile_warnings, store_warning(scenario)]):
+            warn_user(message)
+    return scenario
+
+
+def _check_version(version: object) -> None:
+    """This comes first, since a newer format's keys would only be reported as unknown."""
+    if version is None or str(version).strip() in (f"{VERSION}", f"{VERSION}.0"):
+        return
+    if isinstance(version, int | float) and version > VERSION:
+        message = f"the file is in format version {version}, and this ddnd reads only version {VERSION}. Upgrade ddnd."
+        raise Misfit(message, "version")
+    raise Misfit(f"{show(version)} is not a format version. Write `version: {VERSION}`.", "version")

@@ -1,0 +1,45 @@
+"""The JSON Schema of a scenario file, for editors. It knows each value's form; `load_scenario` checks the rest."""
+
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from ddnd._files.profiles.profile import Profile
+from ddnd._model.scenario import Scenario
+
+_NUMBER = {"type": "number"}
+_NUMBERS = {"items": _NUMBER, "type": "array"}
+_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+
+
+class _Generator(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: object) -> bool:
+        return False  # A title would only repeat the key.
+
+
+def json_schema() -> dict[str, Any]:
+    _, generated = models_json_schema([(Scenario, "validation"), (Profile, "validation")], schema_generator=_Generator)
+    definitions = _for_files(generated["$defs"])
+    definitions["Series"] = {"anyOf": [_NUMBER, _NUMBERS, {"$ref": "#/$defs/Profile"}]}
+    for definition in definitions.values():
+        properties = definition.get("properties", {})
+        # In Python a class implies its tag, but a file has to give it.
+        tags = [key for key in ("kind", "do") if key in properties] + (["round"] if "do" in properties else [])
+        if tags:
+            definition["required"] = tags + definition.get("required", [])
+    root = definitions.pop("Scenario")
+    root["properties"]["$schema"] = {"type": "string"}
+    return {"$schema": _Generator.schema_dialect, **root, "title": "ddnd scenario", "$defs": definitions}
+
+
+def _for_files(node: Any) -> Any:
+    """Allow a profile wherever a list of numbers is, and leave out what is not JSON Schema."""
+    if isinstance(node, list):
+        return [_for_files(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    node = {_BOUNDS.get(key, key): _for_files(value) for key, value in node.items() if key != "discriminator"}
+    if node.get("anyOf", [])[:2] == [_NUMBER, _NUMBERS]:
+        del node["anyOf"]
+        node["$ref"] = "#/$defs/Series"
+    return {key: value for key, value in node.items() if (key, value) != ("default", None)}

@@ -1,0 +1,135 @@
+"""Follows a run from outside, as any MQTT client could. No agent knows that it is there."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from secrets import token_hex
+from typing import Any
+from urllib.parse import unquote
+
+from ddnd._hosting.listener import Event
+from ddnd._model.commands import parse_command
+from ddnd._transport.broker import Broker
+from ddnd._transport.connection import Connection
+from ddnd._transport.frames import LARGEST_FRAME, encode
+from ddnd._transport.payloads import (
+    EventReport,
+    FaultReport,
+    FaultsReport,
+    InfoReport,
+    PriceReport,
+    ReadingReport,
+    StatusReport,
+)
+from ddnd._transport.topics import Topics
+
+_REPORTS: dict[str, Any] = {
+    "status": StatusReport,
+    "faults": FaultsReport,
+    "price": PriceReport,
+    "info": InfoReport,
+    "reading": ReadingReport,
+}
+_MOST_TOPICS = 300_000
+RETAINED_SECONDS = 0.5
+"""Long enough for a broker to hand over what it has retained."""
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """The run as last heard of. Whatever an earlier run of the same name left behind is not in it."""
+
+    status: StatusReport | None
+    faults: list[FaultReport]
+    prices: dict[str, PriceReport]
+    """By `<body>/<carrier>`."""
+    info: dict[str, InfoReport]
+    readings: dict[str, ReadingReport]
+
+
+class Observer:
+    def __init__(self, broker: Broker, run: str, on_event: Callable[[Event], None] = lambda event: None) -> None:
+        self.broker, self.run = broker, run
+        self._on_event = on_event
+        self._topics = topics = Topics(run)
+        self._latest: dict[str, dict[str, Any]] = {kind: {} for kind in _REPORTS}
+        self._awaited: dict[object, asyncio.Future[Event]] = {}
+        self.heard_at: float | None = None
+        """When, on the loop's clock, an agent last spoke. Retained messages do not count."""
+        self._connection = Connection(broker, self._receive)
+        self._connection.subscribe(map(topics.of, ("status", "faults", "events")))
+        self._connection.subscribe(map(topics.all, ("price", "info", "reading")))
+
+    @property
+    def connected(self) -> bool:
+        return self._connection.connected
+
+    @asynccontextmanager
+    async def watching(self, wait: float = 0.0) -> AsyncIterator["Observer"]:
+        """Connect within `wait` seconds or raise BrokerError, and then outlast the broker's restarts."""
+        async with self._connection.kept_open(wait):
+            yield self
+
+    def view(self) -> View:
+        status = self._latest["status"].get("")
+
+        def current(kind: str) -> dict[str, Any]:
+            reports = self._latest[kind].items()
+            return {name: report for name, report in reports if not status or report.session == status.session}
+
+        faults = current("faults").get("")
+        return View(status, faults.faults if faults else [], current("price"), current("info"), current("reading"))
+
+    async def send(self, command: Mapping[str, Any], seconds: float = 30.0) -> Event:
+        """Publish a command, and return the event that answers it: `applied`, `refused` or `queued`.
+
+        Raises InputError for a malformed command, and TimeoutError if no agent answers.
+        """
+        data = {"id": token_hex(6), **parse_command(command).as_json()}
+        answer: asyncio.Future[Event] = asyncio.get_running_loop().create_future()
+        self._awaited[data["id"]] = answer
+        self._connection.publish(self._topics.of("control"), encode(data))
+        try:
+            async with asyncio.timeout(seconds):
+                return await answer
+        finally:
+            self._awaited.pop(data["id"], None)
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        kind, name = self._topics.parse(topic)
+        if len(payload) > LARGEST_FRAME:
+            return
+        with suppress(ValueError):
+            if kind in _REPORTS and not payload:
+                self._latest[kind].pop(name, None)
+            elif kind in _REPORTS and len(self._latest[kind]) < _MOST_TOPICS:
+                self._latest[kind][name] = _REPORTS[kind].model_validate_json(payload)
+            elif kind == "events" and not retained:
+                self._hear_event(EventReport.model_validate_json(payload).model_dump(exclude_none=True))
+            if not retained:
+                self.heard_at = asyncio.get_running_loop().time()
+
+    def _hear_event(self, event: Event) -> None:
+        answer = self._awaited.get(str(event.get("command", {}).get("id")))
+        if answer and not answer.done():
+            answer.set_result(event)
+        self._on_event(event)
+
+
+async def find_runs(broker: Broker, wait: float = 0.0) -> dict[str, StatusReport]:
+    """The runs that have a status on this broker, ended or not."""
+    runs = {}
+
+    def receive(topic: str, payload: bytes, retained: bool) -> None:
+        with suppress(ValueError):
+            runs[unquote(topic.split("/")[1])] = StatusReport.model_validate_json(payload)
+
+    connection = Connection(broker, receive)
+    connection.subscribe(["ddnd/+/status"])
+    await connection.open(wait)
+    try:
+        await asyncio.sleep(RETAINED_SECONDS)
+    finally:
+        await connection.close()
+    return runs

@@ -1,0 +1,176 @@
+"""What a process publishes for people: prices, readings, limits, standing faults and the status.
+
+All of it goes by a timer, off the agents' path, and no agent reads any of it. Each payload names its
+`session`, by which a watcher tells this run's retained messages from those of an earlier one.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from math import isfinite
+from typing import Any
+
+from pydantic import BaseModel, FiniteFloat
+
+from ddnd._agent.agent import Agent
+from ddnd._hosting.host import Host, Seat
+from ddnd._hosting.listener import Outcome, Sample
+from ddnd._model.carriers import CARRIERS, Vector
+from ddnd._model.devices import Carry
+from ddnd._model.names import body_of
+from ddnd._transport.connection import Connection
+from ddnd._transport.frames import encode
+from ddnd._transport.topics import Topics
+
+_AGENTS_PER_TICK = 150
+"""Larger processes take turns, which keeps the cost to a few per cent."""
+
+
+class _Saved(BaseModel):
+    """On `carry/<body>/<name>`: what a device took into a period, should its process have to start again."""
+
+    session: str
+    period: int
+    output: tuple[FiniteFloat, FiniteFloat, FiniteFloat] | None
+    soc: FiniteFloat | None
+
+
+class Telemetry:
+    def __init__(self, host: Host, topics: Topics, connection: Connection) -> None:
+        self._host, self._topics, self._connection = host, topics, connection
+        self._first = next(iter(host.seats.values())).agent
+        self._lead = self._first.plan.lead
+        self._kept: dict[str, object] = {}
+        """A mark of what each retained topic holds, so that it is published only when that changes."""
+        self._turn = 0
+
+    def filters(self) -> list[str]:
+        """Retained messages that this process has a use for."""
+        host = self._host
+        saved = [self._topics.of("carry", name) for name in host.seats] if host.terms.periods > 1 else []
+        return [*saved, self._topics.all("price")] if self._lead and host.plan.roster else saved
+
+    def found_retained(self, kind: str, name: str, payload: bytes) -> None:
+        host = self._host
+        if kind == "carry" and name in host.seats:
+            with suppress(ValueError):
+                saved = _Saved.model_validate_json(payload)
+                host.seats[name].saved = {(saved.session, saved.period): Carry(saved.output, saved.soc)}
+        elif kind == "price" and host.plan.roster and body_of(name) not in host.plan.roster.bodies:
+            self._connection.publish(self._topics.of("price", name), b"", retain=True)
+
+    def forget(self) -> None:
+        """The broker may have lost what it retained, or another process may have overwritten it."""
+        self._kept.clear()
+
+    def publish_status(self) -> None:
+        self._publish_status(ended=False)
+
+    def publish(self, deputy: bool) -> None:
+        """A `deputy` has lost a neighbour's process, which may be the lead's, and so speaks for the run too."""
+        seats = list(self._host.seats.values())
+        turns = -(-len(seats) // _AGENTS_PER_TICK)
+        self._turn += 1
+        for seat in seats[self._turn % turns :: turns]:
+            self._publish_agent(seat.agent, seat.agent.sample())
+        self._publish_status(ended=False, deputy=deputy)
+
+    def publish_outcome(self, seat: Seat, outcome: Outcome) -> None:
+        agent = seat.agent
+        self._publish_prices(agent, outcome.sample)
+        self._publish_carry(agent)
+
+    def publish_last(self, run_over: bool) -> None:
+        for seat in self._host.seats.values():
+            self._publish_agent(seat.agent, seat.agent.sample(), retain=True)
+        if run_over:
+            self._publish_status(ended=True, deputy=any(seat.agent.out_of_reach for seat in self._host.seats.values()))
+
+    def _publish_status(self, ended: bool, deputy: bool = False) -> None:
+        host, agent = self._host, self._first
+        if not (self._lead or (deputy and agent.place.is_router)) or (agent.ended and not ended):
+            return
+        # The prices that go with a verdict are out before the verdict is.
+        agreed = ended or all(seat.agent.status == agent.status for seat in host.seats.values())
+        status = {
+            "status": agent.status if agreed else "running",
+            "round": agent.round,
+            "period": agent.clock.period,
+            "periods": host.terms.periods,
+            "algorithm": host.terms.algorithm_name,
+            "tolerance": host.terms.tolerance,
+            "live": host.terms.live,
+            "paused": host.pacer.paused,
+            "pace": host.pacer.rate,
+            "ended": ended,
+            "dropped": dict(host.dropped),
+        }
+        faults = {"faults": agent.ledger.faults()}
+        self._retain(agent, "faults", "", faults, faults)
+        self._retain(agent, "status", "", status, status)
+
+    def _publish_agent(self, agent: Agent, sample: Sample, retain: bool = False) -> None:
+        if self._kept.get(self._topics.of("info", agent.name)) != (agent.clock.session, agent.revision):
+            self._retain(agent, "info", agent.name, agent.revision, _info(agent))
+        self._publish_carry(agent)
+        self._publish_prices(agent, sample)
+        reading = sample.reading
+        payload = {
+            "round": sample.round,
+            "period": sample.period,
+            "alive": reading is not None,
+            "price": _by_carrier(reading.price, agent.plan.carriers) if reading else {},
+            "injection": _by_carrier(reading.injection, sample.carriers) if reading else {},
+            "flows": dict(reading.flows) if reading else {},
+            "soc": sample.soc,
+            "residual": sample.residual,
+            "trouble": agent.trouble,
+            "lost": agent.out_of_reach,
+            "session": agent.clock.session,
+        }
+        self._connection.publish(self._topics.of("reading", agent.name), encode(payload), retain)
+
+    def _publish_prices(self, agent: Agent, sample: Sample) -> None:
+        if sample.reading:
+            # Whoever joins a body with a carrier that is new to it speaks for that carrier.
+            carriers = sample.prices + tuple(c for c in sample.carriers if c not in agent.plan.carriers)
+            for carrier, price in _by_carrier(sample.reading.price, carriers).items():
+                payload = {"price": price, "round": sample.round, "period": sample.period}
+                trouble = {"trouble": agent.trouble} if agent.trouble else {}
+                self._retain(agent, "price", f"{body_of(agent.name)}/{carrier}", sample.round, payload | trouble)
+
+    def _publish_carry(self, agent: Agent) -> None:
+        carry, period = agent.equipment.carry, agent.clock.period
+        if period and carry != Carry():
+            payload = {"period": period, "output": carry.output, "soc": carry.soc}
+            self._retain(agent, "carry", agent.name, period, payload)
+
+    def _retain(self, agent: Agent, kind: str, name: str, mark: object, payload: Mapping[str, Any]) -> None:
+        topic, session = self._topics.of(kind, name), agent.clock.session
+        if self._kept.get(topic) != (session, mark):
+            self._kept[topic] = session, mark
+            self._connection.publish(topic, encode({**payload, "session": session}), retain=True)
+
+
+def _info(agent: Agent) -> dict[str, Any]:
+    """What a map needs. Costs are never published."""
+    unit, device = agent.place.unit, agent.equipment.device
+    lines = [
+        {
+            "name": end.name,
+            "carrier": CARRIERS[end.carrier],
+            "from": body_of(agent.name if end.direction > 0 else end.peer),
+            "to": body_of(end.peer if end.direction > 0 else agent.name),
+            "capacity": end.capacity if isfinite(end.capacity) else None,
+        }
+        for end in agent.plan.lines
+    ]
+    return {
+        "kind": device.kind if device else "router",
+        "neighbours": agent.neighbours,
+        "limits": {CARRIERS[c]: [unit.low[c], unit.high[c]] for c in unit.carriers},
+        "lines": lines,
+    }
+
+
+def _by_carrier(vector: Vector, carriers: tuple[int, ...]) -> dict[str, float]:
+    return {CARRIERS[c]: vector[c] for c in carriers}

@@ -1,0 +1,1 @@
+"""Run records: the folder that `ddnd run --out` writes, and reading it back."""

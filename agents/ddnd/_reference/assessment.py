@@ -1,0 +1,121 @@
+"""What the central reference has to say about a run: its error, or why it has no solution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from math import isfinite
+from typing import Any, Literal, get_args
+
+from ddnd._algorithms.base import Formulation
+from ddnd._model.errors import InputError, show
+from ddnd._model.result import PeriodResult, Result
+from ddnd._model.scenario import Scenario
+
+_FAR_OUTSIDE = 10.0
+"""Times the tolerance. Agents can only estimate their error, so a slight miss is reported and not overruled."""
+_NO_ANSWER = 0.5
+_REFERENCE_ACCURACY = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Assessment:
+    """A result, and what the central reference has to say about it."""
+
+    result: Result
+    formulation: Formulation
+    status_from: Literal["agents", "reference"] = "agents"
+    error: float | None = None
+    """The worst relative error of a converged run."""
+    where: str = ""
+    """Where that error is, or why there is none to give."""
+    optimum: Result | None = None
+    """The reference's answer that a converged run was graded against."""
+    premium: float | None = None
+    """How much more the optimum at a uniform price costs than the joint optimum."""
+
+    @property
+    def reason(self) -> str:
+        """Why there is no solution."""
+        return next((period.reason for period in self.result.periods if period.reason), "")
+
+    def as_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return self.result.as_json() | {
+            "formulation": self.formulation,
+            "status_from": self.status_from,
+            "reason": self.reason or None,
+            "error": self.error,
+            "uniform_premium": self.premium,
+        }
+
+
+def assess(scenario: Scenario, answer: Assessment, tolerance: float) -> Assessment:
+    """Grade the agents' answer, and explain a period that has no solution. No number changes.
+
+    A period that is far outside the tolerance becomes `not_converged`, whatever the agents took it for.
+    """
+    from ddnd._reference.grade import grade
+
+    result = answer.result
+    if answer.status_from == "reference" or not result.periods:
+        return answer
+    solved = len(list(takewhile(lambda period: period.status == "converged", result.periods)))
+    # A live run may have been stopped before its last period.
+    reached = replace(result, periods=result.periods[: solved + 1])
+    graded = grade(scenario.model_copy(update={"periods": len(reached.periods)}), reached, answer.formulation)
+    limit = max(min(_FAR_OUTSIDE * tolerance, _NO_ANSWER), tolerance, _REFERENCE_ACCURACY)
+    periods = list(result.periods)
+    for index, ((error, where), want) in enumerate(zip(graded.periods, graded.reference.periods, strict=False)):
+        got = periods[index]
+        if got.status == "converged" and (error <= limit or want.status == "not_converged"):
+            continue
+        overruled = want.status != "not_converged" and "converged" in (got.status, want.status)
+        status = "not_converged" if overruled else got.status
+        periods[index] = replace(got, status=status, reason=_explain(got, want, error, where, tolerance))
+        if status != got.status:
+            result, answer = replace(result, status=status), replace(answer, status_from="reference")
+    answer = replace(answer, result=replace(result, periods=tuple(periods)))
+    if solved < len(periods):
+        return answer
+    return replace(
+        answer, error=graded.error if isfinite(graded.error) else None, where=graded.where, optimum=graded.reference
+    )
+
+
+def add_premium(scenario: Scenario, answer: Assessment) -> Assessment:
+    """Work out what a uniform price costs over the joint optimum, for a graded run that has converged."""
+    from ddnd._reference.solve import solve
+
+    optimum = answer.optimum
+    if answer.formulation != "uniform" or not optimum or {answer.result.status, optimum.status} != {"converged"}:
+        return answer
+    joint = solve(scenario.model_copy(update={"periods": len(optimum.periods)}), "joint", answer.result.commands)
+    return replace(answer, premium=total_cost(optimum) - total_cost(joint)) if joint.status == "converged" else answer
+
+
+def solve_centrally(scenario: Scenario, formulation: str, on_period: Callable[[int], None] | None = None) -> Assessment:
+    """The reference's own answer, in the same form as a run's."""
+    from ddnd._reference.solve import solve
+
+    for known in get_args(Formulation):
+        if formulation == known:
+            return Assessment(solve(scenario, known, on_period=on_period), known, status_from="reference")
+    raise InputError(f"there is no formulation {show(formulation)}. Use joint or uniform.")
+
+
+def total_cost(result: Result) -> float:
+    """The sum over the periods."""
+    return sum(period.cost or 0.0 for period in result.periods)
+
+
+def _explain(got: PeriodResult, want: PeriodResult, error: float, where: str, tolerance: float) -> str:
+    if want.status != "converged":
+        claim = "The agents came to rest, but there is no solution. " if got.status == "converged" else ""
+        return claim + want.reason
+    if got.status == "not_converged":
+        fix = "Raise --max-rounds, or try another --algorithm or --gain."
+        return f"The central reference finds a solution, which the agents had not reached. {fix}"
+    if got.status == "converged":
+        size = f"The error is {error:.1e}, and the tolerance is {tolerance:g}"
+        return f"The agents came to rest at a wrong answer. {size} ({where}). Try another --algorithm."
+    return f"The agents ended as {got.status}, but the central reference finds a solution. Try another --algorithm."

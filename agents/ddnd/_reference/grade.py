@@ -1,0 +1,177 @@
+"""How far a run's result is from the central reference.
+
+Each number is judged on the scale of its own period, carrier and island, so that a large market
+cannot hide an error in a small one.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import zip_longest
+from math import inf, isnan
+from statistics import median
+
+from ddnd._algorithms.base import Formulation
+from ddnd._model.carriers import CARRIERS
+from ddnd._model.devices import Carry
+from ddnd._model.names import body_of
+from ddnd._model.network import connected_parts
+from ddnd._model.result import ByCarrier, PeriodResult, Result
+from ddnd._model.scenario import Scenario
+from ddnd._reference.solve import solve
+
+_NOTHING_TRADED = 1e-9
+"""An island whose injections are all below this share of the period's largest has no scale of its own."""
+_LEAST_PRICE = 1e-3
+"""A price near 0 is judged against this share of its carrier's typical marginal cost."""
+
+_Node = tuple[str, str]
+"""A body and a carrier."""
+
+
+@dataclass(frozen=True, slots=True)
+class Grade:
+    """The verdict on one result."""
+
+    reference: Result
+    """Of all optimal answers, the one nearest to the result."""
+    periods: tuple[tuple[float, str], ...]
+    """Each period's worst relative error, and where it is. A wrong status is an infinite error, and ends the list."""
+
+    @property
+    def error(self) -> float:
+        return max(error for error, _ in self.periods)
+
+    @property
+    def where(self) -> str:
+        index = max(range(len(self.periods)), key=lambda index: self.periods[index][0])
+        return (f"period {index}, " if len(self.periods) > 1 else "") + self.periods[index][1]
+
+
+@dataclass(frozen=True, slots=True)
+class Deviation:
+    """One number of a result beside the reference's."""
+
+    error: float
+    quantity: str
+    name: str
+    """A body, an agent or a line."""
+    carrier: str
+    found: float | None
+    expected: float
+
+    def __str__(self) -> str:
+        subject = " ".join(filter(None, (self.quantity, self.name, self.carrier and f"({self.carrier})")))
+        return f"{subject}: {'absent' if self.found is None else f'{self.found:.8g}'}, expected {self.expected:.8g}"
+
+
+def grade(scenario: Scenario, result: Result, formulation: Formulation) -> Grade:
+    """Compare a result with the optimum of the network that its commands left."""
+    reference = solve(scenario, formulation, result.commands, near=result)
+    # A price that the optimum leaves open may be huge, and must not set the scale that the others are held to.
+    modest = solve(scenario, formulation, result.commands) if any(map(_has_outlier, reference.periods)) else reference
+    grader, errors = PeriodGrader(scenario), []
+    for index, (got, want) in enumerate(zip_longest(result.periods, reference.periods)):
+        statuses = [period.status if period else "absent" for period in (got, want)]
+        if statuses[0] != statuses[1]:
+            errors.append((inf, "status: {}, expected {}".format(*statuses)))
+            break
+        errors.append(grader.worst_error(got, want, modest.periods[index] if index < len(modest.periods) else None))
+    return Grade(reference, tuple(errors))
+
+
+def _has_outlier(period: PeriodResult) -> bool:
+    """Whether the prices of some carrier are far apart."""
+    by_carrier = ([abs(size) for prices in period.prices.values() if (size := prices.get(c))] for c in CARRIERS)
+    return any(max(sizes) > 10 * min(sizes) for sizes in by_carrier if sizes)
+
+
+class PeriodGrader:
+    """Compares the periods of one scenario with their reference, in order."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        units = [device.unit(0, scenario.period_hours, Carry()) for device in scenario.devices().values()]
+        slopes = [unit.gradient(end) for unit in units for end in (unit.low, unit.high)]
+        costs = {name: [abs(slope[c]) for slope in slopes if slope[c]] for c, name in enumerate(CARRIERS)}
+        every_cost = [cost for of_carrier in costs.values() for cost in of_carrier] or [1.0]
+        self._least_prices: dict[str, float] = {
+            name: _LEAST_PRICE * median(costs[name] or every_cost) for name in CARRIERS
+        }
+        ranges = [high - low for unit in units for low, high in zip(unit.low, unit.high, strict=True) if high > low]
+        self._idle_energy = min(ranges, default=1.0)
+        self._store_scales: dict[str, float] = {}
+
+    def worst_error(
+        self, got: PeriodResult, want: PeriodResult, priced: PeriodResult | None = None
+    ) -> tuple[float, str]:
+        """The largest error in one period, and where it is."""
+        worst = max(self.deviations(got, want, priced), key=lambda deviation: deviation.error, default=None)
+        return (worst.error, str(worst)) if worst and worst.error else (0.0, "nowhere")
+
+    def deviations(
+        self, got: PeriodResult, want: PeriodResult, priced: PeriodResult | None = None
+    ) -> Iterator[Deviation]:
+        """In a period with no solution, only the parts that have one count.
+
+        `priced` sets the scale of prices, if `want` should not.
+        """
+        islands = self._islands(want)
+        energies = _largest_by_island(want.injections, islands)
+        prices = _largest_by_island((priced if priced and priced.status == want.status else want).prices, islands)
+        largest = max(energies.values(), default=0.0) or self._idle_energy
+
+        def energy(name: str, carrier: str) -> float:
+            own = energies.get(islands.get((body_of(name), carrier), (body_of(name), carrier)), 0.0)
+            return own if own > _NOTHING_TRADED * largest else largest
+
+        def price(body: str, carrier: str) -> float:
+            return max(prices.get(islands.get((body, carrier), (body, carrier)), 0.0), self._least_prices[carrier])
+
+        # What is dead or out of service must be absent or 0.
+        whole = want.status == "converged"
+        for quantity, have, need, scale in (
+            ("price of", _flatten(got.prices), _flatten(want.prices), price),
+            ("injection of", _flatten(got.injections), _flatten(want.injections), energy),
+            ("export of", _flatten(got.exports), _flatten(want.exports), energy),
+        ):
+            for key, value in (dict.fromkeys(have if whole and quantity == "injection of" else (), 0.0) | need).items():
+                yield _deviation(quantity, *key, have.get(key), value, scale(*key))
+        for name, flow in (dict.fromkeys(got.flows if whole else (), 0.0) | want.flows).items():
+            line = self._scenario.lines.get(name)
+            size = energy(line.source, line.carrier) if line else largest
+            yield _deviation("flow on", name, "", got.flows.get(name), flow, size)
+        for agent, charge in want.soc.items():
+            # A store's charge keeps the errors of earlier periods, which may have been busier.
+            moved = self._scenario.period_hours * energy(agent, next(iter(want.injections.get(agent, CARRIERS))))
+            size = self._store_scales[agent] = max(self._store_scales.get(agent, 0.0), moved)
+            yield _deviation("charge of", agent, "", got.soc.get(agent), charge, size)
+        if want.cost is not None:
+            worth = max((energy(*node) * price(*node) for node in _flatten(want.prices)), default=1.0)
+            yield _deviation("total cost", "", "", got.cost, want.cost, worth)
+
+    def _islands(self, period: PeriodResult) -> dict[_Node, _Node]:
+        """For each end of a line in service, the node that stands for all that such lines join to it."""
+        islands: dict[_Node, _Node] = {}
+        for carrier in CARRIERS:
+            lines = (self._scenario.lines[name] for name in period.flows)
+            pairs = [(line.source, line.target) for line in lines if line.carrier == carrier]
+            for bodies in connected_parts((end for pair in pairs for end in pair), pairs):
+                islands |= {(body, carrier): (bodies[0], carrier) for body in bodies}
+        return islands
+
+
+def _deviation(quantity: str, name: str, carrier: str, found: float | None, expected: float, scale: float) -> Deviation:
+    error = abs((found or 0.0) - expected) / max(scale, abs(expected))
+    return Deviation(inf if isnan(error) else error, quantity, name, carrier, found, expected)
+
+
+def _flatten(table: ByCarrier) -> dict[tuple[str, str], float]:
+    return {(name, carrier): value for name, values in table.items() for carrier, value in values.items()}
+
+
+def _largest_by_island(table: ByCarrier, islands: Mapping[_Node, _Node]) -> dict[_Node, float]:
+    largest: dict[_Node, float] = {}
+    for (name, carrier), value in _flatten(table).items():
+        island = islands.get((body_of(name), carrier), (body_of(name), carrier))
+        largest[island] = max(largest.get(island, 0.0), abs(value))
+    return largest

@@ -1,0 +1,153 @@
+"""A convex cost over units that must balance, minimised by Newton steps that are each a quadratic program.
+
+A line is a unit too: one variable, a quadratic cost, and opposite signs in the balances at its ends.
+So dispatch, routing, the joint problem and the search for a shortage all take this one form.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf, isfinite
+
+import numpy as np
+
+from ddnd._model.unit import Curve, Unit
+from ddnd._reference.quadratic import NEGLIGIBLE, Entry, Floats, Matrix, Quadratic, SolverError
+
+MOST_STEPS = 200
+ACCURACY = 1e-9
+
+Feed = Sequence[tuple[int, float]]
+"""The balances that a variable enters, each with its sign."""
+Term = tuple[Unit, Sequence[Feed]]
+"""A unit, and a feed for each of its carriers."""
+
+
+def scalar(curve: Curve, low: float, high: float) -> Unit:
+    """A unit of one variable."""
+    return Unit((0,), (low, 0.0, 0.0), (high, 0.0, 0.0), (curve, Curve(), Curve()))
+
+
+@dataclass(frozen=True, slots=True)
+class Optimum:
+    """A solution with its multipliers."""
+
+    point: Floats
+    prices: Floats
+    """One for each balance."""
+    rents: Floats
+    """One for each limit."""
+    energy_scale: float
+    price_scale: float
+
+
+class Program:
+    """Minimise Σ W over the terms' variables, in order, so that each balance equals its demand."""
+
+    def __init__(self, terms: Sequence[Term], demands: Floats) -> None:
+        self.terms, self.demands = terms, demands
+        self.curves: list[Curve] = []
+        boxes: list[tuple[float, float]] = []
+        feeds: list[Entry] = []
+        couplings: list[Entry] = []
+        limits: list[Entry] = []
+        bounds: list[float] = []
+        for unit, unit_feeds in terms:
+            columns = {carrier: len(boxes) + offset for offset, carrier in enumerate(unit.carriers)}
+            for (carrier, column), feed in zip(columns.items(), unit_feeds, strict=True):
+                self.curves.append(unit.curves[carrier])
+                boxes.append((unit.low[carrier], unit.high[carrier]))
+                feeds += [(row, column, sign) for row, sign in feed]
+                for sign, bound in ((-1.0, -unit.low[carrier]), (1.0, unit.high[carrier])):
+                    if isfinite(bound):
+                        limits.append((len(bounds), column, sign))
+                        bounds.append(bound)
+            for face in unit.faces:
+                size = max(map(abs, face.normal)) or 1.0
+                limits += [(len(bounds), column, face.normal[carrier] / size) for carrier, column in columns.items()]
+                bounds.append(face.bound / size)
+            if unit.coupling:
+                couplings.append((columns[0], columns[1], unit.coupling))
+        self.size = len(boxes)
+        self.low, self.high = np.array(boxes).reshape(-1, 2).T
+        self.balances = Matrix.of(feeds, len(demands), self.size)
+        self.couplings = Matrix.of(couplings, self.size, self.size)
+        self.limits = Matrix.of(limits, len(bounds), self.size)
+        self.bounds = np.array(bounds, dtype=float)
+
+    def expand(self, point: Floats) -> tuple[float, Floats, Floats]:
+        """The cost, its gradient and the diagonal of its Hessian."""
+        try:
+            table = np.array([curve.expand(at) for curve, at in zip(self.curves, point.tolist(), strict=True)])
+        except OverflowError:
+            return inf, np.full(self.size, inf), np.full(self.size, inf)
+        values, slopes, bends = table.reshape(-1, 3).T
+        cross = self.couplings @ point
+        return float(values.sum() + point @ cross), slopes + cross + self.couplings.transposed() @ point, bends
+
+    def hessian(self, diagonal: Floats) -> Matrix:
+        """The upper triangle, given its diagonal."""
+        index, cross = np.arange(self.size), self.couplings
+        rows, columns = np.concatenate([index, cross.rows]), np.concatenate([index, cross.columns])
+        return Matrix(rows, columns, np.concatenate([diagonal, cross.values]), cross.shape)
+
+    def start(self) -> Floats:
+        """The least that each variable can do."""
+        return np.clip(np.zeros(self.size), self.low, self.high)
+
+    def energy_scale(self, point: Floats) -> float:
+        """The largest quantity at a point, or else a typical range."""
+        largest = max(np.abs(point).max(initial=0.0), np.abs(self.demands).max(initial=0.0))
+        ranges = self.high - self.low
+        ranges = np.sort(ranges[np.isfinite(ranges) & (ranges > 0)])
+        typical = float(ranges[(len(ranges) - 1) // 2]) if len(ranges) else 1.0
+        return float(largest) if largest > NEGLIGIBLE * min(typical, 1.0) else typical
+
+    def widths(self, energy: float) -> Floats:
+        """How far each variable can be expected to move."""
+        ranges = self.high - self.low
+        return np.where(ranges > 1e-12 * energy, np.minimum(ranges, energy), 0.0)
+
+    def minimise(self) -> Optimum:
+        """Raises SolverError if there is no solution."""
+        point, prices = self.start(), np.zeros(len(self.demands))
+        rows = self.balances.above(self.limits)
+        cost, gradient, bends = self.expand(point)
+        for count in range(MOST_STEPS):
+            if not isfinite(cost):
+                raise SolverError("a cost overflows")
+            energy = self.energy_scale(point)
+            widths = self.widths(energy)
+            price = _price_scale((np.abs(gradient) + bends * widths)[widths > 0])
+            # Posed as a change of the point and of the prices, each program also refines the last one's digits.
+            reduced = gradient - self.balances.transposed() @ prices
+            gaps = self.demands - self.balances @ point
+            gaps[(self.balances.row_sizes(widths) == 0) & (np.abs(gaps) <= NEGLIGIBLE * energy)] = 0.0
+            room = self.bounds - self.limits @ point
+            room[(room < 0) & (room >= -NEGLIGIBLE * energy)] = 0.0
+            model = Quadratic(self.hessian(bends), reduced, rows, np.concatenate([gaps, room]), len(gaps))
+            step, multipliers = model.solve(widths, energy * price, gap=1e-15 if count else 1e-10)
+            prices = prices - multipliers[: len(gaps)]
+            # The first step reaches the feasible set, whatever that costs.
+            length = self._step_length(point, step, cost, gradient, energy * price) if count else 1.0
+            point = np.clip(point + length * step, self.low, self.high)
+            foreseen = gradient + bends * step + self.couplings @ step + self.couplings.transposed() @ step
+            cost, gradient, bends = self.expand(point)
+            exact = np.abs(gradient - foreseen) <= ACCURACY * np.maximum(price, np.abs(gradient))
+            if count and length == 1.0 and isfinite(cost) and exact.all():
+                return Optimum(point, prices, multipliers[len(gaps) :], self.energy_scale(point), price)
+        raise SolverError(f"no convergence in {MOST_STEPS} Newton steps")
+
+    def _step_length(self, point: Floats, step: Floats, cost: float, gradient: Floats, worth: float) -> float:
+        """Armijo's rule, deaf to changes that are only rounding."""
+        noise = 1e-8 * max(worth, abs(cost))
+        promised = 1e-4 * min(float(gradient @ step), 0.0)
+        length = 1.0
+        while length > 1e-12 and self.expand(point + length * step)[0] > cost + length * promised + noise:
+            length /= 2
+        return length
+
+
+def _price_scale(marginal_costs: Floats) -> float:
+    """The median, since one device with an absurd cost must not set the scale."""
+    costs = np.sort(marginal_costs[marginal_costs > 0])
+    return float(costs[len(costs) // 2]) if len(costs) else 1.0

@@ -1,0 +1,98 @@
+"""Ends a run that can have no solution, however long its agents would need to find that out.
+
+Agents tell a shortage from slow progress only once prices have climbed to their cap, and the smaller
+the shortage or the larger the system, the longer that takes. So a period that drags on is put to the
+central reference. Only its status and its reason are used, never a number. It is asked in a process
+of its own, which neither slows the agents nor delays their stopping.
+"""
+
+import asyncio
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+
+from ddnd._algorithms.base import Formulation
+from ddnd._hosting.event_loop import start_module
+from ddnd._hosting.listener import Event, Listener, Outcome
+from ddnd._model.result import PeriodResult, Result
+from ddnd._model.scenario import Scenario
+
+PATIENCE = 15.0
+"""Seconds that a run has to itself. A period that begins later, or after a command, has a third of that."""
+_LOOKS = 60
+_AGENTS_PER_SECOND = 1000
+"""About the reference's speed. A large system's question is put earlier, so that the answer is not late."""
+
+
+class Watchdog(Listener):
+    def __init__(self, scenario: Scenario, formulation: Formulation) -> None:
+        self._scenario, self._formulation = scenario, formulation
+        self._period = self._changes = self._round = 0
+        self._last_event = max((event.round or 0 for event in scenario.events), default=0)
+        self._paused = False
+        self.finding: tuple[int, PeriodResult] | None = None
+        """The period that it stopped the run in, with the reference's status and reason."""
+
+    def outcome(self, outcome: Outcome) -> None:
+        if outcome.status == "converged":
+            self._period = max(self._period, outcome.sample.period + 1)
+
+    def event(self, event: Event) -> None:
+        self._round = max(self._round, event["round"])
+        if event["event"] == "queued":
+            self._last_event = max(self._last_event, event["due"])
+        elif event["event"] == "applied":
+            self._changes += 1
+            if (verb := event["command"]["do"]) in ("pause", "step", "resume"):
+                self._paused = verb != "resume"
+
+    async def guard(self, so_far: Callable[[], Result], stop: Callable[[], None]) -> None:
+        """Call `stop` once the agents' period is known to have no solution. Otherwise this never returns."""
+        clock = asyncio.get_running_loop().time
+        head_start = min(len(self._scenario.agents()) / _AGENTS_PER_SECOND, 2 * PATIENCE / 3)
+        state, cleared, due = self._state(), None, clock() + PATIENCE - head_start
+        while True:
+            await asyncio.sleep(PATIENCE / _LOOKS)
+            if self._state() != state:
+                state, due = self._state(), max(due, clock() + PATIENCE / 3)
+            if state is None or state == cleared or clock() < due:
+                continue
+            period, cleared = state[0], state
+            answer = await _ask(self._scenario.model_copy(update={"periods": period + 1}), self._formulation, so_far())
+            if answer and self._state() == state:
+                self.finding = period, answer
+                stop()
+                return
+
+    def _state(self) -> tuple[int, int] | None:
+        """What an answer holds for. None while the market is still to be changed, or is not being cleared."""
+        if self._paused or self._round < self._last_event or self._period >= self._scenario.periods:
+            return None
+        return self._period, self._changes
+
+
+async def _ask(scenario: Scenario, formulation: Formulation, so_far: Result) -> PeriodResult | None:
+    """Why the scenario's last period has no solution. None if it has one, or if the reference cannot tell."""
+    child = await start_module(__name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    try:
+        reply, _ = await child.communicate(pickle.dumps((scenario, formulation, so_far)))
+    finally:
+        with suppress(ProcessLookupError):
+            child.kill()
+        await child.wait()
+    return pickle.loads(reply) if reply else None
+
+
+def _answer() -> None:
+    from ddnd._reference.solve import solve
+
+    scenario, formulation, so_far = pickle.load(sys.stdin.buffer)
+    reference = solve(scenario, formulation, so_far.commands, near=so_far)
+    if len(reference.periods) == scenario.periods and reference.status in ("infeasible", "unroutable"):
+        pickle.dump(PeriodResult(reference.status, reason=reference.periods[-1].reason), sys.stdout.buffer)
+
+
+if __name__ == "__main__":
+    _answer()

@@ -1,0 +1,1 @@
+"""`ddnd report`: a recorded run as figures and an HTML page."""

@@ -1,0 +1,62 @@
+"""A record's figures and its page."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+from ddnd._model.errors import InputError
+from ddnd._records.record import open_record
+from ddnd._reference.grade import grade
+from ddnd._reports.figures.style import paper_style, require_matplotlib, save_figure
+from ddnd._reports.page import render_page
+from ddnd._reports.report_data import read_story
+
+
+def write_report(
+    record_folder: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    progress: Callable[[str], None] | None = None,
+    unit: str = "MW",
+) -> Path:
+    """Write report.html and each figure as PNG and SVG into `out`, by default the record's folder `report`.
+
+    `progress` is told each figure's name as it is begun. `unit` is that of the scenario's quantities.
+    Returns the page's path.
+    """
+    record = open_record(record_folder)
+    require_matplotlib()
+    from ddnd._reports.figures import rounds
+    from ddnd._reports.figures.periods import day_figure
+    from ddnd._reports.figures.trading import trading_figure
+
+    story = read_story(record, unit)
+    mark = None
+    if (result := record.result) and result.status != "not_converged":
+        # A live run may have been stopped before its last period.
+        reached = record.scenario.model_copy(update={"periods": len(result.periods)})
+        mark = grade(reached, result, record.header.formulation)
+    plans = (
+        ("day", day_figure, "Period by period", "Each period's forecast, and the market that the agents settled on."),
+        ("prices", rounds.prices_figure, "Prices", "Each body's price, as its router estimates it."),
+        ("dispatch", rounds.dispatch_figure, "Dispatch", "One curve for each participant. Consumption is negative."),
+        ("exports", rounds.exports_figure, "Exports", "The sum of each body's injections."),
+        ("flows", rounds.flows_figure, "Flows", "Positive in the direction that the scenario gives each line."),
+        ("residual", rounds.residual_figure, "Residual", "Each agent's own measure of its distance from rest."),
+        ("trading", trading_figure, "Trading map", "Exports and flows at the end. An arrow's width follows its flow."),
+    )
+    folder = record.folder / "report" if out is None else Path(out)
+    drawn = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with paper_style():
+            for name, draw, heading, caption in plans:
+                if (figure := draw(story)) is not None:
+                    if progress:
+                        progress(name)
+                    save_figure(figure, folder, name)
+                    drawn.append((folder / name, heading, caption))
+        page = folder / "report.html"
+        page.write_bytes(render_page(story, mark, drawn).encode())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}). Name another folder with --out.") from None
+    return page

@@ -1,0 +1,70 @@
+"""A record, with all that its figures and its page need to know about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ddnd._model.carriers import CARRIERS
+from ddnd._model.commands import Command, parse_command
+from ddnd._model.errors import InputError
+from ddnd._model.network import Network
+from ddnd._model.scenario import Scenario
+from ddnd._records.record import EVENTS, Record
+from ddnd._records.trajectories import Trajectories, read_trajectories
+
+MENDING = ("heal", "revive", "restore", "unset", "reset")
+
+
+@dataclass(frozen=True, slots=True)
+class Units:
+    """A scenario's numbers have no unit of their own, so the reader names it."""
+
+    power: str = "MW"
+
+    @property
+    def energy(self) -> str:
+        return f"{self.power}h" if self.power.endswith("W") else f"{self.power}·h"
+
+    @property
+    def price(self) -> str:
+        return f"per {self.energy}"
+
+
+@dataclass(frozen=True, slots=True)
+class Story:
+    record: Record
+    curves: Trajectories
+    network: Network
+    """What was left at the end."""
+    units: Units
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.record.scenario
+
+    @property
+    def carriers(self) -> list[str]:
+        used = {carrier for device in self.network.devices.values() for carrier in device.carriers}
+        return [name for index, name in enumerate(CARRIERS) if index in used or name in self.line_carriers]
+
+    @property
+    def line_carriers(self) -> list[str]:
+        used = {line.carrier for line in self.scenario.lines.values()}
+        return [name for name in CARRIERS if name in used]
+
+
+def read_story(record: Record, unit: str) -> Story:
+    network = Network(record.scenario)
+    for entry in record.commands:
+        command = parse_command({key: value for key, value in entry.items() if key != "period"})
+        try:
+            if isinstance(command, Command):
+                network.apply(command)
+        except InputError as error:
+            raise InputError(f"{record.folder / EVENTS}: a command does not fit the scenario: {error}") from None
+    return Story(record, read_trajectories(record), network, Units(unit))
+
+
+def subject_of(command: Mapping[str, Any]) -> str:
+    """What a command acts on."""
+    return " – ".join(command["link"]) if "link" in command else command.get("agent") or command.get("line") or ""

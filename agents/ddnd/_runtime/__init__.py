@@ -1,1 +1,0 @@
-"""One agent's life, and what starts and observes many of them."""

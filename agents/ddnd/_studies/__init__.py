@@ -1,1 +1,0 @@
-"""The central reference, comparisons, records and plots."""

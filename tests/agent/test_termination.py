@@ -1,0 +1,73 @@
+"""A process that dies makes paths longer, and the survivors still close each period at the right prices."""
+
+import sys
+from collections import Counter
+
+import pytest
+
+from ddnd._agent.agent import Agent
+from ddnd._files.scenario_file import load_scenario, parse_scenario
+from ddnd._hosting.listener import Outcome
+from ddnd._hosting.plan import make_plan
+from ddnd._hosting.settings import Settings
+from support.deaths import random_death, run_with_death
+from support.files import INPUTS
+from support.random_cases import random_ring
+
+needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+NODAL = Settings(algorithm="nodal")
+
+
+@needs_signals
+async def test_a_ring_that_loses_a_process_clears_as_after_an_injected_kill():
+    scenario = load_scenario(INPUTS / "ring.yaml")
+    result, error, where = await run_with_death(scenario, NODAL, ["B0/router", "B0/g", "B0/l"], round=10)
+    assert [period.status for period in result.periods] == ["converged"] * 3
+    assert [period.prices["B1"]["heat"] for period in result.periods] == pytest.approx([12, 21, 14], rel=1e-4)
+    assert "B0" not in result.periods[0].prices
+    assert error < 1e-4, where
+
+
+@needs_signals
+@pytest.mark.parametrize(("algorithm", "seed"), [("nodal", 1), ("ddnd", 3)])
+async def test_a_random_death(algorithm, seed):
+    scenario = random_ring(seed)
+    result, error, where = await run_with_death(scenario, Settings(algorithm=algorithm), *random_death(scenario, seed))
+    assert result.status == "converged"
+    assert error < 1e-4, where
+
+
+def outcomes_with_death(scenario, body, last_round):
+    """Agents in lock step, with no host. Those of one body send nothing after a round."""
+    plan = make_plan(scenario, NODAL)
+    agents = {agent.name: Agent(agent, plan.terms, "", Counter()) for agent in plan.agents}
+    outcomes = []
+    while living := [agent for agent in agents.values() if not agent.ended]:
+        frames = {name: agent.frame for name, agent in agents.items()}
+        for agent in living:
+            if agent.name.startswith(f"{body}/") and agent.round >= last_round:
+                del agents[agent.name]
+                continue
+            agent.advance({name: frames[name] for name in agent.neighbours if name in frames})
+            outcomes += [item for item in agent.news if isinstance(item, Outcome)]
+            agent.news.clear()
+    return outcomes
+
+
+def test_a_death_just_as_a_period_closes_leaves_all_survivors_with_one_answer():
+    data = random_ring(0).as_json() | {"periods": 2}
+    for body in data["bodies"].values():
+        body["participants"] = {name: body["participants"][name] for name in "gl"}
+    # With its cheap plant, the ring's prices are below those of the survivors alone.
+    data["bodies"]["B0"]["participants"]["g"]["b"] = 1
+    scenario = parse_scenario(data)
+    closing = min(outcome.sample.round for outcome in outcomes_with_death(scenario, "nobody", 0))
+    prices = set()
+    for last_round in range(closing - 16, closing + 2, 2):
+        outcomes = outcomes_with_death(scenario, "B0", last_round)
+        assert {outcome.status for outcome in outcomes} == {"converged"}
+        first = {each.sample.agent: each.sample.reading for each in outcomes if each.sample.period == 0}
+        survivors = [reading for name, reading in first.items() if not name.startswith("B0/")]
+        imports = sum(reading.injection[0] for reading in survivors)
+        prices.add((round(first["B1/g"].price[0], 3), round(first["B2/g"].price[0], 3), round(imports, 3) + 0.0))
+    assert len(prices) == 2

@@ -1,0 +1,132 @@
+"""What the dashboard makes of the public topics, and how little of it is kept."""
+
+import gc
+import tracemalloc
+
+from ddnd._dashboard.event_log import MOST_ENTRIES
+from ddnd._dashboard.run_state import MOST_SAMPLES, Board
+from ddnd._hosting.observer import View
+from ddnd._transport.payloads import FaultReport, InfoReport, PriceReport, ReadingReport, StatusReport
+
+
+def chain(count=3, round=1, faults=(), flow=4.0, session="first"):
+    """Bodies B1, B2… in a row, each a router and a plant, with a line of capacity 10 to the next."""
+    now = {"session": session, "round": round, "period": 0}
+    run = {"periods": 1, "algorithm": "ddnd", "tolerance": 1e-4, "live": True, "pace": 1, "dropped": {}}
+    status = StatusReport(**now, **run, status="running", paused=False, ended=False)
+    view = View(status, [FaultReport(round=0, **fault) for fault in faults], {}, {}, {})
+    for index in range(count, 0, -1):
+        router, plant = f"B{index}/router", f"B{index}/plant"
+        peers = [f"B{other}/router" for other in (index - 1, index + 1) if 1 <= other <= count]
+        line = {"name": f"L{index}", "carrier": "power", "from": f"B{index}", "to": f"B{index + 1}", "capacity": 10}
+        lines = [line] if index < count else []
+        view.info[router] = InfoReport(**now, kind="router", neighbours=[plant, *peers], limits={}, lines=lines)
+        view.info[plant] = InfoReport(**now, kind="fuel", neighbours=[router], limits={"power": (0, 9)}, lines=[])
+        view.prices[f"B{index}/power"] = PriceReport(**now, price=index)
+        calm = {"alive": True, "price": {}, "soc": None, "residual": 0.1 * index, "trouble": None, "lost": []}
+        view.readings[router] = ReadingReport(**now, **calm, injection={}, flows={f"L{index}": flow})
+        view.readings[plant] = ReadingReport(**now, **calm, injection={"power": 2}, flows={})
+    return view
+
+
+def shown(view, body=None):
+    board = Board()
+    board.update(view, 0.0)
+    return board.since("", body)
+
+
+def states(news):
+    return {kind: [each["state"] for each in things] for kind, things in news["overview"].items()}
+
+
+def test_a_cut_islands_the_smaller_side_and_idles_its_line():
+    news = shown(chain(faults=[{"do": "cut", "link": ("B2/router", "B1/router")}]))
+    assert states(news) == {"bodies": ["islanded", "ok", "ok"], "lines": ["idle", "ok"], "links": ["cut", "ok"]}
+
+
+def test_lossy_tripped_and_congested_are_told_apart():
+    faults = [{"do": "degrade", "link": ("B1/router", "B2/router"), "loss": 0.5}, {"do": "trip", "line": "L1"}]
+    news = shown(chain(faults=faults, flow=-10.0))
+    assert states(news) == {"bodies": ["ok"] * 3, "lines": ["tripped", "congested"], "links": ["lossy", "ok"]}
+    assert [line["flow"] for line in news["overview"]["lines"]] == [0, -10]
+
+
+def test_a_body_outlives_its_router_but_not_all_its_agents():
+    kills = [{"do": "kill", "agent": name} for name in ("B4/router", "B1/router", "B1/plant")]
+    news = shown(chain(4, faults=kills), "B4")
+    assert states(news)["bodies"] == ["dead", "ok", "ok", "islanded"]
+    assert news["samples"][0]["prices"]["power"] == [("B2", 2), ("B3", 3), ("B4", 4)]
+    router, plant = news["inside"]["agents"]
+    assert (router["state"], plant["outputs"]) == ("dead", [{"carrier": "power", "low": 0, "high": 9, "value": 2}])
+
+
+def test_agents_that_stop_publishing_are_silent_unless_all_do():
+    board, first = Board(), chain()
+    board.update(first, 0.0)
+    board.update(first, 60.0)
+    assert states(board.since(""))["bodies"] == ["ok"] * 3
+    seen = []
+    for turn in range(4):
+        later = chain(round=2 + turn)
+        later.readings.update({name: first.readings[name] for name in ("B3/router", "B3/plant")})
+        board.update(later, 61.0 + turn)
+        seen.append(states(board.since(""))["bodies"])
+    # On a slow machine, an agent's turn may merely be late.
+    assert (seen[0], seen[-1]) == (["ok"] * 3, ["ok", "ok", "silent"])
+
+
+def test_many_bodies_are_listed_in_reading_order_and_charted_as_a_range():
+    news = shown(chain(11))
+    assert news["atlas"]["bodies"] == [f"B{index}" for index in range(1, 12)]
+    assert news["samples"][0]["prices"]["power"] == [("highest", 11), ("median", 6), ("lowest", 1)]
+    assert news["samples"][0]["residual"] == 0.1 * 11
+
+
+def test_a_browser_gets_only_news_until_the_run_starts_again():
+    board = Board()
+    board.update(chain(round=1), 0.0)
+    cursor = board.since("")["cursor"]
+    for round in 2, 2:
+        board.update(chain(round=round), 1.0)
+    news = board.since(cursor)
+    assert ([sample["round"] for sample in news["samples"]], news["afresh"], "log" in news) == ([2], False, False)
+    board.update(chain(round=0, session="second"), 2.0)
+    news = board.since(news["cursor"])
+    assert ([sample["round"] for sample in news["samples"]], news["afresh"], "atlas" in news) == ([0], True, True)
+
+
+def test_chatter_and_rubbish_do_not_bury_the_log():
+    board = Board()
+    when = {"round": 5, "period": 0}
+    board.hear({"event": "applied", **when, "command": {"do": "cut", "link": ["B1/router", "B2/router"]}})
+    for index in range(1000):
+        board.hear({"event": "lost", **when, "agent": f"B{index}/plant", "neighbour": "B1/router"})
+    board.hear({"event": "refused", **when, "command": {"do": [[{}]], "link": 7}, "reason": "x" * 10**5})
+    board.hear({"event": "absent", **when, "agent": "B3/router"})
+    board.update(chain(), 0.0)
+    news = board.since("")
+    counts = [(entry["kind"], entry["more"]) for entry in news["log"]]
+    assert counts == [("applied", 0), ("lost", 999), ("refused", 0), ("absent", 0)]
+    assert len(str(news["log"])) < 2000
+    assert news["marks"] == [{"round": 5, "verb": "cut"}, {"round": 5, "verb": "absent"}]
+
+
+def test_memory_stops_growing():
+    board = Board()
+
+    def memory_after(rounds):
+        for round in rounds:
+            board.hear({"event": "applied", "round": round, "period": 0, "command": {"do": "trip", "line": "L1"}})
+            board.update(chain(1, round), round / 4)
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        full = memory_after(range(1000, 1000 + MOST_SAMPLES + 300))
+        later = memory_after(range(3000, 3800))
+    finally:
+        tracemalloc.stop()
+    assert later < 1.05 * full
+    news = board.since("")
+    assert (len(news["samples"]), len(news["log"]), len(news["marks"])) == (MOST_SAMPLES, MOST_ENTRIES, MOST_ENTRIES)

@@ -1,0 +1,68 @@
+"""Imports point down only, no module takes part in a circle, and the agents and algorithms are pure."""
+
+import ast
+from graphlib import TopologicalSorter
+
+import pytest
+
+from support.files import ROOT
+
+PACKAGE = ROOT / "agents" / "ddnd"
+LAYERS = (
+    *("_cli", "_api", "_dashboard"),
+    *("_compare", "_reports", "_records"),
+    *("_reference", "_deployment"),
+    *("_hosting", "_simulation", "_agent"),
+    *("_algorithms", "_transport", "_files", "_model"),
+)
+"""From the top down, as in docs/explanation/architecture.md."""
+IMPURE = {"asyncio", "time", "socket", "os", "datetime", "paho", "secrets"}
+
+
+def imports_of(path):
+    """Also those inside functions, and those that only a type checker sees."""
+    found = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            found.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            found.update([node.module, *(f"{node.module}.{alias.name}" for alias in node.names)])
+    return found
+
+
+def imports_in(layer):
+    return set().union(*map(imports_of, (PACKAGE / layer).rglob("*.py")))
+
+
+def layers_used_by(layer):
+    return {name.split(".")[1] for name in imports_in(layer) if name.startswith("ddnd.")}
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_those_below_it(layer):
+    assert layer in layers_used_by(layer)
+    assert layers_used_by(layer) <= set(LAYERS[LAYERS.index(layer) :])
+
+
+def test_an_agent_knows_nothing_of_the_simulation():
+    assert layers_used_by("_agent") == {"_agent", "_algorithms", "_transport", "_model"}
+    assert "_agent" in layers_used_by("_simulation")
+
+
+def test_algorithms_know_nothing_of_how_messages_travel():
+    assert layers_used_by("_algorithms") == {"_algorithms", "_model"}
+
+
+def test_no_import_goes_in_a_circle():
+    modules = {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    graph = {name: imports_of(path) & modules.keys() for name, path in modules.items()}
+    assert set(TopologicalSorter(graph).static_order()) == modules.keys()
+
+
+@pytest.mark.parametrize("layer", ["_agent", "_algorithms", "_model"])
+def test_there_is_no_io_and_no_clock_in(layer):
+    assert not {name.split(".")[0] for name in imports_in(layer)} & IMPURE
