@@ -19,7 +19,7 @@ from time import perf_counter
 
 import aiohttp
 
-from ddnd._dashboard.child_process import dashboard_beside
+from ddnd._dashboard.child_process import dashboard_process
 from ddnd._dashboard.run_state import TICK
 from ddnd._transport.connection import Connection
 from ddnd._transport.embedded_broker import embedded_broker
@@ -96,7 +96,7 @@ async def measure(options):
 
         async def watched():
             async with (
-                dashboard_beside(broker.url, RUN, port=0) as url,
+                dashboard_process(broker.url, RUN, port=0) as url,
                 browsing(url, options.chromium) if options.chromium else polling(url),
             ):
                 return await alone()

@@ -19,19 +19,21 @@ from signal import SIG_IGN, SIGINT, signal
 
 from ddnd._algorithms.baselines.euler import DdndEuler
 from ddnd._algorithms.registry import find_algorithm
-from ddnd._cli.output.text_table import Table
-from ddnd._cli.run_comparison import comparison_tables
+from ddnd._cli.output.comparison_tables import comparison_tables
+from ddnd._cli.output.text_table import TextTable
 from ddnd._cli.signals import stop_on_signal
-from ddnd._compare.comparison import Comparison, Trial
+from ddnd._compare.comparison import Comparison
 from ddnd._compare.figure import draw_comparison
 from ddnd._compare.files import write_comparison
+from ddnd._compare.trial import Trial
 from ddnd._files.scenario_file import load_scenario
-from ddnd._hosting.launcher import Run, run_blocking
+from ddnd._hosting.event_loop import run_blocking
 from ddnd._hosting.listener import Listener, Sampling
-from ddnd._hosting.plan import make_plan
+from ddnd._hosting.run import Run
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
 from ddnd._model.errors import InputError
-from ddnd._records.record import Recorder
+from ddnd._records.recorder import Recorder
 from ddnd._reference.grade import grade
 from ddnd._reports.figures.style import require_matplotlib
 from ddnd._reports.report import write_report
@@ -91,12 +93,12 @@ class Market:
         scenario = load_scenario(self.scenario)
         settings = Settings(algorithm=self.algorithm, transport=self.transport, tolerance=self.tolerance)
         recorders = [Recorder(self.folder, scenario, settings)] if self.folder else []
-        run = Run(make_plan(scenario, settings), settings, [Progress(self), *recorders])
+        run = Run(configure_run(scenario, settings), settings, [Progress(self), *recorders])
         result = run_blocking(until_signal(run.finish, run.stop))
         if self.folder:
             write_report(self.folder)
         error = grade(scenario, result, find_algorithm(self.algorithm).formulation).error
-        return result, error, run.plan.terms.gains.get("round_seconds")
+        return result, error, run.config.shared.gains.get("round_seconds")
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,7 @@ def market_table(markets, done):
         rows.append([job.scenario, job.algorithm, result.status, *counts, *simulated, f"{cost:,.2f}", f"{error:.0e}"])
     header = ["scenario", "algorithm", "status", "rounds", "most", "simulated s", "most", "cost", "error"]
     footnote = "Rounds and simulated time are the median period's and the longest's. The error is relative."
-    return Table("Studies A, C and D: until the agents stop", header, rows, names=3, footnote=footnote)
+    return TextTable("Studies A, C and D: until the agents stop", header, rows, names=3, footnote=footnote)
 
 
 def prepare(out):

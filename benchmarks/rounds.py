@@ -12,8 +12,9 @@ from measuring import Stopwatch, in_a_fresh_process, machine, mosquitto, spread
 from peers import aiomqtt_loop, bare_sockets, mango_containers
 
 from ddnd._files.scenario_file import load_scenario
-from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.event_loop import run_blocking
 from ddnd._hosting.listener import Listener
+from ddnd._hosting.run import launch
 from ddnd._hosting.settings import Settings
 from ddnd._model.graph import adjacency
 

@@ -12,7 +12,8 @@ from time import perf_counter
 
 from measuring import Stopwatch, in_a_fresh_process, machine, spread
 
-from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.event_loop import run_blocking
+from ddnd._hosting.run import launch
 from ddnd._hosting.settings import Settings
 from ddnd._model.generated_scenario import generate
 

@@ -17,7 +17,8 @@ from pathlib import Path
 
 from ddnd._algorithms.registry import find_algorithm
 from ddnd._files.scenario_file import dump_scenario
-from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.event_loop import run_blocking
+from ddnd._hosting.run import launch
 from ddnd._hosting.settings import Settings
 from ddnd._reference.grade import grade
 

@@ -1,14 +1,13 @@
 """A process that dies makes paths longer, and the survivors still close each period at the right prices."""
 
 import sys
-from collections import Counter
 
 import pytest
 
 from ddnd._agent.agent import Agent
+from ddnd._agent.outbox import Outcome
 from ddnd._files.scenario_file import load_scenario, parse_scenario
-from ddnd._hosting.listener import Outcome
-from ddnd._hosting.plan import make_plan
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
 from support.deaths import random_death, run_with_death
 from support.files import INPUTS
@@ -38,19 +37,20 @@ async def test_a_random_death(algorithm, seed):
 
 
 def outcomes_with_death(scenario, body, last_round):
-    """Agents in lock step, with no host. Those of one body send nothing after a round."""
-    plan = make_plan(scenario, NODAL)
-    agents = {agent.name: Agent(agent, plan.terms, "", Counter()) for agent in plan.agents}
-    outcomes = []
-    while living := [agent for agent in agents.values() if not agent.ended]:
-        frames = {name: agent.frame for name, agent in agents.items()}
+    """Agents in lock step, with no host and no simulator. Those of one body send nothing after a round."""
+    config = configure_run(scenario, NODAL)
+    agents = {agent.name: Agent(agent, config.shared, "") for agent in config.agents}
+    outcomes, latest = [], {name: agent.compose_frame() for name, agent in agents.items()}
+    while living := [agent for agent in agents.values() if not agent.periods.ended]:
+        frames = {name: latest[name] for name in agents}
         for agent in living:
-            if agent.name.startswith(f"{body}/") and agent.round >= last_round:
+            if agent.name.startswith(f"{body}/") and agent.clock.round >= last_round:
                 del agents[agent.name]
                 continue
-            agent.advance({name: frames[name] for name in agent.neighbours if name in frames})
-            outcomes += [item for item in agent.news if isinstance(item, Outcome)]
-            agent.news.clear()
+            latest[agent.name] = agent.advance(
+                {name: frames[name] for name in agent.config.neighbours if name in frames}
+            )
+            outcomes += [item for item in agent.outbox.take() if isinstance(item, Outcome)]
     return outcomes
 
 

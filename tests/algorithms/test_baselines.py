@@ -10,15 +10,16 @@ from ddnd._algorithms.base import Place
 from ddnd._algorithms.baselines.ddgd import Ddgd
 from ddnd._algorithms.baselines.dnb import Dnb
 from ddnd._algorithms.baselines.euler import DdgdEuler, DdndEuler
-from ddnd._algorithms.baselines.timestep import largest_eigenvalue
+from ddnd._algorithms.baselines.timestep import all_links
 from ddnd._algorithms.registry import find_algorithm
 from ddnd._files.scenario_file import parse_scenario
-from ddnd._hosting.launcher import Run, launch
-from ddnd._hosting.plan import make_plan
+from ddnd._hosting.run import Run, launch
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
-from ddnd._model.devices import Carry
+from ddnd._model.devices import CarriedState
 from ddnd._model.errors import InputError
 from ddnd._model.generated_scenario import generate
+from ddnd._model.graph import largest_eigenvalue
 from ddnd._model.unit import Unit
 from ddnd._reference.grade import grade
 from support.markets import fuel, line, load, market, shipped
@@ -123,9 +124,9 @@ async def test_a_shortage_is_never_called_converged(algorithm):
 
 async def test_dnb_does_not_converge_without_a_newcomer_that_it_has_no_place_for():
     settings = Settings(algorithm="dnb", transport="memory", max_rounds=1500)
-    plan = make_plan(triangle(NEWCOMER | {"round": 5}), settings)
-    plan.terms.gains["participants"].remove("A/new")
-    assert (await Run(plan, settings).finish()).status == "not_converged"
+    config = configure_run(triangle(NEWCOMER | {"round": 5}), settings)
+    config.shared.gains["participants"].remove("A/new")
+    assert (await Run(config, settings).finish()).status == "not_converged"
 
 
 def test_dnb_ignores_a_message_of_another_shape():
@@ -157,7 +158,7 @@ def test_only_the_newton_step_depends_on_a_device_s_own_curvature():
         scenario = market(A={"soft": fuel(a=0.1), "stiff": fuel(a=0.4), "load": load(50)})
         moves = []
         for name in "A/soft", "A/stiff":
-            place = Place(name, scenario.devices()[name].unit(0, 1.0, Carry()), body_size=4)
+            place = Place(name, scenario.devices()[name].unit(0, 1.0, CarriedState()), body_size=4)
             agent = algorithm(place, algorithm.tune(scenario, gains))
             agent.step({"A/router": {**agent.message(), "y": (10.0, 0.0, 0.0)}}, {})
             moves.append(agent.reading().injection[0])
@@ -176,7 +177,9 @@ def test_the_largest_eigenvalue_is_the_laplacian_s():
     incidence = np.zeros((len(scenario.links()), len(index)))
     for row, (one, other) in zip(incidence, scenario.links(), strict=True):
         row[index[one]], row[index[other]] = 1, -1
-    assert largest_eigenvalue(scenario) == pytest.approx(np.linalg.eigvalsh(incidence.T @ incidence)[-1], rel=0.01)
+    assert largest_eigenvalue(all_links(scenario)) == pytest.approx(
+        np.linalg.eigvalsh(incidence.T @ incidence)[-1], rel=0.01
+    )
 
 
 @pytest.mark.parametrize("gains", [{}, {"step": 0.001}, {"varpi": 500}, {"step": 0.008, "varpi": 15}])
@@ -184,7 +187,7 @@ def test_a_gain_that_is_left_out_fits_the_other(gains):
     scenario = shipped("five-bodies")
     chosen = DdndEuler.tune(scenario, gains)
     assert chosen.items() >= gains.items()
-    assert 0.5 < chosen["step"] * chosen["varpi"] * largest_eigenvalue(scenario) < 1
+    assert 0.5 < chosen["step"] * chosen["varpi"] * largest_eigenvalue(all_links(scenario)) < 1
 
 
 @pytest.mark.parametrize("algorithm", ["ddnd-euler", "dnb-euler"])

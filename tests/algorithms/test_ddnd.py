@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ddnd._files.scenario_file import load_scenario, parse_scenario
 from ddnd._hosting.listener import Listener
 from ddnd._model.errors import InputError
-from ddnd._model.graph import adjacency, diameter, spectral_gap
+from ddnd._model.graph import diameter, spectral_gap
 from support.random_cases import in_units, random_scenario
 from support.runs import assert_expected, assert_optimal, assert_periods, expected, run
 
@@ -124,4 +124,4 @@ def test_bad_gains_are_refused(gains, words):
 def test_graph_measures_on_a_ring():
     ring = [(str(i), str((i + 1) % 12)) for i in range(12)]
     assert spectral_gap(ring) == pytest.approx(1 - np.cos(2 * np.pi / 12), rel=1e-3)
-    assert diameter(adjacency(ring)) == 6
+    assert diameter(ring) == 6

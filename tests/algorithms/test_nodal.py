@@ -5,7 +5,8 @@ from random import Random
 import pytest
 
 from ddnd._files.scenario_file import load_scenario, parse_scenario
-from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.event_loop import run_blocking
+from ddnd._hosting.run import launch
 from ddnd._hosting.settings import Settings
 from ddnd._model.errors import InputError
 from ddnd._reference.grade import grade

@@ -88,9 +88,9 @@ def test_the_scale_of_costs_travels_only_as_a_power_of_ten():
     st.floats(-500, 500),
     st.floats(1e-3, 100),
 )
-def test_a_router_balances_with_lines_at_their_limits(terms, wish, conductance):
+def test_a_router_balances_with_lines_at_their_limits(shared, wish, conductance):
     lines = []
-    for line_wish, line_conductance, capacity in terms:
+    for line_wish, line_conductance, capacity in shared:
         lines.append(line := LineRoute("B/router", "L", 0.02, capacity))
         line.wish, line.conductance = line_wish, line_conductance
     rise = rise_within_limits(lines, wish, conductance)

@@ -14,7 +14,7 @@ from ddnd._cli.commands.fault import read_fields
 from ddnd._cli.output.event_text import describe_event, describe_state
 from ddnd._cli.output.result_tables import result_tables
 from ddnd._files.scenario_file import load_scenario
-from ddnd._model.result import Result
+from ddnd._model.result import RunResult
 from ddnd._reference.solve import solve
 from support.brokers import free_port
 from support.command import TWO_TOWNS, command, two_towns, written
@@ -253,7 +253,7 @@ def test_tables_stay_short_and_narrow_for_a_large_system_and_for_a_long_run():
         assert len(tables) >= 3
         assert max(map(len, tables)) <= 50
         assert max(len(line) for lines in tables for line in lines) <= 80
-    assert not list(result_tables(Result("not_converged"), day))
+    assert not list(result_tables(RunResult("not_converged"), day))
 
 
 def test_a_closed_pipe_is_no_traceback():
@@ -293,7 +293,7 @@ def test_on_a_terminal_progress_is_redrawn_and_names_are_not_markup(tmp_path):
 
 
 def test_slow_reading_and_solving_show_progress(tmp_path, monkeypatch):
-    monkeypatch.setattr("ddnd._cli.output.text_table.SLOW_SECONDS", 0.001)
+    monkeypatch.setattr("ddnd._cli.output.progress_line.SLOW_SECONDS", 0.001)
     path = written(tmp_path, two_towns(periods=1000))
     assert f"Reading {path} (" in command("check", path).err
     done = command("solve", "five-bodies-day", "--json")

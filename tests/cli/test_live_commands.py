@@ -9,7 +9,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from ddnd._cli import find_run as runs
+from ddnd._cli import find_run
 from support.brokers import eavesdrop, wait_for
 from support.command import TWO_TOWNS, background, command
 
@@ -19,7 +19,7 @@ LIVE = "--live", "--pace", "500"
 
 @pytest.fixture(autouse=True)
 def _short_silence(monkeypatch):
-    monkeypatch.setattr(runs, "SILENCE", 3.0)
+    monkeypatch.setattr(find_run, "SILENCE", 3.0)
 
 
 def test_faults_are_sent_listed_refused_and_undone(tmp_path, mosquitto):

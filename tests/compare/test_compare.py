@@ -12,10 +12,11 @@ import pytest
 
 from ddnd._algorithms.registry import find_algorithm
 from ddnd._cli.commands.compare import read_algorithms
-from ddnd._compare.comparison import LEVELS, Trial
-from ddnd._compare.meter import Layout
+from ddnd._compare.comparison import LEVELS
+from ddnd._compare.meter import StateLayout
+from ddnd._compare.trial import Trial
 from ddnd._files.scenario_file import dump_scenario, parse_scenario
-from ddnd._hosting.launcher import launch
+from ddnd._hosting.run import launch
 from ddnd._hosting.settings import Settings
 from ddnd._model.errors import InputError
 from ddnd._reference.solve import solve
@@ -28,7 +29,7 @@ from ddnd._algorithms.ddnd.algorithm import Ddnd
 class Timid(Ddnd):
     @classmethod
     def tune(cls, scenario, overrides):
-        return super().tune(scenario, {"imbalance": 0.05})
+        return super().tune(scenario, {"imbalance": 0.01})
 """
 
 
@@ -48,7 +49,7 @@ def compare(folder, *arguments):
 
 def test_ace_is_equation_48():
     scenario = shipped("five-bodies")
-    layout, period = Layout(scenario), solve(scenario, "uniform").periods[0]
+    layout, period = StateLayout(scenario), solve(scenario, "uniform").periods[0]
     optimum = layout.state(period)
     period.injections["EB1/chp"]["heat"] += 3
     period.injections["EB2/load"]["gas"] -= 4
@@ -60,7 +61,7 @@ def test_ace_is_equation_48():
 @pytest.mark.parametrize("algorithm", ["ddnd", "dnb"])
 async def test_a_level_s_round_is_the_first_at_which_a_plain_run_is_that_close(algorithm):
     scenario = pair()
-    layout = Layout(scenario)
+    layout = StateLayout(scenario)
     optimum = layout.state(solve(scenario, find_algorithm(algorithm).formulation).periods[0])
     rounds = (await measure(scenario, algorithm)).effort(-4).rounds
     aces = []

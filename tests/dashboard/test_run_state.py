@@ -4,8 +4,8 @@ import gc
 import tracemalloc
 
 from ddnd._dashboard.event_log import MOST_ENTRIES
-from ddnd._dashboard.run_state import MOST_SAMPLES, Board
-from ddnd._hosting.observer import View
+from ddnd._dashboard.run_state import MOST_SAMPLES, RunState
+from ddnd._hosting.observer import RunView
 from ddnd._transport.payloads import FaultReport, InfoReport, PriceReport, ReadingReport, StatusReport
 
 
@@ -14,7 +14,7 @@ def chain(count=3, round=1, faults=(), flow=4.0, session="first"):
     now = {"session": session, "round": round, "period": 0}
     run = {"periods": 1, "algorithm": "ddnd", "tolerance": 1e-4, "live": True, "pace": 1, "dropped": {}}
     status = StatusReport(**now, **run, status="running", paused=False, ended=False)
-    view = View(status, [FaultReport(round=0, **fault) for fault in faults], {}, {}, {})
+    view = RunView(status, [FaultReport(round=0, **fault) for fault in faults], {}, {}, {})
     for index in range(count, 0, -1):
         router, plant = f"B{index}/router", f"B{index}/plant"
         peers = [f"B{other}/router" for other in (index - 1, index + 1) if 1 <= other <= count]
@@ -30,9 +30,9 @@ def chain(count=3, round=1, faults=(), flow=4.0, session="first"):
 
 
 def shown(view, body=None):
-    board = Board()
-    board.update(view, 0.0)
-    return board.since("", body)
+    state = RunState()
+    state.update(view, 0.0)
+    return state.since("", body)
 
 
 def states(news):
@@ -61,16 +61,16 @@ def test_a_body_outlives_its_router_but_not_all_its_agents():
 
 
 def test_agents_that_stop_publishing_are_silent_unless_all_do():
-    board, first = Board(), chain()
-    board.update(first, 0.0)
-    board.update(first, 60.0)
-    assert states(board.since(""))["bodies"] == ["ok"] * 3
+    state, first = RunState(), chain()
+    state.update(first, 0.0)
+    state.update(first, 60.0)
+    assert states(state.since(""))["bodies"] == ["ok"] * 3
     seen = []
     for turn in range(4):
         later = chain(round=2 + turn)
         later.readings.update({name: first.readings[name] for name in ("B3/router", "B3/plant")})
-        board.update(later, 61.0 + turn)
-        seen.append(states(board.since(""))["bodies"])
+        state.update(later, 61.0 + turn)
+        seen.append(states(state.since(""))["bodies"])
     # On a slow machine, an agent's turn may merely be late.
     assert (seen[0], seen[-1]) == (["ok"] * 3, ["ok", "ok", "silent"])
 
@@ -83,28 +83,28 @@ def test_many_bodies_are_listed_in_reading_order_and_charted_as_a_range():
 
 
 def test_a_browser_gets_only_news_until_the_run_starts_again():
-    board = Board()
-    board.update(chain(round=1), 0.0)
-    cursor = board.since("")["cursor"]
+    state = RunState()
+    state.update(chain(round=1), 0.0)
+    cursor = state.since("")["cursor"]
     for round in 2, 2:
-        board.update(chain(round=round), 1.0)
-    news = board.since(cursor)
+        state.update(chain(round=round), 1.0)
+    news = state.since(cursor)
     assert ([sample["round"] for sample in news["samples"]], news["afresh"], "log" in news) == ([2], False, False)
-    board.update(chain(round=0, session="second"), 2.0)
-    news = board.since(news["cursor"])
+    state.update(chain(round=0, session="second"), 2.0)
+    news = state.since(news["cursor"])
     assert ([sample["round"] for sample in news["samples"]], news["afresh"], "atlas" in news) == ([0], True, True)
 
 
 def test_chatter_and_rubbish_do_not_bury_the_log():
-    board = Board()
+    state = RunState()
     when = {"round": 5, "period": 0}
-    board.hear({"event": "applied", **when, "command": {"do": "cut", "link": ["B1/router", "B2/router"]}})
+    state.hear({"event": "applied", **when, "command": {"do": "cut", "link": ["B1/router", "B2/router"]}})
     for index in range(1000):
-        board.hear({"event": "lost", **when, "agent": f"B{index}/plant", "neighbour": "B1/router"})
-    board.hear({"event": "refused", **when, "command": {"do": [[{}]], "link": 7}, "reason": "x" * 10**5})
-    board.hear({"event": "absent", **when, "agent": "B3/router"})
-    board.update(chain(), 0.0)
-    news = board.since("")
+        state.hear({"event": "lost", **when, "agent": f"B{index}/plant", "neighbour": "B1/router"})
+    state.hear({"event": "refused", **when, "command": {"do": [[{}]], "link": 7}, "reason": "x" * 10**5})
+    state.hear({"event": "absent", **when, "agent": "B3/router"})
+    state.update(chain(), 0.0)
+    news = state.since("")
     counts = [(entry["kind"], entry["more"]) for entry in news["log"]]
     assert counts == [("applied", 0), ("lost", 999), ("refused", 0), ("absent", 0)]
     assert len(str(news["log"])) < 2000
@@ -112,12 +112,12 @@ def test_chatter_and_rubbish_do_not_bury_the_log():
 
 
 def test_memory_stops_growing():
-    board = Board()
+    state = RunState()
 
     def memory_after(rounds):
         for round in rounds:
-            board.hear({"event": "applied", "round": round, "period": 0, "command": {"do": "trip", "line": "L1"}})
-            board.update(chain(1, round), round / 4)
+            state.hear({"event": "applied", "round": round, "period": 0, "command": {"do": "trip", "line": "L1"}})
+            state.update(chain(1, round), round / 4)
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
 
@@ -128,5 +128,5 @@ def test_memory_stops_growing():
     finally:
         tracemalloc.stop()
     assert later < 1.05 * full
-    news = board.since("")
+    news = state.since("")
     assert (len(news["samples"]), len(news["log"]), len(news["marks"])) == (MOST_SAMPLES, MOST_ENTRIES, MOST_ENTRIES)

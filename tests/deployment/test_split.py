@@ -13,7 +13,7 @@ from ddnd._deployment.accounts import accounts_from_environment, agent_accounts,
 from ddnd._deployment.body_file import is_body_file, load_body_file
 from ddnd._deployment.folder import write_deployment
 from ddnd._files.scenario_file import load_scenario, parse_scenario, read_document
-from ddnd._hosting.plan import make_plan
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
 from ddnd._model.errors import InputError
 from ddnd._model.names import body_of
@@ -25,21 +25,21 @@ from support.random_cases import random_faults, random_scenario
 FROZEN = ROOT / "tests" / "formats" / "body-version-1.yaml"
 
 
-def plan_of(path):
+def config_of(path):
     share = load_body_file(path)
-    return share.plan(share.settings())
+    return share.config(share.settings())
 
 
 def assert_same_agents(scenario, settings, folder):
-    whole = make_plan(scenario, settings)
+    whole = configure_run(scenario, settings)
     heard_of = set()
     for body, path in write_deployment(scenario, settings, folder).items():
-        part = plan_of(path)
+        part = config_of(path)
         assert part.agents == whole.only(body).agents
-        assert part.terms.gains == json.loads(json.dumps(whole.terms.gains))
-        assert replace(part.terms, script=(), gains={}) == replace(whole.terms, script=(), gains={})
-        heard_of.update(part.terms.script)
-    assert heard_of == set(whole.terms.script)
+        assert part.shared.gains == json.loads(json.dumps(whole.shared.gains))
+        assert replace(part.shared, script=(), gains={}) == replace(whole.shared, script=(), gains={})
+        heard_of.update(part.shared.script)
+    assert heard_of == set(whole.shared.script)
 
 
 @pytest.mark.parametrize("name", ["five-bodies-outage", "five-bodies-link-cuts", "five-bodies-day", "wood-wollenberg"])
@@ -107,13 +107,13 @@ def test_nothing_is_overwritten(tmp_path):
 
 
 def test_a_version_1_file_still_reads():
-    plan = plan_of(FROZEN)
-    router, diesel, load = plan.agents
+    config = config_of(FROZEN)
+    router, diesel, load = config.agents
     assert router.neighbours == ("north/diesel", "south/router")
     assert (router.clock_links, router.lead, router.lines[0].capacity) == (("isle/router",), True, 80.0)
     assert (diesel.device.max, load.device.power.must_run) == (200.0, (90.0, 110.0))
-    assert [(order.serial, order.do) for order in plan.terms.script] == [(0, "cut"), (2, "set"), (3, "reset")]
-    assert (plan.terms.run, plan.terms.seed, plan.terms.periods, plan.terms.horizon) == ("frozen", 7, 2, 4)
+    assert [(order.serial, order.do) for order in config.shared.script] == [(0, "cut"), (2, "set"), (3, "reset")]
+    assert (config.shared.run, config.shared.seed, config.shared.periods, config.shared.diameter) == ("frozen", 7, 2, 4)
 
 
 def test_body_files_are_told_from_scenarios():
@@ -163,13 +163,13 @@ def test_options_override_the_file_except_for_the_algorithm():
 def test_each_body_needs_its_own_passwords(tmp_path, monkeypatch):
     files = write_deployment(load_scenario("five-bodies"), Settings(), tmp_path)
     monkeypatch.delenv("DDND_ACCOUNTS", raising=False)
-    assert accounts_from_environment(plan_of(files["EB1"])) is None
+    assert accounts_from_environment(config_of(files["EB1"])) is None
     monkeypatch.setenv("DDND_ACCOUNTS", environment_of(tmp_path / "EB1.env")["DDND_ACCOUNTS"])
-    accounts = accounts_from_environment(plan_of(files["EB1"]))
+    accounts = accounts_from_environment(config_of(files["EB1"]))
     assert {body_of(name) for name in accounts} == {"EB1"}
     assert len({password for _, password in accounts.values()}) == 8
     with pytest.raises(InputError, match="no password for EB2/router"):
-        accounts_from_environment(plan_of(files["EB2"]))
+        accounts_from_environment(config_of(files["EB2"]))
 
 
 def gains_after_split(folder, algorithm, cost, demand):
@@ -191,13 +191,13 @@ def test_the_gains_give_neither_a_cost_nor_a_load_away(algorithm, tmp_path):
 @pytest.mark.skipif(os.name == "nt", reason="needs a POSIX shell")
 def test_a_program_starts_with_the_passwords_of_a_very_large_body(tmp_path, monkeypatch):
     scenario = market(town={f"household-{index}": load(1) for index in range(3000)})
-    plan = make_plan(scenario, Settings(algorithm="nodal"), gains={})
-    accounts = agent_accounts(plan)
+    config = configure_run(scenario, Settings(algorithm="nodal"), gains={})
+    accounts = agent_accounts(config)
     (tmp_path / "town.env").write_text(agents_environment(accounts.values()))
     for variable in subprocess.check_output(["sh", "-c", "set -a; . ./town.env; env"], cwd=tmp_path, text=True).split():
         if variable.startswith("DDND_"):
             monkeypatch.setenv(*variable.split("=", 1))
-    assert accounts_from_environment(plan) == {name: (a.username, a.password) for name, a in accounts.items()}
+    assert accounts_from_environment(config) == {name: (a.username, a.password) for name, a in accounts.items()}
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no owners of this kind")

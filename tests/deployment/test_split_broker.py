@@ -16,7 +16,8 @@ from ddnd._deployment.accounts import accounts_from_environment
 from ddnd._deployment.body_file import load_body_file
 from ddnd._deployment.folder import write_deployment
 from ddnd._files.scenario_file import load_scenario, parse_scenario
-from ddnd._hosting.launcher import Run, launch, run_blocking
+from ddnd._hosting.event_loop import run_blocking
+from ddnd._hosting.run import Run, launch
 from ddnd._hosting.settings import Settings
 from ddnd._model.names import body_of
 from support.brokers import free_port, wait_for
@@ -74,9 +75,9 @@ async def test_accounts_serve_awkward_names_and_scripted_newcomers(site, monkeyp
     scenario, runs = parse_scenario(AWKWARD), []
     for path in write_deployment(scenario, Settings(), site.folder, site.port).values():
         share = load_body_file(path)
-        plan = share.plan(settings := share.settings(broker=site.url))
+        config = share.config(settings := share.settings(broker=site.url))
         monkeypatch.setenv("DDND_ACCOUNTS", environment_of(path.with_suffix(".env"))["DDND_ACCOUNTS"])
-        runs.append(Run(plan, settings, part=True, accounts=accounts_from_environment(plan)))
+        runs.append(Run(config, settings, part=True, accounts=accounts_from_environment(config)))
     with site.running():
         parts = await asyncio.gather(*(run.finish() for run in runs))
     whole = await launch(scenario, Settings(transport="memory"))

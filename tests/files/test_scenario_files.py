@@ -11,11 +11,11 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ddnd._files import yaml_document as document
+from ddnd._files import yaml_document
 from ddnd._files.scenario_file import dump_scenario, load_scenario, parse_scenario, read_document, shipped
 from ddnd._files.schema import json_schema
 from ddnd._model import limits
-from ddnd._model.devices import Carry
+from ddnd._model.devices import CarriedState
 from ddnd._model.errors import InputError
 from ddnd._model.network import Network
 from support.files import ROOT
@@ -204,7 +204,7 @@ def test_spelling_does_not_change_the_meaning(load, spelling):
 
 def test_files_load_without_libyaml(load, monkeypatch):
     expected = load(TEXT)
-    monkeypatch.setattr(document, "_Parser", yaml.BaseLoader)
+    monkeypatch.setattr(yaml_document, "_Parser", yaml.BaseLoader)
     assert load(TEXT) == expected
 
 
@@ -228,7 +228,7 @@ def test_format_version_1_keeps_its_meaning():
     network = Network(scenario)
     for event in scenario.events:
         network.apply(event)
-    units = {agent: device.unit(0, scenario.period_hours, Carry()) for agent, device in network.devices.items()}
+    units = {agent: device.unit(0, scenario.period_hours, CarriedState()) for agent, device in network.devices.items()}
     assert {agent: (unit.low, unit.high) for agent, unit in units.items()} == {
         "north/diesel": ((25, 0, 0), (55, 0, 0)),
         "north/wind": ((10, 0, 0), (30, 0, 0)),
@@ -249,7 +249,7 @@ def test_the_schema_accepts_good_files_and_refuses_bad_ones():
     for path in FROZEN, *(ROOT / "scenarios" / f"{name}.yaml" for name in shipped() if "hundred" not in name):
         validator.validate(read_document(path))
     for old, new in ("min:", "mn:"), ("kind: fuel, ", ""), ("cost: 0.02", "cost: 0"), ("round: 9, ", ""), ("100", "x"):
-        assert not validator.is_valid(document.parse_document(TEXT.replace(old, new), "").data), new
+        assert not validator.is_valid(yaml_document.parse_document(TEXT.replace(old, new), "").data), new
 
 
 def places(node):
@@ -277,7 +277,7 @@ def test_any_value_anywhere_is_refused_or_survives_being_written(position, value
         scenario = parse_scenario(data, FROZEN.parent)
         data = None
     if data is None:
-        assert parse_scenario(document.parse_document(dump_scenario(scenario), "").data) == scenario
+        assert parse_scenario(yaml_document.parse_document(dump_scenario(scenario), "").data) == scenario
 
 
 @pytest.mark.parametrize("page", ["scenarios.md", "profiles.md"])

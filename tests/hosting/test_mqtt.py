@@ -9,9 +9,9 @@ import pytest
 
 from ddnd._algorithms.ddnd.algorithm import Ddnd
 from ddnd._files.scenario_file import load_scenario, parse_scenario
-from ddnd._hosting.launcher import Run, launch
 from ddnd._hosting.observer import Observer
-from ddnd._hosting.plan import make_plan
+from ddnd._hosting.run import Run, launch
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
 from ddnd._model.errors import InputError
 from ddnd._transport.broker import Broker, BrokerError
@@ -43,7 +43,7 @@ async def until(condition, what):
 @asynccontextmanager
 async def live(scenario, url, *listeners, **options):
     settings = Settings(broker=url, live=True, run="live", **{"pace": 500, **options})
-    market = Run(make_plan(scenario, settings), settings, listeners)
+    market = Run(configure_run(scenario, settings), settings, listeners)
     task = asyncio.create_task(market.finish())
     try:
         yield market
@@ -225,7 +225,7 @@ async def test_a_second_agent_of_the_same_name_is_diagnosed_and_leaves(mosquitto
             await prices_reach(client, 25, 25)
             settings = Settings(broker=mosquitto.url, run="live", live=True)
             with pytest.raises(InputError, match="running already"):
-                await Run(make_plan(scenario, settings).only("north"), settings, part=True).finish()
+                await Run(configure_run(scenario, settings).only("north"), settings, part=True).finish()
             await prices_reach(client, 25, 25)
     assert "north/router" in [event["agent"] for event in events.of("duplicate")]
     assert not events.of("lost")

@@ -12,7 +12,7 @@ from contextlib import ExitStack
 import pytest
 
 from ddnd._files.scenario_file import dump_scenario, load_scenario, parse_scenario
-from ddnd._model.result import PeriodResult, Result
+from ddnd._model.result import PeriodResult, RunResult
 from support.brokers import Mosquitto, eavesdrop, wait_for
 from support.command import background
 from support.runs import ALGORITHMS, assert_expected, assert_periods, expected, run
@@ -52,12 +52,12 @@ class Deployment(ExitStack):
         """The result of all three, each of which must exit by itself."""
         done = [process.finish() for process in self.shards.values()]
         assert [each.status for each in done] == [0, 0, 0], [each.err for each in done]
-        parts = [Result.from_json(each.json).periods[-1] for each in done]
+        parts = [RunResult.from_json(each.json).periods[-1] for each in done]
         tables = {
             field: {key: value for part in parts for key, value in getattr(part, field).items()}
             for field in ("prices", "exports", "injections", "flows", "soc")
         }
-        return Result("converged", (PeriodResult("converged", cost=sum(part.cost for part in parts), **tables),))
+        return RunResult("converged", (PeriodResult("converged", cost=sum(part.cost for part in parts), **tables),))
 
 
 @each_algorithm

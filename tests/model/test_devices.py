@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ddnd._files.scenario_file import load_scenario
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import Carry, Chp, Fuel, Load, Renewable, Storage
+from ddnd._model.devices import CarriedState, Chp, Fuel, Load, Renewable, Storage
 from ddnd._model.errors import InputError
 from support.files import ROOT
 
@@ -23,7 +23,7 @@ def excess(unit, point):
     return max(box + faces)
 
 
-def power_range(device, period=0, hours=1.0, carry=Carry()):  # noqa: B008
+def power_range(device, period=0, hours=1.0, carry=CarriedState()):  # noqa: B008
     unit = device.unit(period, hours, carry)
     return unit.low[0], unit.high[0]
 
@@ -32,7 +32,7 @@ def power_range(device, period=0, hours=1.0, carry=Carry()):  # noqa: B008
 def test_the_expected_dispatch_is_feasible_and_has_the_expected_cost(name):
     scenario = load_scenario(name)
     expected = json.loads((ROOT / "tests" / "expected" / f"{name}.expected.json").read_text())["joint"]["periods"]
-    carries = dict.fromkeys(scenario.devices(), Carry())
+    carries = dict.fromkeys(scenario.devices(), CarriedState())
     assert len(expected) == scenario.periods
     for period, answer in enumerate(expected):
         cost = sum(scenario.lines[line].cost * flow**2 for line, flow in answer["flows"].items())
@@ -41,7 +41,7 @@ def test_the_expected_dispatch_is_feasible_and_has_the_expected_cost(name):
             unit = device.unit(period, scenario.period_hours, carries[agent])
             assert excess(unit, point) < 1e-5
             cost += unit.cost(point)
-            carries[agent] = device.carry_on(carries[agent], point, scenario.period_hours)
+            carries[agent] = device.state_after(carries[agent], point, scenario.period_hours)
         assert cost == pytest.approx(answer["cost"], abs=1e-3)
         assert {agent: carries[agent].soc for agent in answer.get("soc", {})} == pytest.approx(answer.get("soc", {}))
 
@@ -49,9 +49,9 @@ def test_the_expected_dispatch_is_feasible_and_has_the_expected_cost(name):
 def test_a_ramp_binds_from_the_initial_or_the_last_output():
     device = Fuel(carrier="power", min=10, max=[100, 100, 30], ramp=15, initial=20)
     assert power_range(device) == (10, 35)
-    assert power_range(device, 1, carry=Carry((90, 0, 0))) == (75, 100)
-    assert power_range(device, 1, carry=device.carry_on(Carry(), None, 1)) == (10, 100)
-    assert power_range(device, 2, carry=Carry((90, 0, 0))) == (30, 30)
+    assert power_range(device, 1, carry=CarriedState((90, 0, 0))) == (75, 100)
+    assert power_range(device, 1, carry=device.state_after(CarriedState(), None, 1)) == (10, 100)
+    assert power_range(device, 2, carry=CarriedState((90, 0, 0))) == (30, 30)
     assert power_range(Fuel(carrier="power", max=100, ramp=15)) == (0, 100)
     assert power_range(Chp(region=REGION, ramp=5, initial=88)) == (83, 90)
 
@@ -59,18 +59,18 @@ def test_a_ramp_binds_from_the_initial_or_the_last_output():
 def test_storage_keeps_within_its_charge():
     device = Storage(carrier="power", charge_max=20, discharge_max=25, soc=15, soc_min=5, soc_max=22)
     assert power_range(device, hours=0.5) == (-14, 20)
-    carry = device.carry_on(Carry(), (20, 0, 0), 0.5)
+    carry = device.state_after(CarriedState(), (20, 0, 0), 0.5)
     assert carry.soc == 5
     assert power_range(device, 1, 0.5, carry) == (-20, 0)
-    assert device.carry_on(carry, None, 0.5) == Carry(None, 5)
+    assert device.state_after(carry, None, 0.5) == CarriedState(None, 5)
 
 
 def test_a_renewable_with_no_range_has_exponent_zero():
-    assert Renewable(carrier="heat", min=5, max=5, a=2, b=7, xi=-3).unit(0, 1, Carry()).cost((0, 5, 0)) == 17
+    assert Renewable(carrier="heat", min=5, max=5, a=2, b=7, xi=-3).unit(0, 1, CarriedState()).cost((0, 5, 0)) == 17
 
 
 def test_a_fuel_cost_has_all_its_terms():
-    unit = Fuel(carrier="power", max=9, a=2, b=3, c=4, epsilon=5, xi=0.1, higher=[6, 7]).unit(0, 1, Carry())
+    unit = Fuel(carrier="power", max=9, a=2, b=3, c=4, epsilon=5, xi=0.1, higher=[6, 7]).unit(0, 1, CarriedState())
     assert unit.cost((2, 0, 0)) == pytest.approx(8 + 6 + 4 + 5 * exp(0.2) + 48 + 112)
 
 
@@ -83,7 +83,7 @@ def test_convexity_is_checked_inside_the_range_and_only_there():
 
 @pytest.mark.parametrize("region", [REGION, REGION[::-1], [*REGION, REGION[0]], [(10, 0), (50, 0), *REGION[1:]]])
 def test_a_region_is_the_same_however_it_is_listed(region):
-    unit = Chp(region=region).unit(0, 1, Carry())
+    unit = Chp(region=region).unit(0, 1, CarriedState())
     assert len(unit.faces) == 4
     assert max(excess(unit, (*corner, 0)) for corner in REGION) < 1e-12
     assert excess(unit, (85, 30, 0)) > 1
@@ -98,7 +98,7 @@ def test_ratio_faces_admit_exactly_the_allowed_shares(tenths, power, gas):
         power={"must_run": 7, "max": 47}, gas={"must_run": 3, "max": 43}, ratios={"power_gas": [low / 10, high / 10]}
     )
     allowed = low * (power + gas) <= 10 * power <= high * (power + gas)
-    assert (excess(load.unit(0, 1, Carry()), (-7 - power, 0, -3 - gas)) < 1e-9) == allowed
+    assert (excess(load.unit(0, 1, CarriedState()), (-7 - power, 0, -3 - gas)) < 1e-9) == allowed
 
 
 def test_a_change_merges_into_a_load_and_none_removes():

@@ -13,15 +13,17 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies
 
+from ddnd._agent.outbox import Sample
 from ddnd._algorithms.base import Reading
 from ddnd._files.scenario_file import dump_scenario
-from ddnd._hosting.launcher import Run, launch
-from ddnd._hosting.listener import Listener, Sample, Sampling
-from ddnd._hosting.plan import make_plan
+from ddnd._hosting.listener import Listener, Sampling
+from ddnd._hosting.run import Run, launch
+from ddnd._hosting.run_config import configure_run
 from ddnd._model.errors import InputError
-from ddnd._model.result import Result
-from ddnd._records.csv_tables import cell, read_rows, uncell
-from ddnd._records.record import Recorder, open_record
+from ddnd._model.result import RunResult
+from ddnd._records.csv_tables import escape_cell, read_rows, unescape_cell
+from ddnd._records.record import open_record
+from ddnd._records.recorder import Recorder
 from ddnd._records.trajectories import MOST_POINTS, read_trajectories
 from support.files import ROOT
 from support.markets import fuel, line, load, market
@@ -59,8 +61,8 @@ def test_pandas_opens_the_tables_and_they_end_at_the_result(tmp_path):
 @settings(derandomize=True, deadline=None)
 @given(strategies.text("=+-@'\"; ,aé＝", min_size=1))
 def test_no_name_becomes_a_formula_and_every_name_comes_back(name):
-    row = f"1,{cell(name)},2"
-    assert uncell(next(csv.reader([row]))[1]) == name
+    row = f"1,{escape_cell(name)},2"
+    assert unescape_cell(next(csv.reader([row]))[1]) == name
     for delimiter in ",;":
         assert not any(
             field.strip().startswith(tuple("=+-@＝")) for field in next(csv.reader([row], delimiter=delimiter))
@@ -97,7 +99,7 @@ async def test_of_two_runs_into_one_folder_the_second_is_refused(tmp_path):
 def test_a_run_that_never_starts_leaves_the_folder_free(tmp_path):
     recorder = Recorder(tmp_path, two_towns(), IN_MEMORY)
     recorder.started("run", None)
-    recorder.finished(Result("not_converged"))
+    recorder.finished(RunResult("not_converged"))
     assert list(tmp_path.iterdir()) == []
 
 
@@ -136,7 +138,7 @@ def test_memory_stays_flat_and_a_long_record_is_thinned_for_drawing(tmp_path):
         recorder.sample(Sample("A/g", round, 0, reading, 0.1, (0,), None, (0,)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    recorder.finished(Result("not_converged"))
+    recorder.finished(RunResult("not_converged"))
     assert sum(1 for _ in read_rows(tmp_path, "injections")) > 9_000
     assert peak < 1_000_000
     assert MOST_POINTS / 2 < len(read_trajectories(open_record(tmp_path)).prices.rounds) < 1.2 * MOST_POINTS
@@ -146,7 +148,7 @@ def test_memory_stays_flat_and_a_long_record_is_thinned_for_drawing(tmp_path):
 async def test_a_replay_repeats_a_live_runs_faults_number_for_number(tmp_path, algorithm):
     scenario = two_towns({"round": 5, "do": "set", "agent": "A/g", "values": {"b": 11}})
     live = replace(IN_MEMORY, algorithm=algorithm, live=True, pace=5000, seed=3)
-    run = Run(make_plan(scenario, live), live, [Recorder(tmp_path / "live", scenario, live)])
+    run = Run(configure_run(scenario, live), live, [Recorder(tmp_path / "live", scenario, live)])
     task = asyncio.create_task(run.finish())
     await run.send({"do": "degrade", "link": ["A/router", "B/router"], "loss": 0.3})
     await run.send({"do": "pace", "rounds_per_second": 4000})

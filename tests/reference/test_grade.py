@@ -5,7 +5,7 @@ from math import inf, nan
 
 import pytest
 
-from ddnd._model.result import PeriodResult, Result
+from ddnd._model.result import PeriodResult, RunResult
 from ddnd._reference.grade import grade
 from ddnd._reference.solve import solve
 from support.markets import fuel, line, load, market, shipped
@@ -21,7 +21,7 @@ def answer(cost, prices, injections, flows=None):
 
 
 def error_of(scenario, *periods, formulation="uniform"):
-    return grade(scenario, Result(periods[-1].status, periods), formulation).error
+    return grade(scenario, RunResult(periods[-1].status, periods), formulation).error
 
 
 @pytest.mark.parametrize("formulation", ["uniform", "joint"])

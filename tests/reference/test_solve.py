@@ -5,7 +5,7 @@ import json
 import pytest
 
 from ddnd._files.scenario_file import parse_scenario
-from ddnd._model.result import Result
+from ddnd._model.result import RunResult
 from ddnd._reference.solve import solve
 from support.markets import fuel, line, load, market, shipped
 from support.optimality import optimality_error
@@ -18,7 +18,7 @@ both = pytest.mark.parametrize("formulation", ["uniform", "joint"])
 @both
 @pytest.mark.parametrize("path", sorted(EXPECTED.glob("*.expected.json")), ids=lambda path: path.name.split(".")[0])
 def test_shipped_cases_match_their_expected_values(path, formulation):
-    want = Result.from_json(json.loads(path.read_text())[formulation])
+    want = RunResult.from_json(json.loads(path.read_text())[formulation])
     got = solve(shipped(path.name.split(".")[0]), formulation)
     assert got.status == want.status
     assert_periods(path.name.split(".")[0], got.periods, want.periods, accuracy=1e-6)
@@ -133,4 +133,4 @@ def test_the_edge_of_feasibility_is_sharp(formulation, demand, status):
 
 def test_a_result_survives_json():
     result = solve(shipped("five-bodies-outage"), "joint")
-    assert Result.from_json(json.loads(json.dumps(result.as_json()))) == result
+    assert RunResult.from_json(json.loads(json.dumps(result.as_json()))) == result

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import ddnd
-from ddnd._model.result import PeriodResult, Result
+from ddnd._model.result import PeriodResult, RunResult
 from ddnd._reference.grade import grade
 from support.command import command
 from support.files import INPUTS
@@ -87,7 +87,7 @@ def test_the_grader_judges_heat_on_its_own_scale(heat, price, error):
     injections = {"A/g": {"power": 1e5}, "A/town": {"power": -1e5}, "A/boiler": {"heat": heat}}
     prices, exports = {"A": {"power": 40, "heat": price}}, {"A": {"power": 0, "heat": heat - 0.002}}
     period = PeriodResult("converged", 1, 3e6, prices, exports, injections | {"A/homes": {"heat": -0.002}})
-    assert grade(with_heat(0.002), Result("converged", (period,)), "joint").error == pytest.approx(error, abs=1e-6)
+    assert grade(with_heat(0.002), RunResult("converged", (period,)), "joint").error == pytest.approx(error, abs=1e-6)
 
 
 class Idle(ddnd.Algorithm):

@@ -5,9 +5,11 @@ import asyncio
 import pytest
 
 import ddnd
-from ddnd._api.supervision import SupervisedRun
+from ddnd._hosting.run import Run
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
 from ddnd._reference import watchdog
+from ddnd._reference.run_grader import RunGrader
 from support.brokers import wait_for
 from support.command import command, two_towns, written
 
@@ -50,11 +52,13 @@ def test_the_numbers_of_a_stopped_run_are_the_agents():
 
 
 async def test_a_slow_run_with_a_solution_is_left_alone(asked):
-    supervised = SupervisedRun(ddnd.build(with_demand(140)), Settings(transport="memory", pace=1))
-    task = asyncio.create_task(supervised.finish())
+    scenario, settings = ddnd.build(with_demand(140)), Settings(transport="memory", pace=1)
+    run = Run(configure_run(scenario, settings), settings)
+    grader, task = RunGrader(scenario, run), asyncio.create_task(run.finish())
     await asyncio.to_thread(wait_for, lambda: asked, "the reference's answer")
-    await supervised.run.send({"do": "pace", "rounds_per_second": 1e5})
-    answer = await task
+    await run.send({"do": "pace", "rounds_per_second": 1e5})
+    await task
+    answer = grader.ungraded()
     assert (asked[0], answer.result.status, answer.status_from) == (None, "converged", "agents")
 
 

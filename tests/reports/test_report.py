@@ -14,13 +14,13 @@ import pytest
 from ddnd._model.errors import InputError
 from ddnd._records.record import open_record
 from ddnd._reference.grade import grade
-from ddnd._reports.figures import rounds as figure_rounds
+from ddnd._reports.figures import rounds as round_figures
 from ddnd._reports.figures.body_positions import place_bodies
 from ddnd._reports.figures.periods import day_figure
 from ddnd._reports.figures.trading import trading_figure
 from ddnd._reports.page import render_page
 from ddnd._reports.report import write_report
-from ddnd._reports.report_data import read_story
+from ddnd._reports.report_data import read_report_data
 from support.markets import fuel, line, load, market, shipped
 from support.records import record, two_towns
 
@@ -41,7 +41,7 @@ class Page(HTMLParser):
 
 def story_of(folder, scenario, unit="MW", **options):
     record(folder, scenario, **options)
-    return read_story(open_record(folder), unit)
+    return read_report_data(open_record(folder), unit)
 
 
 def test_the_command_writes_a_page_that_stands_alone_and_shows_names_as_text(tmp_path):
@@ -65,14 +65,14 @@ def test_the_command_writes_a_page_that_stands_alone_and_shows_names_as_text(tmp
 
 
 def test_curves_carry_the_runs_numbers_units_and_faults(tmp_path):
-    story = story_of(tmp_path, two_towns({"round": 300, "do": "trip", "line": "L0"}), unit="kW")
+    data = story_of(tmp_path, two_towns({"round": 300, "do": "trip", "line": "L0"}), unit="kW")
     for draw, label, before, after in (
-        (figure_rounds.prices_figure, "price (per kWh)", 20, 16),
-        (figure_rounds.exports_figure, "export (kW)", 20, 0),
-        (figure_rounds.dispatch_figure, "injection (kW)", 50, 30),
-        (figure_rounds.flows_figure, "flow (kW)", 20, 0),
+        (round_figures.prices_figure, "price (per kWh)", 20, 16),
+        (round_figures.exports_figure, "export (kW)", 20, 0),
+        (round_figures.dispatch_figure, "injection (kW)", 50, 30),
+        (round_figures.flows_figure, "flow (kW)", 20, 0),
     ):
-        (axes,) = draw(story).axes
+        (axes,) = draw(data).axes
         rounds, values = axes.lines[0].get_data()
         assert axes.get_ylabel() == label
         assert values[rounds < 300][-1] == pytest.approx(before, abs=0.05)
@@ -90,10 +90,10 @@ def test_the_trading_map_shows_who_sells_and_which_line_is_full(tmp_path):
 
 def test_a_day_that_fails_keeps_its_good_periods_and_says_why(tmp_path):
     scenario = market(periods=3, A={"g": fuel(a=0.1, b=10), "l": load([30, 50, 120])})
-    story = story_of(tmp_path, scenario, algorithm="nodal")
-    prices = next(axes for axes in day_figure(story).axes if "price" in axes.get_ylabel())
+    data = story_of(tmp_path, scenario, algorithm="nodal")
+    prices = next(axes for axes in day_figure(data).axes if "price" in axes.get_ylabel())
     assert prices.lines[0].get_ydata() == pytest.approx([16, 16, 20, 20], rel=1e-3)
-    page = render_page(story, grade(scenario, story.record.result, "joint"), [])
+    page = render_page(data, grade(scenario, data.record.result, "joint"), [])
     assert "in period 2: power is short by 20 in A" in page
 
 

@@ -5,10 +5,10 @@ from math import inf
 from random import Random
 from unittest.mock import patch
 
-from ddnd._hosting import mqtt_host as station
+from ddnd._hosting import mqtt_host, timeouts
 from ddnd._hosting.listener import Listener, Sampling
-from ddnd._hosting.plan import make_plan
-from ddnd._hosting.result_collector import Collector
+from ddnd._hosting.result_collector import ResultCollector
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.workers import Worker
 from ddnd._model.commands import Kill
 from ddnd._model.names import body_of
@@ -50,17 +50,17 @@ class _Killer(Listener):
 
 async def run_with_death(scenario, settings, victims, round):
     """The result, and the survivors' worst error with its place."""
-    plan = make_plan(scenario, settings)
-    collector, killer = Collector(scenario.agents()), _Killer(victims, round)
-    survivors = plan.subset(set(scenario.agents()) - set(victims))
-    with patch.object(station, "PATIENCE", PATIENCE):
+    config = configure_run(scenario, settings)
+    collector, killer = ResultCollector(scenario.agents()), _Killer(victims, round)
+    survivors = config.subset(set(scenario.agents()) - set(victims))
+    with patch.object(timeouts, "PATIENCE", PATIENCE):
         async with embedded_broker() as broker:
-            killer.worker = Worker(plan.subset(victims), [collector, killer], broker)
+            killer.worker = Worker(config.subset(victims), [collector, killer], broker)
             doomed = asyncio.create_task(killer.worker.run_once())
-            await station.Station(survivors, [collector, killer], broker, wait=120).run()
+            await mqtt_host.MqttHost(survivors, [collector, killer], broker, wait=120).run()
             await doomed
     result = collector.result()
-    return result, *_worst_error(scenario, plan.terms.algorithm.formulation, result, victims, killer)
+    return result, *_worst_error(scenario, config.shared.algorithm.formulation, result, victims, killer)
 
 
 def _worst_error(scenario, formulation, result, victims, killer):

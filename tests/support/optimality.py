@@ -5,7 +5,7 @@ from math import inf
 
 from ddnd._algorithms.newton import NewtonStep
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import Carry
+from ddnd._model.devices import CarriedState
 
 
 def optimality_error(scenario, period, formulation):
@@ -14,7 +14,7 @@ def optimality_error(scenario, period, formulation):
     price = max(abs(value) for values in period.prices.values() for value in values.values()) or 1.0
     errors, balances = [], defaultdict(float)
     for agent, device in scenario.devices().items():
-        body, unit = agent.partition("/")[0], device.unit(0, scenario.period_hours, Carry())
+        body, unit = agent.partition("/")[0], device.unit(0, scenario.period_hours, CarriedState())
         output = tuple(period.injections[agent].get(carrier, 0.0) for carrier in CARRIERS)
         gains = [
             period.prices[body].get(c, 0.0) - slope for c, slope in zip(CARRIERS, unit.gradient(output), strict=True)

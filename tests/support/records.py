@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from ddnd._files.scenario_file import parse_scenario
-from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.event_loop import run_blocking
+from ddnd._hosting.run import launch
 from ddnd._hosting.settings import Settings
-from ddnd._records.record import Recorder
+from ddnd._records.recorder import Recorder
 from support.markets import fuel, line, load, market
 
 IN_MEMORY = Settings(transport="memory")

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from ddnd._algorithms.registry import find_algorithm
 from ddnd._files.scenario_file import load_scenario, parse_scenario
-from ddnd._hosting.launcher import launch, run_blocking
+from ddnd._hosting.event_loop import run_blocking
 from ddnd._hosting.listener import Listener
+from ddnd._hosting.run import launch
 from ddnd._hosting.settings import Settings
-from ddnd._model.result import Result
+from ddnd._model.result import RunResult
 from ddnd._reference.grade import PeriodGrader, grade
 
 EXPECTED = Path(__file__).resolve().parents[1] / "expected"
@@ -39,7 +40,7 @@ def with_events(scenario, *events):
 
 def expected(name, algorithm):
     formulation = find_algorithm(algorithm).formulation
-    return Result.from_json(json.loads((EXPECTED / f"{name}.expected.json").read_text())[formulation])
+    return RunResult.from_json(json.loads((EXPECTED / f"{name}.expected.json").read_text())[formulation])
 
 
 def assert_expected(result, name, algorithm):

@@ -15,9 +15,8 @@ import pytest
 
 import ddnd
 from ddnd._cli.output.event_text import RepeatFilter
-from ddnd._hosting import mqtt_host as station
-from ddnd._transport import connection as mqtt
-from ddnd._transport import embedded_broker as embedded
+from ddnd._hosting import timeouts
+from ddnd._transport import connection, embedded_broker
 from ddnd._transport.broker import Broker
 from support.brokers import Mosquitto, eavesdrop, free_port, wait_for
 from support.command import TWO_TOWNS, background, command
@@ -36,21 +35,21 @@ def mosquitto_with(folder, settings):
 
 @needs_signals
 async def test_a_frozen_broker_ends_the_connection_though_data_is_unsent(mosquitto, monkeypatch):
-    monkeypatch.setattr(mqtt, "FROZEN_SECONDS", 1.5)
-    connection = mqtt.Connection(Broker.parse(mosquitto.url), lambda *_: None)
-    await connection.open()
+    monkeypatch.setattr(connection, "FROZEN_SECONDS", 1.5)
+    client = connection.Connection(Broker.parse(mosquitto.url), lambda *_: None)
+    await client.open()
     mosquitto.send_signal(signal.SIGSTOP)
     for _ in range(40):
-        connection.publish("ddnd/filler", bytes(2**20))
+        client.publish("ddnd/filler", bytes(2**20))
     with pytest.raises(ddnd.BrokerError, match="has stopped answering, and was not back within 2 s"):
-        await connection.keep(2)
-    await connection.close()
+        await client.keep(2)
+    await client.close()
 
 
 @needs_signals
 def test_a_run_ends_when_its_broker_freezes(mosquitto, monkeypatch):
-    monkeypatch.setattr(mqtt, "FROZEN_SECONDS", 2.5)
-    monkeypatch.setattr(station, "PATIENCE", 3.0)
+    monkeypatch.setattr(connection, "FROZEN_SECONDS", 2.5)
+    monkeypatch.setattr(timeouts, "PATIENCE", 3.0)
     with eavesdrop(mosquitto.port, "ddnd/+/state/#") as client, ThreadPoolExecutor() as pool:
         pool.submit(lambda: wait_for(lambda: client.messages, "a frame") and mosquitto.send_signal(signal.SIGSTOP))
         done = command("run", "five-bodies", "--broker", mosquitto.url, "--pace", 5)
@@ -60,7 +59,7 @@ def test_a_run_ends_when_its_broker_freezes(mosquitto, monkeypatch):
 
 @needs_signals
 async def test_a_broker_that_thaws_in_time_changes_nothing(mosquitto, monkeypatch):
-    monkeypatch.setattr(mqtt, "FROZEN_SECONDS", 1.5)
+    monkeypatch.setattr(connection, "FROZEN_SECONDS", 1.5)
     loop = asyncio.get_running_loop()
     loop.call_later(0.5, mosquitto.send_signal, signal.SIGSTOP)
     loop.call_later(3.5, mosquitto.send_signal, signal.SIGCONT)
@@ -82,7 +81,7 @@ def broker_that_refuses_subscriptions(tmp_path):
     }
     (tmp_path / "nats.conf").write_text(json.dumps(settings))
     with (tmp_path / "log").open("wb") as log:
-        server = subprocess.Popen([embedded._executable(), "--config", tmp_path / "nats.conf"], stderr=log)
+        server = subprocess.Popen([embedded_broker._executable(), "--config", tmp_path / "nats.conf"], stderr=log)
     try:
         wait_for(lambda: "Server is ready" in (tmp_path / "log").read_text(), "the broker")
         yield f"mqtt://127.0.0.1:{port}"
@@ -105,12 +104,12 @@ def test_a_refused_subscription_is_named(broker_that_refuses_subscriptions, word
 
 
 async def test_so_is_one_that_is_made_later(broker_that_refuses_subscriptions):
-    connection = mqtt.Connection(Broker.parse(broker_that_refuses_subscriptions), lambda *_: None)
-    connection.subscribe(["ddnd/run/events"], required=False)
+    client = connection.Connection(Broker.parse(broker_that_refuses_subscriptions), lambda *_: None)
+    client.subscribe(["ddnd/run/events"], required=False)
 
     async def subscribe_and_wait():
-        async with connection.kept_open():
-            connection.subscribe(["ddnd/run/control"])
+        async with client.kept_open():
+            client.subscribe(["ddnd/run/control"])
             await asyncio.Event().wait()
 
     with pytest.raises(ddnd.BrokerError, match="subscription to ddnd/run/control"):
@@ -122,7 +121,7 @@ async def test_so_is_one_that_is_made_later(broker_that_refuses_subscriptions):
     [("retain_available false", ()), ("retain_available false", ("--live",)), ("max_packet_size 300", ())],
 )
 def test_a_broker_that_keeps_hanging_up_is_given_up(tmp_path, monkeypatch, settings, options):
-    monkeypatch.setattr(mqtt, "_RETRY_SECONDS", 0.05)
+    monkeypatch.setattr(connection, "_RETRY_SECONDS", 0.05)
     with mosquitto_with(tmp_path, settings) as broker:
         done = command("run", "five-bodies", "--broker", broker.url, *options)
     assert (done.status, "hung up, 10 times in a row" in done.err) == (4, True)
@@ -131,7 +130,7 @@ def test_a_broker_that_keeps_hanging_up_is_given_up(tmp_path, monkeypatch, setti
 
 
 def test_a_broker_that_silently_withholds_frames_is_given_up(tmp_path, monkeypatch):
-    monkeypatch.setattr(station, "PATIENCE", 2.0)
+    monkeypatch.setattr(timeouts, "PATIENCE", 2.0)
     (tmp_path / "acl").write_text("topic write ddnd/#\n")
     with mosquitto_with(tmp_path, f"acl_file {tmp_path / 'acl'}") as broker:
         done = command("run", "five-bodies", "--broker", broker.url)
@@ -140,7 +139,7 @@ def test_a_broker_that_silently_withholds_frames_is_given_up(tmp_path, monkeypat
 
 @pytest.mark.parametrize("town", ["north", "south"])
 def test_a_process_that_comes_after_the_end_says_so_and_leaves_the_results_alone(mosquitto, monkeypatch, town):
-    monkeypatch.setattr(station, "PATIENCE", 1.25)
+    monkeypatch.setattr(timeouts, "PATIENCE", 1.25)
     ddnd.run(TWO_TOWNS, algorithm="nodal", broker=mosquitto.url)
     with eavesdrop(mosquitto.port, "ddnd/+/status", "ddnd/+/price/#") as client:
         wait_for(lambda: len(client.latest) == 3, "the retained results")

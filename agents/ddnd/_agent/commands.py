@@ -1,51 +1,92 @@
-"""One agent's part in commands: those that it answers for, and the orders that it has yet to pass on."""
+"""One agent's part in commands: it schedules those that are about it, passes all orders on, and carries out its own."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
 
-from ddnd._agent.orders import Ledger, as_order, owner_of
-from ddnd._model.commands import Command
+from ddnd._agent.clock import Clock
+from ddnd._agent.config import AgentConfig
+from ddnd._agent.device_state import DeviceState
+from ddnd._agent.orders import OrderLog, as_order, owner_of
+from ddnd._agent.outbox import NewAgent, Outbox
+from ddnd._model.commands import Command, Join, Set
+from ddnd._model.errors import InputError
 from ddnd._transport.frames import Order
 
 
-class Docket:
-    __slots__ = ("_name", "_serial", "commands", "ledger", "untold")
-
-    def __init__(self, name: str, commands: Mapping[Order, Command], known: Iterable[Order]) -> None:
-        self._name, self._serial = name, 0
-        self.commands = dict(commands)
-        """Whole, and only until they take effect."""
-        self.ledger = Ledger(known)
-        self.untold: list[Order] = []
+class Commands:
+    def __init__(
+        self, config: AgentConfig, known: Iterable[Order], clock: Clock, device_state: DeviceState, outbox: Outbox
+    ) -> None:
+        self._config, self._clock, self._device_state, self._outbox = config, clock, device_state, outbox
+        self._serial = 0
+        self._own = dict(config.commands)
+        """The whole commands that this agent answers for, until they take effect."""
+        self.orders = OrderLog(known)
+        self.unsent: list[Order] = []
+        """The orders that its neighbours have yet to be told."""
 
     def issue(self, command: Command, round: int) -> None:
         self._serial += 1
-        order = as_order(command, round, self._name, self._serial)
-        self.commands[order] = command
+        order = as_order(command, round, self._config.name, self._serial)
+        self._own[order] = command
         self.hear([order])
 
     def hear(self, orders: Iterable[Order]) -> None:
-        self.untold += [order for order in orders if self.ledger.learn(order)]
+        self.unsent += [order for order in orders if self.orders.learn(order)]
 
-    def retell(self) -> None:
-        """A neighbour has been away, and may have missed any of them."""
-        self.untold = self.ledger.known()
+    def send_all_again(self) -> None:
+        """A neighbour has been away, and may have missed any order."""
+        self.unsent = self.orders.known()
 
-    def tell(self) -> list[Order]:
-        orders, self.untold = self.untold, []
+    def take_unsent(self) -> list[Order]:
+        orders, self.unsent = self.unsent, []
         return orders
 
-    def take_due(self, round: int) -> list[Order]:
-        due = self.ledger.take_due(round)
-        # An agent that runs from its body's own file knows only that body's part of the script.
-        self.untold += [order for order in due if not order.issuer]
-        return due
+    def apply_due(self) -> bool:
+        """Carry out the orders for the round that is about to begin. Returns whether there were any."""
+        due = self.orders.take_due(self._clock.round)
+        # An agent that runs from its body's own file knows only that body's events, so these are passed on too.
+        self.unsent += [order for order in due if not order.issuer]
+        for order in due:
+            if order.do == "reset" or (order.do == "unset" and order.names[0] == self._config.name):
+                with suppress(InputError):
+                    self._device_state.reset(order)
+            if command := self._own.pop(order, None):
+                self._carry_out(order, command)
+        return bool(due)
 
-    def hand_over(self, newcomer: str) -> dict[Order, Command]:
-        """The scripted commands about an agent that now joins, and about those that it will bring in."""
-        family, commands = {newcomer}, {}
-        for order in sorted(self.commands):
-            if order.do not in ("trip", "restore", "reset") and owner_of(order) in family:
-                commands[order] = self.commands.pop(order)
+    def refuse_the_rest(self) -> None:
+        """The run has ended."""
+        for order, command in self._own.items():
+            self._acknowledge("refused", order, command, reason="the run ended before the command's round.")
+        self._own.clear()
+
+    def _carry_out(self, order: Order, command: Command) -> None:
+        try:
+            if isinstance(command, Set):
+                self._device_state.change(order, command.values)
+        except InputError as error:
+            self._acknowledge("refused", order, command, reason=str(error))
+            return
+        if isinstance(command, Join):
+            own, commands = self._config, self._hand_over(command.agent)
+            config = AgentConfig(
+                command.agent, command.device, command.links, own.members, own.carriers, commands=commands
+            )
+            self._outbox.items.append(NewAgent(config, self._clock.round, self._clock.period, self.orders.known()))
+        if order.round == self._clock.round:  # An earlier one was announced before this process restarted.
+            self._acknowledge("applied", order, command, sequence=order.serial)
+
+    def _hand_over(self, new_agent: str) -> dict[Order, Command]:
+        """Take out the scenario's events about an agent that now joins, and about those that will join through it."""
+        new_agents, commands = {new_agent}, {}
+        for order in sorted(self._own):
+            if order.do not in ("trip", "restore", "reset") and owner_of(order) in new_agents:
+                commands[order] = self._own.pop(order)
                 if order.do == "join":
-                    family.add(order.names[0])
+                    new_agents.add(order.names[0])
         return commands
+
+    def _acknowledge(self, kind: str, order: Order, command: Command, **details: Any) -> None:
+        self._outbox.add_event(kind, command=command.as_json(), scripted=not order.issuer, **details)

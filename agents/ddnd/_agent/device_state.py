@@ -3,25 +3,25 @@
 from typing import Any
 
 from ddnd._model.carriers import Vector
-from ddnd._model.devices import Carry, Device
+from ddnd._model.devices import CarriedState, Device
 from ddnd._model.unit import Unit
 from ddnd._transport.frames import Order
 
 
-class Equipment:
+class DeviceState:
     """A router has no device, and a unit that injects nothing."""
 
     def __init__(self, device: Device | None, periods: int, hours: float) -> None:
         self._original = self.device = device
         self._periods, self._hours = periods, hours
         self._changes: list[tuple[Order, dict[str, Any]]] = []
-        self.carry = Carry()
+        self.carry = CarriedState()
 
     def unit(self, period: int) -> Unit:
         return self.device.unit(period, self._hours, self.carry) if self.device else Unit()
 
-    def carry_after(self, injection: Vector | None) -> Carry:
-        return self.device.carry_on(self.carry, injection, self._hours) if self.device else self.carry
+    def carry_after(self, injection: Vector | None) -> CarriedState:
+        return self.device.state_after(self.carry, injection, self._hours) if self.device else self.carry
 
     def changed(self, values: dict[str, Any]) -> Device | None:
         """The device as these values would leave it. Raises InputError."""

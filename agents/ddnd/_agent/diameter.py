@@ -16,26 +16,32 @@ from ddnd._transport.frames import Search
 class DiameterBound:
     """One agent's part in the searches."""
 
-    __slots__ = ("_planned", "search", "unsent")
+    __slots__ = ("_planned", "_search", "joins", "unsent")
 
     def __init__(self, planned: int) -> None:
         self._planned = planned
-        self.search: Search | None = None
+        self._search: Search | None = None
         """The latest search, with this agent's own count of hops."""
+        self.joins = 0
+        """Each participant that has joined may add a hop."""
         self.unsent = False
         """Whether the neighbours have yet to be told of it."""
 
     @property
     def hops(self) -> int:
-        return max(self._planned, 2 * self.search.farthest) if self.search else self._planned
+        return max(self._planned, 2 * self._search.farthest if self._search else 0) + self.joins
+
+    def take_unsent(self) -> Search | None:
+        unsent, self.unsent = self.unsent, False
+        return self._search if unsent else None
 
     def start(self, round: int, origin: str) -> None:
         self.hear(Search(round, origin, hops=-1, farthest=0))
 
     def hear(self, theirs: Search) -> None:
-        known = self.search
+        known = self._search
         if known is None or (theirs.round, theirs.origin) > (known.round, known.origin):
-            self.search = theirs._replace(hops=theirs.hops + 1, farthest=max(theirs.farthest, theirs.hops + 1))
+            self._search = theirs._replace(hops=theirs.hops + 1, farthest=max(theirs.farthest, theirs.hops + 1))
         elif (theirs.round, theirs.origin) == (known.round, known.origin) and theirs.farthest > known.farthest:
-            self.search = known._replace(farthest=theirs.farthest)
-        self.unsent |= self.search is not known
+            self._search = known._replace(farthest=theirs.farthest)
+        self.unsent |= self._search is not known

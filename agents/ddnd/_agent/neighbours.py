@@ -47,7 +47,7 @@ class _Route:
     via: str
 
 
-class Neighbourhood:
+class Neighbours:
     """One agent's neighbours."""
 
     def __init__(self, name: str, neighbours: Iterable[str], peers: frozenset[str]) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Reset, Restore, Trip
-from ddnd._transport.frames import Fault, Order
+from ddnd._transport.frames import LinkFault, Order
 
 LINK_VERBS = ("cut", "heal", "degrade")
 _FAULT_VERBS = ("cut", "degrade", "kill", "trip", "set")
@@ -19,14 +19,14 @@ _NEVER = Order(-1, "", 0, "reset", ())
 
 
 def as_order(command: Command, round: int, issuer: str, serial: int) -> Order:
-    fault = Fault()
+    fault = LinkFault()
     names: tuple[str, ...]
     match command:
         case Degrade():
             names = command.link
-            fault = Fault(command.loss, command.delay, command.jitter, command.duplicate, command.one_way)
+            fault = LinkFault(command.loss, command.delay, command.jitter, command.duplicate, command.one_way)
         case Cut():
-            names, fault = command.link, Fault(loss=1.0)
+            names, fault = command.link, LinkFault(loss=1.0)
         case Heal():
             names = command.link
         case Trip() | Restore():
@@ -55,7 +55,7 @@ def _subject(order: Order) -> tuple[str, ...]:
     return _SUBJECTS.get(order.do, order.do), *(sorted(order.names) if order.do in LINK_VERBS else order.names)
 
 
-class Ledger:
+class OrderLog:
     """The orders that one agent knows of. Whatever the sequence in which they come, it ends the same."""
 
     __slots__ = ("_standing", "last_reset", "waiting")

@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 Formulation = Literal["uniform", "joint"]
 Gains = Mapping[str, Any]
 
-Number = Annotated[float, Field(gt=-1e60, lt=1e60)]
+MessageNumber = Annotated[float, Field(gt=-1e60, lt=1e60)]
 """A float in a message. The bounds refuse NaN, and leave room to square it."""
-Triple = tuple[Number, Number, Number]
+MessageVector = tuple[MessageNumber, MessageNumber, MessageNumber]
 
 
 @dataclass(frozen=True, slots=True)

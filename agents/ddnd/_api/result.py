@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddnd._model.carriers import CARRIERS, Carrier
-from ddnd._model.errors import InputError, hint, show
+from ddnd._model.errors import InputError, hint, quoted
 from ddnd._model.result import ByCarrier, Status
 from ddnd._model.scenario import Scenario
 from ddnd._reference.assessment import Assessment, add_premium
@@ -100,7 +100,7 @@ class Result:
 
     def _by_carrier(self, tables: list[ByCarrier], names: Sequence[str], carrier: str, absent: float) -> Array:
         if carrier not in CARRIERS:
-            raise InputError(f"there is no carrier {show(carrier)}. {hint(str(carrier), CARRIERS)}")
+            raise InputError(f"there is no carrier {quoted(carrier)}. {hint(str(carrier), CARRIERS)}")
         rows = ({name: values.get(carrier, absent) for name, values in table.items()} for table in tables)
         return self._array(rows, names, absent)
 

@@ -4,19 +4,21 @@ import asyncio
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from os import PathLike
-from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from ddnd._algorithms.base import Algorithm, Formulation
 from ddnd._api.result import Result
 from ddnd._api.scenarios import ScenarioLike, as_scenario
 from ddnd._api.session import Session
-from ddnd._api.supervision import SupervisedRun
 from ddnd._hosting.event_loop import run_blocking
+from ddnd._hosting.run import Run
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings, Transport
 from ddnd._model.errors import hint
 from ddnd._model.scenario import Scenario
-from ddnd._reference.assessment import Assessment, solve_centrally
+from ddnd._records.recorder import Recorder
+from ddnd._reference.assessment import solve_centrally
+from ddnd._reference.run_grader import RunGrader
 
 
 class Options(TypedDict, total=False):
@@ -39,47 +41,26 @@ class Options(TypedDict, total=False):
 
 def run(scenario: ScenarioLike, **options: Unpack[Options]) -> Result:
     """Clear a market with agents, and wait for the result. This works inside a running loop too, as in a notebook."""
-    system, settings, out = _prepare(scenario, options, live=False)
-    supervised = SupervisedRun(system, settings, out=out)
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        in_loop = False
+    system, agents = _prepare(scenario, options, live=False)
+    grader = RunGrader(system, agents)
+    if _is_in_event_loop():
+        _finish_in_thread(agents)
     else:
-        in_loop = True
-    if not in_loop:
-        return Result(system, supervised.grade(run_blocking(supervised.finish())))
-
-    interrupted = False
-
-    async def finish() -> Assessment:
-        task = asyncio.create_task(supervised.finish())
-        while not task.done():
-            await asyncio.wait([task], timeout=0.1)
-            if interrupted:
-                supervised.run.stop()
-        return task.result()
-
-    with ThreadPoolExecutor(1) as pool:
-        answer = pool.submit(run_blocking, finish())
-        try:
-            while not answer.done():  # On Windows, Ctrl-C does not reach a wait without a limit.
-                wait([answer], timeout=0.1)
-        finally:
-            interrupted = True
-    return Result(system, supervised.grade(answer.result()))
+        run_blocking(agents.finish())
+    return Result(system, grader.grade(grader.ungraded()))
 
 
 async def run_async(scenario: ScenarioLike, **options: Unpack[Options]) -> Result:
     """`run`, with the agents as tasks of the running loop. Cancelling it stops them, and the embedded broker."""
-    system, settings, out = _prepare(scenario, options, live=False)
-    supervised = SupervisedRun(system, settings, out=out)
-    return Result(system, await asyncio.to_thread(supervised.grade, await supervised.finish()))
+    system, agents = _prepare(scenario, options, live=False)
+    grader = RunGrader(system, agents)
+    await agents.finish()
+    return Result(system, await asyncio.to_thread(grader.grade, grader.ungraded()))
 
 
 def start(scenario: ScenarioLike, **options: Unpack[Options]) -> Session:
     """A live run that takes commands, for use as `async with ddnd.start(...) as session`."""
-    return Session(*_prepare(scenario, options, live=True))
+    return Session(*_prepare(scenario, options, live=True), is_recorded=options.get("out") is not None)
 
 
 def solve(
@@ -90,10 +71,44 @@ def solve(
     return Result(system, solve_centrally(system, formulation))
 
 
-def _prepare(scenario: ScenarioLike, options: Options, live: bool) -> tuple[Scenario, Settings, Path | None]:
+def _prepare(scenario: ScenarioLike, options: Options, live: bool) -> tuple[Scenario, Run]:
     given: dict[str, Any] = dict(options)
     for name in given.keys() - Options.__annotations__:
-        mend = "Use ddnd.start for a live run." if name == "live" else hint(name, Options.__annotations__)
-        raise TypeError(f"there is no option {name!r}. {mend}")
+        fix = "Use ddnd.start for a live run." if name == "live" else hint(name, Options.__annotations__)
+        raise TypeError(f"there is no option {name!r}. {fix}")
     system, out = as_scenario(scenario, given.pop("faults", ())), given.pop("out", None)
-    return system, Settings(live=live, **given), None if out is None else Path(out)
+    settings = Settings(live=live, **given)
+    agents = Run(configure_run(system, settings), settings)
+    if out is not None:  # The folder is made last, so that a run which is refused leaves none behind.
+        agents.add_listener(Recorder(out, system, settings))
+    return system, agents
+
+
+def _is_in_event_loop() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True
+
+
+def _finish_in_thread(agents: Run) -> None:
+    """Give the run a loop of its own, and stop it if this thread is interrupted."""
+    interrupted = False
+
+    async def finish() -> None:
+        task = asyncio.create_task(agents.finish())
+        while not task.done():
+            await asyncio.wait([task], timeout=0.1)
+            if interrupted:
+                agents.stop()
+        task.result()
+
+    with ThreadPoolExecutor(1) as pool:
+        finished = pool.submit(run_blocking, finish())
+        try:
+            while not finished.done():  # On Windows, Ctrl-C does not reach a wait without a limit.
+                wait([finished], timeout=0.1)
+        finally:
+            interrupted = True
+    finished.result()

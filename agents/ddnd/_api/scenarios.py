@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ddnd._files.scenario_file import dump_scenario, load_scenario, parse_scenario
-from ddnd._model.errors import InputError, show
+from ddnd._model.errors import InputError, quoted
 from ddnd._model.scenario import Scenario
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | PathLike[str]
@@ -37,7 +37,7 @@ def as_scenario(source: ScenarioLike, faults: Iterable[Mapping[str, Any]] = ()) 
     for fault in faults:
         if not isinstance(fault, Mapping):
             raise InputError(
-                f'faults: {show(fault)} is not a command. Give a list like [{{"do": "trip", "line": "P1"}}].'
+                f'faults: {quoted(fault)} is not a command. Give a list like [{{"do": "trip", "line": "P1"}}].'
             )
         events.append({"round": 0, **fault})
     if not events:

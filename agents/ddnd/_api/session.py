@@ -2,28 +2,26 @@
 
 import asyncio
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
+from ddnd._agent.outbox import Event, Outcome
 from ddnd._api.result import Result
-from ddnd._api.supervision import SupervisedRun
-from ddnd._hosting.listener import Event, Listener, Outcome
-from ddnd._hosting.settings import Settings
+from ddnd._hosting.listener import Listener
+from ddnd._hosting.run import Run
 from ddnd._model.scenario import Scenario
-from ddnd._reference.assessment import Assessment, assess
+from ddnd._reference.run_grader import RunGrader
 
 
 class Session:
     """What `start` gives. The agents run while the `async with` block lasts."""
 
-    def __init__(self, scenario: Scenario, settings: Settings, out: Path | None) -> None:
-        self._scenario, self._recorded = scenario, out is not None
-        self._rest = _Rest(scenario)
-        self._supervised = SupervisedRun(scenario, settings, [self._rest], out)
-        self._run = self._supervised.run
+    def __init__(self, scenario: Scenario, run: Run, is_recorded: bool) -> None:
+        self._scenario, self._run, self._is_recorded = scenario, run, is_recorded
+        self._grader, self._rest = RunGrader(scenario, run), _Rest(scenario)
+        run.add_listener(self._rest)
 
     async def __aenter__(self) -> "Session":
-        self._task = asyncio.create_task(self._supervised.finish())
+        self._task = asyncio.create_task(self._run.finish())
         try:
             await self._until(self._rest.begun)
         except BaseException:
@@ -33,9 +31,9 @@ class Session:
 
     async def __aexit__(self, *_: object) -> None:
         self._run.stop()
-        answer = await self._task
-        if self._recorded:
-            await asyncio.to_thread(self._supervised.grade, answer)
+        await self._task
+        if self._is_recorded:  # A record must not call a wrong answer converged either.
+            await self._graded_result()
 
     @property
     def broker(self) -> str | None:
@@ -49,10 +47,10 @@ class Session:
     async def settled(self) -> Result:
         """Wait until the market is at rest after every event and command so far, with a solution or without."""
         await self._until(self._rest.reached)
-        answer = Assessment(self._run.result(), self._run.plan.terms.algorithm.formulation)
-        return Result(
-            self._scenario, await asyncio.to_thread(assess, self._scenario, answer, self._run.settings.tolerance)
-        )
+        return await self._graded_result()
+
+    async def _graded_result(self) -> Result:
+        return Result(self._scenario, await asyncio.to_thread(self._grader.grade, self._grader.ungraded()))
 
     async def _until(self, event: asyncio.Event) -> None:
         """Or until the run ends, with its error if it has one."""

@@ -4,15 +4,16 @@ import asyncio
 import sys
 import time
 
+from ddnd._agent.outbox import Event
 from ddnd._cli.find_run import SILENCE, only_active
 from ddnd._cli.output.event_text import RepeatFilter, describe_event, describe_state
+from ddnd._cli.output.progress_line import ProgressLine
 from ddnd._cli.output.result_tables import price_table
-from ddnd._cli.output.streams import NO_SOLUTION, note, say_json
-from ddnd._cli.output.text_table import Ticker, show_tables
+from ddnd._cli.output.streams import NO_SOLUTION, print_json, print_note
+from ddnd._cli.output.text_table import show_tables
 from ddnd._cli.signals import stop_on_signal
-from ddnd._hosting.listener import Event
-from ddnd._hosting.observer import Observer, View, find_runs
-from ddnd._model.errors import show
+from ddnd._hosting.observer import Observer, RunView, find_runs
+from ddnd._model.errors import quoted
 from ddnd._model.result import ByCarrier
 from ddnd._transport.broker import Broker
 from ddnd._transport.payloads import StatusReport
@@ -26,7 +27,7 @@ _LIVE_ROWS = 15
 class Watcher:
     def __init__(self, broker: Broker, as_json: bool) -> None:
         self._broker, self._as_json = broker, as_json
-        self._ticker = Ticker(sys.stdout)
+        self._progress_line = ProgressLine(sys.stdout)
         self._events: list[Event] = []
         self._shown: StatusReport | None = None
         self._gist = ""
@@ -37,7 +38,7 @@ class Watcher:
         task = asyncio.create_task(self._follow(name))
         with stop_on_signal(task.cancel):
             await asyncio.wait([task])
-        self._ticker.close()
+        self._progress_line.close()
         return 0 if task.cancelled() else task.result()
 
     async def _follow(self, name: str | None) -> int:
@@ -46,8 +47,8 @@ class Watcher:
         if name is None:
             name = await only_active(self._broker, runs) or await self._next_run(runs)
         elif name in runs and runs[name].ended:
-            note(f"An earlier run {show(name)} ended as {runs[name].status}. Waiting for a new one.")
-        note(f"Watching {show(name)} at {self._broker.url}.")
+            print_note(f"An earlier run {quoted(name)} ended as {runs[name].status}. Waiting for a new one.")
+        print_note(f"Watching {quoted(name)} at {self._broker.url}.")
 
         clock = asyncio.get_running_loop().time
         async with Observer(self._broker, name, self._events.append).watching() as observer:
@@ -61,21 +62,21 @@ class Watcher:
                     break
                 was_silent, silent = silent, clock() - (observer.heard_at or start) > SILENCE
                 if silent and not was_silent:
-                    self._ticker.close()
-                    note(f"{'No agent speaks' if observer.connected else 'The broker has gone'}. Waiting.")
+                    self._progress_line.close()
+                    print_note(f"{'No agent speaks' if observer.connected else 'The broker has gone'}. Waiting.")
                 elif status and observer.heard_at and not silent:  # What was retained may be a dead run's.
                     self._show(view, status)
             await asyncio.sleep(_LAST_WORDS)
             self._tell_events()
             later = observer.view()
             view = later if later.status == status else view
-        self._ticker.close()
+        self._progress_line.close()
         self._show(view, status)
         return 0 if status.status == "converged" else NO_SOLUTION
 
     async def _next_run(self, before: dict[str, StatusReport]) -> str:
         """A short run may begin and end between two looks."""
-        note(f"No run is under way at {self._broker.url}. Waiting for one.")
+        print_note(f"No run is under way at {self._broker.url}. Waiting for one.")
         while True:
             for name, status in (await find_runs(self._broker, wait=float("inf"))).items():
                 if status != before.get(name):
@@ -84,12 +85,12 @@ class Watcher:
     def _tell_events(self) -> None:
         for event in self._events:
             if self._as_json:
-                say_json(event)
+                print_json(event)
             elif self._repeats.is_new(event, time.monotonic()):
-                self._ticker.print(describe_event(event))
+                self._progress_line.print(describe_event(event))
         self._events.clear()
 
-    def _show(self, view: View, status: StatusReport) -> None:
+    def _show(self, view: RunView, status: StatusReport) -> None:
         before, self._shown = self._shown, status
         prices: ByCarrier = {}
         for key, report in sorted(view.prices.items(), key=lambda item: (len(item[0].partition("/")[0]), item[0])):
@@ -99,12 +100,12 @@ class Watcher:
         if self._as_json:
             if status != before:
                 keys = {"status", "round", "period", "paused", "ended"}
-                say_json(status.model_dump(include=keys) | {"residual": residual, "prices": prices})
+                print_json(status.model_dump(include=keys) | {"residual": residual, "prices": prices})
             return
         state = "paused" if status.paused else status.status
         line = describe_state(status.round, status.period, status.periods, state, residual, prices)
         if status.ended:
-            self._ticker.print(f"The run has ended. {line}")
+            self._progress_line.print(f"The run has ended. {line}")
             show_tables([price_table(prices)] if prices else [])
         else:
             # A small market can move and settle again between two statuses, so new prices at rest are news too.
@@ -112,4 +113,4 @@ class Watcher:
                 state if state == "running" else describe_state(0, status.period, status.periods, state, None, prices)
             )
             turned, self._gist = gist != self._gist, gist
-            self._ticker.update(line, price_table(prices, _LIVE_ROWS), urgent=turned, calm=state != "running")
+            self._progress_line.update(line, price_table(prices, _LIVE_ROWS), urgent=turned, calm=state != "running")

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ddnd._cli.output.streams import BAD_INPUT, INTERRUPTED, UNREACHABLE, note
+from ddnd._cli.output.streams import BAD_INPUT, INTERRUPTED, UNREACHABLE, print_note
 from ddnd._model.errors import InputError, InputWarning
 
 _COMMANDS = {
@@ -53,13 +53,13 @@ def execute(arguments: Sequence[str]) -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except InputError as error:
-        note(f"error: {error}")
+        print_note(f"error: {error}")
         sys.exit(BAD_INPUT)
     except ConnectionError as error:
-        note(f"error: {error}")
+        print_note(f"error: {error}")
         sys.exit(UNREACHABLE)
     except OSError as error:
-        note(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
+        print_note(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
         sys.exit(BAD_INPUT)
 
 
@@ -74,7 +74,7 @@ def _plain_warnings() -> Iterator[None]:
             show_other(message, category, *place, **options)
         elif str(message) not in printed:
             printed.add(str(message))
-            note(f"warning: {message}")
+            print_note(f"warning: {message}")
 
     with warnings.catch_warnings(action="always", category=InputWarning):
         warnings.showwarning = show

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ddnd._model.errors import InputError, show
+from ddnd._model.errors import InputError, quoted
 
 LOCAL_BROKER = "mqtt://127.0.0.1:1883"
 
@@ -42,7 +42,9 @@ Tolerance = Annotated[
 MaxRounds = Annotated[
     int | None, Option("--max-rounds", metavar="N", help="Give a period up after this many rounds without a command.")
 ]
-Gains = Annotated[list[str] | None, Option("--gain", metavar="NAME=VALUE", help="Override a gain. May be repeated.")]
+GainPairs = Annotated[
+    list[str] | None, Option("--gain", metavar="NAME=VALUE", help="Override a gain. May be repeated.")
+]
 
 
 def read_gains(pairs: Iterable[str]) -> dict[str, float]:
@@ -54,9 +56,9 @@ def read_gains(pairs: Iterable[str]) -> dict[str, float]:
         except ValueError:
             value = float("nan")
         if not name or not isfinite(value):
-            raise InputError(f"--gain {show(pair)}: write a name and a number, as NAME=VALUE.")
+            raise InputError(f"--gain {quoted(pair)}: write a name and a number, as NAME=VALUE.")
         if name in gains:
-            raise InputError(f"--gain: {show(name)} is given twice. Remove one.")
+            raise InputError(f"--gain: {quoted(name)} is given twice. Remove one.")
         gains[name] = value
     return gains
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ddnd._cli.output.text_table import progress_if_slow
+from ddnd._cli.output.progress_line import progress_if_slow
 from ddnd._files.scenario_file import load_scenario
 from ddnd._hosting.settings import Settings
 from ddnd._model.errors import InputError

@@ -6,15 +6,15 @@ from typing import Any
 
 from ddnd._cli.find_run import choose_run, is_heard
 from ddnd._cli.output.event_text import describe_command, describe_event
-from ddnd._cli.output.streams import say, say_json
+from ddnd._cli.output.streams import print_json, print_result
 from ddnd._hosting.event_loop import run_blocking
 from ddnd._hosting.observer import RETAINED_SECONDS, Observer
 from ddnd._model.commands import parse_command
-from ddnd._model.errors import InputError, show
+from ddnd._model.errors import InputError, quoted
 from ddnd._transport.broker import Broker, BrokerError
 
 
-def carry_out(command: Mapping[str, Any], url: str, run: str | None, as_json: bool) -> None:
+def send_command(command: Mapping[str, Any], url: str, run: str | None, as_json: bool) -> None:
     """Send a command and print the answer, or list the faults. A refusal is an InputError."""
     if command["do"] != "list":
         parse_command(command)  # A slip is reported before any broker is looked for.
@@ -23,7 +23,7 @@ def carry_out(command: Mapping[str, Any], url: str, run: str | None, as_json: bo
 
 async def _carry_out(command: Mapping[str, Any], broker: Broker, run: str | None, as_json: bool) -> None:
     async with Observer(broker, await choose_run(broker, run)).watching() as observer:
-        where = f"run {show(observer.run)} at {broker.url}"
+        where = f"run {quoted(observer.run)} at {broker.url}"
         # Sent into silence, a command might yet reach a process that is only stalled, after we have reported failure.
         if not await is_heard(observer):
             status = observer.view().status
@@ -37,17 +37,19 @@ async def _carry_out(command: Mapping[str, Any], broker: Broker, run: str | None
             answer = await observer.send(command)
         except TimeoutError:
             causes = "The agent's process may be down, or this account may not publish. In a slow run it may yet apply"
-            raise BrokerError(f"nobody answers {show(command['do'])} in {where}. {causes}.") from None
+            raise BrokerError(f"nobody answers {quoted(command['do'])} in {where}. {causes}.") from None
     if as_json:
-        say_json(answer)
+        print_json(answer)
     if answer["event"] == "refused":
         raise InputError(f"refused: {answer.get('reason', 'no reason was given.')}")
     if not as_json:
-        say(describe_event(answer))
+        print_result(describe_event(answer))
 
 
 def _list(faults: list[dict[str, Any]], as_json: bool) -> None:
     if as_json:
-        say_json({"faults": faults})
+        print_json({"faults": faults})
     else:
-        say("\n".join(f"since round {f['round']:,}: {describe_command(f)}" for f in faults) or "No faults stand.")
+        print_result(
+            "\n".join(f"since round {f['round']:,}: {describe_command(f)}" for f in faults) or "No faults stand."
+        )

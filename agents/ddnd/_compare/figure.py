@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ddnd._compare.comparison import LEVELS, Comparison, Entry
-from ddnd._reports.figures.style import COLOURS, DASHES, PAGE_WIDTH, literal, new_figure, paper_style, save_figure
+from ddnd._compare.comparison import LEVELS, Comparison, Measurement
+from ddnd._reports.figures.style import COLOURS, DASHES, PAGE_WIDTH, new_figure, paper_style, plain_label, save_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ def draw_comparison(comparison: Comparison, folder: Path) -> None:
     with paper_style():
         legend_rows = (max(map(len, groups)) + 1) // 2
         figure = new_figure(PAGE_WIDTH if len(groups) > 1 else 0.62 * PAGE_WIDTH, 2.8 + 0.15 * legend_rows)
-        figure.suptitle(literal(f"Distance from the optimum on {comparison.scenario}", 70))
+        figure.suptitle(plain_label(f"Distance from the optimum on {comparison.scenario}", 70))
         for axes, group in zip(figure.subplots(1, len(groups), squeeze=False, sharey=True)[0], groups, strict=True):
             _panel(axes, group, families)
         highest = max(ace for group in groups for entry in group for _, ace in entry.curve)
@@ -31,17 +31,17 @@ def draw_comparison(comparison: Comparison, folder: Path) -> None:
         save_figure(figure, folder, "ace")
 
 
-def _family(entry: Entry) -> str:
+def _family(entry: Measurement) -> str:
     return entry.name.replace("-euler", "")
 
 
-def _panel(axes: "Axes", group: Sequence[Entry], families: Sequence[str]) -> None:
+def _panel(axes: "Axes", group: Sequence[Measurement], families: Sequence[str]) -> None:
     ends = []
     for entry in group:
         style, unit = families.index(_family(entry)), entry.round_seconds or 1
         times, aces = zip(*((round * unit, ace) for round, ace in entry.curve if round), strict=True)
         colour, dashes = COLOURS[style % len(COLOURS)], DASHES[style % len(DASHES)]
-        axes.plot(times, aces, color=colour, linestyle=dashes, label=literal(entry.name, 34))
+        axes.plot(times, aces, color=colour, linestyle=dashes, label=plain_label(entry.name, 34))
         ends.append(times[-1])
     axes.axhspan(LEVELS[-1], LEVELS[0], color="#F2F2F2", zorder=0)
     if max(ends) > _WIDEST_SPREAD * min(ends):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ddnd._compare.comparison import MEASURES, Comparison
 from ddnd._model.errors import InputError
-from ddnd._records.csv_tables import TableWriter, cell
+from ddnd._records.csv_tables import TableWriter, escape_cell
 
 
 def claim_folder(folder: Path) -> None:
@@ -22,7 +22,7 @@ def write_comparison(comparison: Comparison, folder: Path) -> None:
     table = TableWriter(folder / "table.csv", ("algorithm", "formulation", "ace", *MEASURES))
     curves = TableWriter(folder / "ace.csv", ("algorithm", "round", "simulated_seconds", "ace"))
     for entry in comparison.entries:
-        name, unit = cell(entry.name), entry.round_seconds
+        name, unit = escape_cell(entry.name), entry.round_seconds
         for effort in entry.efforts:
             numbers = (getattr(effort, column) for column in ("ace", *MEASURES))
             table.rows.append(_row(f"{name},{entry.formulation}", numbers))

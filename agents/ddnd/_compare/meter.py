@@ -9,7 +9,8 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnd._hosting.listener import Listener, Sample, Sampling
+from ddnd._agent.outbox import Sample
+from ddnd._hosting.listener import Listener, Sampling
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.network import Network
 from ddnd._model.result import PeriodResult
@@ -23,7 +24,7 @@ _EXACT = 1e-16
 _State = NDArray[np.float64]
 
 
-class Layout:
+class StateLayout:
     """Puts every injection and flow into one vector, and measures (48) between two such."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -56,7 +57,7 @@ class Layout:
 
 
 @dataclass(slots=True)
-class Snapshot:
+class RoundState:
     """All agents after one round."""
 
     round: int
@@ -84,12 +85,12 @@ class Meter(Listener):
     sampling = SAMPLING
     wants_frames = True
 
-    def __init__(self, scenario: Scenario, layout: Layout, on_snapshot: Callable[[Snapshot], None]) -> None:
-        self.snapshots: list[Snapshot] = []
+    def __init__(self, scenario: Scenario, layout: StateLayout, on_round: Callable[[RoundState], None]) -> None:
+        self.round_states: list[RoundState] = []
         self.traffic = Traffic()
-        self._layout, self._on_snapshot = layout, on_snapshot
+        self._layout, self._on_round = layout, on_round
         self._agents = set(scenario.agents())
-        self._open: dict[int, Snapshot] = {}
+        self._open: dict[int, RoundState] = {}
         self._start = 0.0
 
     def frame(self, agent: str, frame: Frame) -> None:
@@ -107,15 +108,15 @@ class Meter(Listener):
 
     def _add(self, sample: Sample, seconds: float) -> None:
         layout, round = self._layout, sample.round
-        if (snapshot := self._open.get(round)) is None:
-            snapshot = self._open[round] = Snapshot(round, np.zeros(layout.size))
-        snapshot.agents, snapshot.seconds = snapshot.agents + 1, seconds
+        if (round_state := self._open.get(round)) is None:
+            round_state = self._open[round] = RoundState(round, np.zeros(layout.size))
+        round_state.agents, round_state.seconds = round_state.agents + 1, seconds
         if sample.reading and (first := layout.agents.get(sample.agent)) is not None:
-            snapshot.state[first : first + 3] = sample.reading.injection
+            round_state.state[first : first + 3] = sample.reading.injection
             for line, flow in sample.reading.flows.items():
-                snapshot.state[layout.lines[line]] += flow / 2  # The mean of its two ends, as in a result.
-        if snapshot.agents == len(self._agents):
+                round_state.state[layout.lines[line]] += flow / 2  # The mean of its two ends, as in a result.
+        if round_state.agents == len(self._agents):
             # A round just before a join never has everybody, and is complete once a later one is.
             for done in sorted(earlier for earlier in self._open if earlier <= round):
-                self.snapshots.append(self._open.pop(done))
-                self._on_snapshot(self.snapshots[-1])
+                self.round_states.append(self._open.pop(done))
+                self._on_round(self.round_states[-1])

@@ -8,7 +8,8 @@ import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from ddnd._hosting.event_loop import run_blocking, start_module
+from ddnd._hosting.event_loop import run_blocking
+from ddnd._hosting.processes import start_module
 from ddnd._model.errors import InputError
 from ddnd._transport.broker import Broker, BrokerError
 
@@ -16,7 +17,7 @@ USUAL_PORT = 8080
 
 
 @asynccontextmanager
-async def dashboard_beside(broker_url: str, run: str, port: int = USUAL_PORT) -> AsyncIterator[str]:
+async def dashboard_process(broker_url: str, run: str, port: int = USUAL_PORT) -> AsyncIterator[str]:
     """Gives the address to open: on loopback, at `port` or else at a free one."""
     pipe = asyncio.subprocess.PIPE
     process = await start_module(__name__, broker_url, run, str(port), stdin=pipe, stdout=pipe)
@@ -40,7 +41,7 @@ def _end_with_parent() -> None:
 def _main(broker_url: str, run: str, port: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    from ddnd._dashboard.server import Options, serve
+    from ddnd._dashboard.server import ServerOptions, serve
 
     def announce(url: str) -> None:
         print(url, flush=True)
@@ -48,7 +49,7 @@ def _main(broker_url: str, run: str, port: str) -> None:
             os.nice(5)  # where cores are short, the agents come first
 
     try:
-        run_blocking(serve(Broker.parse(broker_url), Options(run=run, ports=(int(port), 0)), announce))
+        run_blocking(serve(Broker.parse(broker_url), ServerOptions(run=run, ports=(int(port), 0)), announce))
     except (InputError, BrokerError) as error:
         sys.exit(f"Dashboard: {error}")
 

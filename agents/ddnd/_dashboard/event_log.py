@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from ddnd._dashboard.snapshot import Json
-from ddnd._hosting.listener import Event
+from ddnd._agent.outbox import Event
+from ddnd._dashboard.topology import Json
 
 MOST_ENTRIES = 200
 _LONGEST_TEXT = 400
@@ -13,7 +13,7 @@ _CHATTER = ("lost", "found", "no_solution", "absent", "rejoined", "waiting", "re
 _PACING = ("pause", "resume", "step", "pace")
 
 
-class Journal:
+class EventLog:
     def __init__(self) -> None:
         self.entries: deque[Json] = deque(maxlen=MOST_ENTRIES)
         self.marks: deque[Json] = deque(maxlen=MOST_ENTRIES)

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from ddnd._model.errors import InputError, show
+from ddnd._model.errors import InputError, quoted
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _HEADERS = {
@@ -30,7 +30,7 @@ def guard(hosts: Iterable[str]) -> Middleware:
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         host = request.headers.get("Host", "")
         if (name := _name_in(host)) not in allowed:
-            raise web.HTTPForbidden(text=f"The dashboard is not served as {show(name)}. Add it with --allow-host.")
+            raise web.HTTPForbidden(text=f"The dashboard is not served as {quoted(name)}. Add it with --allow-host.")
         if request.method not in ("GET", "HEAD"):
             if request.headers.get("Origin", f"http://{host}") not in (f"http://{host}", f"https://{host}"):
                 raise web.HTTPForbidden(text="Commands are taken only from the dashboard's own page.")
@@ -57,5 +57,5 @@ def _name_in(host: str) -> str | None:
 def _checked_name(host: str) -> str:
     bare_ipv6 = host.count(":") > 1 and "[" not in host
     if not (name := _name_in(f"[{host}]" if bare_ipv6 else host)) or "*" in name:
-        raise InputError(f"{show(host)} is not a host name. Give one such as demo.example.org or 192.168.1.20.")
+        raise InputError(f"{quoted(host)} is not a host name. Give one such as demo.example.org or 192.168.1.20.")
     return name

@@ -9,10 +9,11 @@ from itertools import count
 from secrets import token_hex
 from statistics import median
 
-from ddnd._dashboard.event_log import Journal
-from ddnd._dashboard.snapshot import Atlas, Json, Picture
-from ddnd._hosting.listener import Event
-from ddnd._hosting.observer import View
+from ddnd._agent.outbox import Event
+from ddnd._dashboard.event_log import EventLog
+from ddnd._dashboard.snapshot import Snapshot
+from ddnd._dashboard.topology import Json, Topology
+from ddnd._hosting.observer import RunView
 from ddnd._model.carriers import CARRIERS
 from ddnd._transport.payloads import InfoReport
 
@@ -26,12 +27,12 @@ _SILENT_TURNS = 4
 _SILENT_SECONDS = 3.0
 _SILENT_SECONDS_PER_AGENT = 0.004
 """The agents of a large process take turns to publish."""
-_NOTHING = View(None, [], {}, {}, {})
+_NOTHING = RunView(None, [], {}, {}, {})
 
 
-class Board:
-    _view: View
-    _atlas: Atlas
+class RunState:
+    _view: RunView
+    _topology: Topology
 
     def __init__(self) -> None:
         self._stamps = count(1)
@@ -44,7 +45,7 @@ class Board:
     def hear(self, event: Event) -> None:
         self._unfiled.append(event)
 
-    def update(self, view: View, now: float) -> None:
+    def update(self, view: RunView, now: float) -> None:
         if view.status is None:  # without it, this run's retained messages cannot be told from older ones
             view = _NOTHING
         before = self._view.status
@@ -53,7 +54,7 @@ class Board:
         self._view, self._stamp = view, next(self._stamps)
         if view.info != self._info:
             self._redraw(view)
-        self._picture = Picture(self._atlas, view, self._find_silent(now))
+        self._snapshot = Snapshot(self._topology, view, self._find_silent(now))
         if view.status:
             self._file_events()
             self._take_sample(view.status.round)
@@ -68,15 +69,15 @@ class Board:
             "afresh": not known,
             "status": status.model_dump() if status else None,
             "faults": [fault.model_dump(exclude_none=True) for fault in self._view.faults],
-            "overview": self._picture.overview(),
-            "inside": self._picture.inside(body) if body is not None else None,
+            "overview": self._snapshot.overview(),
+            "inside": self._snapshot.inside(body) if body is not None else None,
             "samples": [sample for taken, sample in self._samples if taken > seen],
             "most_samples": MOST_SAMPLES,
         }
-        if self._atlas_stamp > seen:
-            news["atlas"] = self._atlas.as_json()
-        if self._journal_stamp > seen:
-            news["log"], news["marks"] = list(self._journal.entries), list(self._journal.marks)
+        if self._topology_stamp > seen:
+            news["atlas"] = self._topology.as_json()
+        if self._event_log_stamp > seen:
+            news["log"], news["marks"] = list(self._event_log.entries), list(self._event_log.marks)
         return news
 
     def _start_afresh(self, unfiled: deque[Event] | None = None) -> None:
@@ -85,19 +86,19 @@ class Board:
         self._epoch = token_hex(4)
         self._view = _NOTHING
         self._info: dict[str, InfoReport] = {}
-        self._atlas = Atlas(_NOTHING)
-        self._picture = Picture(self._atlas, _NOTHING)
-        self._journal = Journal()
+        self._topology = Topology(_NOTHING)
+        self._snapshot = Snapshot(self._topology, _NOTHING)
+        self._event_log = EventLog()
         self._samples: deque[tuple[int, Json]] = deque(maxlen=MOST_SAMPLES)
         self._heard: dict[str, tuple[object, tuple[float, ...]]] = {}
-        self._stamp = self._atlas_stamp = self._journal_stamp = 0
+        self._stamp = self._topology_stamp = self._event_log_stamp = 0
 
-    def _redraw(self, view: View) -> None:
+    def _redraw(self, view: RunView) -> None:
         """Limits change with every period, and the map seldom."""
-        atlas = Atlas(view)
-        if atlas.as_json() != self._atlas.as_json():
-            self._atlas_stamp = self._stamp
-        self._atlas, self._info = atlas, view.info
+        topology = Topology(view)
+        if topology.as_json() != self._topology.as_json():
+            self._topology_stamp = self._stamp
+        self._topology, self._info = topology, view.info
 
     def _find_silent(self, now: float) -> set[str]:
         """Those who have said nothing while another spoke several times. If all are quiet, the last picture stands."""
@@ -111,13 +112,13 @@ class Board:
 
     def _file_events(self) -> None:
         while self._unfiled:
-            self._journal.add(self._unfiled.popleft())
-            self._journal_stamp = self._stamp
+            self._event_log.add(self._unfiled.popleft())
+            self._event_log_stamp = self._stamp
 
     def _take_sample(self, round: int) -> None:
         if self._samples and round <= self._samples[-1][1]["round"]:
             return
-        by_body = {body: self._picture.prices(body) for body in self._atlas.members}
+        by_body = {body: self._snapshot.prices(body) for body in self._topology.members}
         prices = {}
         for carrier in CARRIERS:
             series = {body: each[carrier] for body, each in by_body.items() if carrier in each}
@@ -125,4 +126,4 @@ class Board:
                 values = series.values()
                 series = {"highest": max(values), "median": median(values), "lowest": min(values)}
             prices[carrier] = list(series.items())
-        self._samples.append((self._stamp, {"round": round, "prices": prices, "residual": self._picture.residual}))
+        self._samples.append((self._stamp, {"round": round, "prices": prices, "residual": self._snapshot.residual}))

@@ -10,7 +10,7 @@ from aiohttp import web
 from pydantic_core import to_json
 
 from ddnd._dashboard.request_checks import add_headers, guard
-from ddnd._dashboard.run_follower import Follower
+from ddnd._dashboard.run_follower import RunFollower
 from ddnd._model import limits
 from ddnd._model.commands import parse_command
 from ddnd._model.errors import InputError
@@ -22,7 +22,7 @@ _ANSWER_SECONDS = 10.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Options:
+class ServerOptions:
     run: str | None = None
     host: str = "127.0.0.1"
     ports: Sequence[int] = (8080,)
@@ -31,7 +31,7 @@ class Options:
     allowed_hosts: Sequence[str] = ()
 
 
-async def serve(broker: Broker, options: Options, announce: Callable[[str], None], remind: bool = False) -> None:
+async def serve(broker: Broker, options: ServerOptions, announce: Callable[[str], None], remind: bool = False) -> None:
     """Serve until cancelled. Raises InputError or BrokerError.
 
     `announce` is given the address to open. With `remind` it is given it again after the run's first
@@ -39,7 +39,7 @@ async def serve(broker: Broker, options: Options, announce: Callable[[str], None
     """
     if options.run is not None and (not options.run or "/" in options.run):
         raise InputError("--run: give a name, without a slash.")
-    follower = Follower(broker, options.run)
+    follower = RunFollower(broker, options.run)
     shown = _EVERYWHERE.get(options.host, options.host)
     api = _Api(follower, options.read_only)
     app = web.Application(middlewares=[guard([shown, *options.allowed_hosts])], client_max_size=limits.COMMAND_BYTES)
@@ -68,14 +68,14 @@ async def serve(broker: Broker, options: Options, announce: Callable[[str], None
         await runner.cleanup()
 
 
-async def _after_verdict(follower: Follower, act: Callable[[], None]) -> None:
-    while follower.board.status in (None, "running"):  # noqa: ASYNC110
+async def _after_verdict(follower: RunFollower, act: Callable[[], None]) -> None:
+    while follower.state.status in (None, "running"):  # noqa: ASYNC110
         await asyncio.sleep(1.0)
     await asyncio.sleep(2.0)
     act()
 
 
-async def _listen(runner: web.AppRunner, options: Options) -> int:
+async def _listen(runner: web.AppRunner, options: ServerOptions) -> int:
     for port in options.ports:
         try:
             await web.TCPSite(runner, options.host, port).start()
@@ -97,11 +97,11 @@ async def _health(request: web.Request) -> web.Response:
 
 
 class _Api:
-    def __init__(self, follower: Follower, read_only: bool) -> None:
+    def __init__(self, follower: RunFollower, read_only: bool) -> None:
         self._follower, self._read_only = follower, read_only
 
     async def state(self, request: web.Request) -> web.Response:
-        news = self._follower.board.since(request.query.get("cursor", ""), request.query.get("body"))
+        news = self._follower.state.since(request.query.get("cursor", ""), request.query.get("body"))
         return _json({**news, **self._follower.describe(), "read_only": self._read_only})
 
     async def command(self, request: web.Request) -> web.Response:

@@ -1,68 +1,34 @@
 """Turns what the agents have published into what the page draws. Nothing here is solved or estimated."""
 
-import re
 from collections import Counter
 from collections.abc import Collection
-from typing import Any
 
-from ddnd._hosting.observer import View
+from ddnd._dashboard.topology import Json, Topology
+from ddnd._hosting.observer import RunView
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.names import Link, body_of, is_router, link_between, router_of
-from ddnd._model.network import connected_parts
+from ddnd._model.graph import connected_parts
+from ddnd._model.names import Link, body_of, link_between, router_of
 from ddnd._transport.payloads import FaultReport, LineReport
-
-Json = dict[str, Any]
 
 _FULL = 0.999
 """The share of its capacity from which a line counts as congested."""
 
 
-class Atlas:
-    """Who and what there is. An agent that has said nothing yet is known from its neighbours."""
-
-    def __init__(self, view: View) -> None:
-        self.links: list[Link] = sorted(
-            {link_between(name, other) for name, info in view.info.items() for other in info.neighbours}
-        )
-        self.agents = sorted({*view.info, *(name for link in self.links for name in link)}, key=_in_reading_order)
-        self.members: dict[str, list[str]] = {}
-        for name in self.agents:
-            self.members.setdefault(body_of(name), []).append(name)
-        lines = {line.name: line for info in view.info.values() for line in info.lines}
-        self.lines: list[LineReport] = [
-            lines[name]
-            for name in sorted(lines, key=_in_reading_order)
-            if lines[name].source in self.members and lines[name].target in self.members
-        ]
-        used = {carrier for info in view.info.values() for carrier in info.limits}
-        self.carriers = [carrier for carrier in CARRIERS if carrier in used]
-        self.router_links = [link for link in self.links if body_of(link[0]) != body_of(link[1])]
-        self.intact_parts = connected_parts(self.agents, self.links)
-
-    def as_json(self) -> Json:
-        return {
-            "carriers": self.carriers,
-            "bodies": list(self.members),
-            "lines": [line.model_dump(by_alias=True) for line in self.lines],
-            "links": self.router_links,
-        }
-
-
-class Picture:
+class Snapshot:
     """One moment of a run. `silent` names the agents whose processes have stopped publishing."""
 
-    def __init__(self, atlas: Atlas, view: View, silent: Collection[str] = ()) -> None:
-        self._atlas, self._view = atlas, view
+    def __init__(self, topology: Topology, view: RunView, silent: Collection[str] = ()) -> None:
+        self._topology, self._view = topology, view
         self._link_faults = {link_between(*fault.link): fault for fault in view.faults if fault.link}
         self._tripped = {fault.line for fault in view.faults if fault.do == "trip"}
         self._killed = {fault.agent for fault in view.faults if fault.do == "kill"}
         self._living = {
             name: reading
-            for name in atlas.agents
+            for name in topology.agents
             if (reading := view.readings.get(name)) and reading.alive
             if name not in self._killed and name not in silent
         }
-        open_links = (link for link in atlas.links if not _is_cut(self._link_faults.get(link)))
+        open_links = (link for link in topology.links if not _is_cut(self._link_faults.get(link)))
         parts = connected_parts(self._living, open_links)
         self._part_of = {name: index for index, part in enumerate(parts) for name in part}
         self._islanded = self._find_islanded()
@@ -80,33 +46,35 @@ class Picture:
 
     def overview(self) -> Json:
         """In the atlas's order."""
-        atlas = self._atlas
+        topology = self._topology
         return {
-            "bodies": [self._body(body) for body in atlas.members],
-            "lines": [self._line(line) for line in atlas.lines],
-            "links": [self._link(link) for link in atlas.router_links],
+            "bodies": [self._body(body) for body in topology.members],
+            "lines": [self._line(line) for line in topology.lines],
+            "links": [self._link(link) for link in topology.router_links],
         }
 
     def inside(self, body: str) -> Json | None:
-        if body not in self._atlas.members:
+        if body not in self._topology.members:
             return None
         return {
             "name": body,
-            "agents": [self._agent(name) for name in self._atlas.members[body]],
-            "links": [{"ends": link, **self._link(link)} for link in self._atlas.links if body in map(body_of, link)],
+            "agents": [self._agent(name) for name in self._topology.members[body]],
+            "links": [
+                {"ends": link, **self._link(link)} for link in self._topology.links if body in map(body_of, link)
+            ],
         }
 
     def _find_islanded(self) -> set[str]:
         """Of what was once connected, the largest remaining part is the mainland."""
         islanded = set()
-        for intact in self._atlas.intact_parts:
+        for intact in self._topology.intact_parts:
             living = [name for name in intact if name in self._part_of]
             for mainland, _ in Counter(self._part_of[name] for name in living).most_common(1):
                 islanded |= {name for name in living if self._part_of[name] != mainland}
         return islanded
 
     def _speaker(self, body: str) -> str | None:
-        return next((name for name in self._atlas.members[body] if name in self._living), None)
+        return next((name for name in self._topology.members[body] if name in self._living), None)
 
     def _state(self, agent: str) -> str:
         if agent not in self._living:
@@ -114,7 +82,7 @@ class Picture:
         return "islanded" if agent in self._islanded else "ok"
 
     def _body(self, body: str) -> Json:
-        members = self._atlas.members[body]
+        members = self._topology.members[body]
         state = self._state(self._speaker(body) or members[0])
         troubles = (self._living[name].trouble for name in members if name in self._living)
         # Until the agents agree on a verdict, a price at its bound may be a passing swing.
@@ -159,12 +127,3 @@ class Picture:
 
 def _is_cut(fault: FaultReport | None) -> bool:
     return fault is not None and (fault.do == "cut" or fault.loss == 1)
-
-
-def _in_reading_order(name: str) -> tuple[object, ...]:
-    """EB2 before EB10, and a router before its body's participants."""
-
-    def padded(text: str) -> str:
-        return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), text)
-
-    return padded(body_of(name)), body_of(name), not is_router(name), padded(name), name

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from itertools import chain, count, takewhile
 from secrets import token_hex
 
-from ddnd._hosting.plan import AgentPlan, Plan
+from ddnd._agent.config import AgentConfig
+from ddnd._hosting.run_config import RunConfig
 from ddnd._model.commands import Join
 from ddnd._model.errors import InputError, listing
 from ddnd._model.names import body_of, is_router
@@ -25,16 +26,16 @@ class Account:
     password: str = field(default_factory=lambda: token_hex(16), repr=False)
 
 
-def agent_accounts(plan: Plan) -> dict[str, Account]:
+def agent_accounts(config: RunConfig) -> dict[str, Account]:
     """A new account for each agent of a whole run."""
-    neighbours = {agent.name: [*agent.neighbours, *agent.clock_links] for agent in plan.agents}
-    for order in plan.terms.script:
+    neighbours = {agent.name: [*agent.neighbours, *agent.clock_links] for agent in config.agents}
+    for order in config.shared.script:
         if order.do == "join":
             newcomer, *links = order.names
             neighbours[newcomer] = links
             for name in links:
                 neighbours[name].append(newcomer)
-    return {agent.name: _agent_account(agent, neighbours, Topics(plan.terms.run)) for agent in plan.agents}
+    return {agent.name: _agent_account(agent, neighbours, Topics(config.shared.run)) for agent in config.agents}
 
 
 def people_accounts(run: str) -> list[Account]:
@@ -62,15 +63,15 @@ def person_environment(account: Account) -> str:
     return f"DDND_USERNAME={account.username}\nDDND_PASSWORD={account.password}\n"
 
 
-def accounts_from_environment(plan: Plan) -> dict[str, tuple[str, str]] | None:
+def accounts_from_environment(config: RunConfig) -> dict[str, tuple[str, str]] | None:
     """The user name and password of each of the plan's agents, or None if the variable is not set."""
     if not (text := ",".join(takewhile(bool, (os.environ.get(name, "").strip() for name in _variables())))):
         return None
     passwords = dict(entry.strip().partition(":")[::2] for entry in text.split(","))
-    usernames = {agent.name: _username(agent.name) for agent in plan.agents}
+    usernames = {agent.name: _username(agent.name) for agent in config.agents}
     if missing := [name for name, username in usernames.items() if not passwords.get(username)]:
-        mend = "Load the .env file that `ddnd split` wrote for this body."
-        raise InputError(f"{VARIABLE} has no password for {listing(missing)}. {mend}")
+        fix = "Load the .env file that `ddnd split` wrote for this body."
+        raise InputError(f"{VARIABLE} has no password for {listing(missing)}. {fix}")
     return {name: (username, passwords[username]) for name, username in usernames.items()}
 
 
@@ -82,7 +83,7 @@ def _username(agent: str) -> str:
     return "/".join(map(escape, agent.split("/")))
 
 
-def _agent_account(agent: AgentPlan, neighbours: Mapping[str, list[str]], topics: Topics) -> Account:
+def _agent_account(agent: AgentConfig, neighbours: Mapping[str, list[str]], topics: Topics) -> Account:
     # A participant that joins shares the connection of the agent that brings it in.
     own = [agent.name, *(command.agent for command in agent.commands.values() if isinstance(command, Join))]
     heard = dict.fromkeys(neighbour for name in own for neighbour in neighbours[name])

@@ -5,7 +5,6 @@ are given alike. It yields the same agents as the whole scenario does.
 """
 
 import json
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
@@ -16,16 +15,17 @@ from ddnd._agent.agent import Agent
 from ddnd._agent.orders import as_order
 from ddnd._files.scenario_file import AnyPath, open_document
 from ddnd._files.yaml_document import write_document
-from ddnd._hosting.plan import Plan, make_plan
+from ddnd._hosting.run_config import RunConfig, configure_run
 from ddnd._hosting.settings import FINEST_TOLERANCE, Settings
 from ddnd._model import limits
-from ddnd._model.commands import Command, Event, Reset, Restore, Trip
-from ddnd._model.errors import InputError, Misfit, show
-from ddnd._model.fields import BY_NAME, Flag, Model, Name, Number, Text, Whole, keyword, respelled
+from ddnd._model.commands import Command, Reset, Restore, ScenarioEvent, Trip
+from ddnd._model.errors import FieldError, InputError, quoted
+from ddnd._model.fields import BY_NAME, Flag, Model, Name, Number, Text, Whole, keyword, normalised_keys
 from ddnd._model.names import body_of, is_router, router_of
 from ddnd._model.network import Network
-from ddnd._model.scenario import Body, Line, Scenario
-from ddnd._model.validation import checked
+from ddnd._model.scenario import Scenario
+from ddnd._model.system import Body, Line
+from ddnd._model.validation import validated
 
 VERSION = 1
 _HEADER = """\
@@ -34,7 +34,7 @@ _HEADER = """\
 """
 
 
-class SharedTerms(Model):
+class RunSection(Model):
     """The part that is the same for every body."""
 
     name: Name
@@ -47,6 +47,7 @@ class SharedTerms(Model):
     periods: Whole = Field(ge=1, le=limits.PERIODS)
     period_hours: Number = Field(ge=1e-6)
     horizon: Whole = Field(ge=0, le=limits.AGENTS)
+    """The network's diameter. Version 1 of the format calls it so."""
     last_event: Whole = Field(ge=0, le=limits.ROUND)
     gains: dict[str, Any]
 
@@ -54,10 +55,10 @@ class SharedTerms(Model):
 def _by_number(data: object) -> object:
     def spell(key: object) -> str:
         if not (isinstance(key, str) and key.isascii() and key.isdigit() and len(key) < 10):
-            raise Misfit(f"{show(key)} is not an event's number. Use its place in the scenario's events, from 0.")
+            raise FieldError(f"{quoted(key)} is not an event's number. Use its place in the scenario's events, from 0.")
         return str(int(key))
 
-    return respelled(data, spell)
+    return normalised_keys(data, spell)
 
 
 class BodyFile(Body):
@@ -70,9 +71,9 @@ class BodyFile(Body):
     lines: Annotated[dict[str, Line], BY_NAME] = Field(default_factory=dict)
     clock_links: tuple[Name, ...] = ()
     """Bodies with which it only keeps the rounds in step, where no line would."""
-    events: Annotated[dict[str, Event], BeforeValidator(_by_number)] = Field(default_factory=dict)
+    events: Annotated[dict[str, ScenarioEvent], BeforeValidator(_by_number)] = Field(default_factory=dict)
     """By their number in the scenario, so that both ends of a link or line take one for the same."""
-    run: SharedTerms
+    run: RunSection
 
     def settings(self, **given: Any) -> Settings:
         """The file's settings, but for those that are given and not None."""
@@ -81,15 +82,15 @@ class BodyFile(Body):
         given = {key: value for key, value in given.items() if value is not None}
         settings = replace(Settings(run=run.name, **own), **given)
         if settings.algorithm != run.algorithm or settings.gains:
-            mend = "To change them, give --algorithm or --gain to `ddnd split`."
-            raise InputError(f"a body's file fixes the algorithm, here {show(run.algorithm)}, and its gains. {mend}")
+            fix = "To change them, give --algorithm or --gain to `ddnd split`."
+            raise InputError(f"a body's file fixes the algorithm, here {quoted(run.algorithm)}, and its gains. {fix}")
         return settings
 
-    def plan(self, settings: Settings) -> Plan:
+    def config(self, settings: Settings) -> RunConfig:
         """The body's agents. There is no roster: the file does not know the other bodies' names."""
-        local = make_plan(self._surroundings(), settings, self.run.gains).only(self.body)
+        local = configure_run(self._surroundings(), settings, self.run.gains).only(self.body)
         numbers = [number for number, _ in self._timeline()]
-        orders = {order: order._replace(serial=numbers[order.serial]) for order in local.terms.script}
+        orders = {order: order._replace(serial=numbers[order.serial]) for order in local.shared.script}
         agents = tuple(
             replace(
                 agent,
@@ -103,10 +104,10 @@ class BodyFile(Body):
             )
             for agent in local.agents
         )
-        terms = replace(
-            local.terms, horizon=self.run.horizon, last_event=self.run.last_event, script=tuple(orders.values())
+        shared = replace(
+            local.shared, diameter=self.run.horizon, last_event=self.run.last_event, script=tuple(orders.values())
         )
-        return Plan(terms, agents)
+        return RunConfig(shared, agents)
 
     def as_text(self) -> str:
         data = self.as_json()
@@ -138,13 +139,15 @@ class BodyFile(Body):
         for member, device in self.participants.items():
             device.check_periods(self.run.periods, "participants", member)
         if any(end.rpartition("/")[0] not in ("", self.body) for link in self.links or () for end in link):
-            raise Misfit("a link must stay in its body. Join bodies by a line.", "links")
+            raise FieldError("a link must stay in its body. Join bodies by a line.", "links")
         for name, line in self.lines.items():
             if (line.source == self.body) == (line.target == self.body):
-                raise Misfit(f"a line here must join {show(self.body)} to another body. Mend its ends.", "lines", name)
+                raise FieldError(
+                    f"a line here must join {quoted(self.body)} to another body. Mend its ends.", "lines", name
+                )
         surroundings = self._surroundings()
         if len({*self.clock_links} - {*surroundings.bodies}) < len(self.clock_links):
-            raise Misfit("name each body once, and only those to which this one has no line.", "clock_links")
+            raise FieldError("name each body once, and only those to which this one has no line.", "clock_links")
         network = Network(surroundings)
         for number, event in self._timeline():
             try:
@@ -152,17 +155,19 @@ class BodyFile(Body):
                     raise InputError(f"`round` must be given, and at most `run.last_event` ({self.run.last_event}).")
                 network.apply(event)
                 if not isinstance(event, Reset) and self.body not in _bodies_in(event, self.lines):
-                    raise InputError(f"this event is not about {show(self.body)}. Move it to its own body's file.")
+                    raise InputError(f"this event is not about {quoted(self.body)}. Move it to its own body's file.")
             except InputError as error:
-                raise Misfit(str(error), "events", str(number)) from None
+                raise FieldError(str(error), "events", str(number)) from None
         return self
 
 
-def split_scenario(scenario: Scenario, plan: Plan) -> Iterator[BodyFile]:
+def split_scenario(scenario: Scenario, config: RunConfig) -> Iterator[BodyFile]:
     """A file for each body, given the plan of the whole run."""
-    terms = plan.terms
-    same = {key: getattr(terms, key) for key in SharedTerms.model_fields if key not in ("name", "algorithm")}
-    run = checked(SharedTerms.model_validate, {"name": terms.run, "algorithm": terms.algorithm_name, **same})
+    shared = config.shared
+    renamed = {"name": "run", "algorithm": "algorithm_name", "horizon": "diameter"}
+    run = validated(
+        RunSection.model_validate, {key: getattr(shared, renamed.get(key, key)) for key in RunSection.model_fields}
+    )
     lines: dict[str, dict[str, Line]] = {body: {} for body in scenario.bodies}
     for name, line in scenario.lines.items():
         lines[line.source][name] = lines[line.target][name] = line
@@ -170,7 +175,7 @@ def split_scenario(scenario: Scenario, plan: Plan) -> Iterator[BodyFile]:
     for number, event in enumerate(scenario.events):
         for body in events if isinstance(event, Reset) else _bodies_in(event, scenario.lines):
             events[body][str(number)] = event
-    for router in plan.agents:
+    for router in config.agents:
         if is_router(router.name):
             body = body_of(router.name)
             yield BodyFile(
@@ -198,27 +203,27 @@ def is_body_file(path: AnyPath) -> bool:
 
 def load_body_file(path: AnyPath) -> BodyFile:
     document = open_document(path)
-    return checked(_validate, document.data, document.locate)
+    return validated(_validate, document.data, document.locate)
 
 
 def _validate(data: object) -> BodyFile:
     # This comes first, since a newer format's keys would only be reported as unknown.
-    version = respelled(data, keyword).get("version")
+    version = normalised_keys(data, keyword).get("version")
     if isinstance(version, int) and version > VERSION:
         message = f"the file is in format version {version}, and this ddnd reads only version {VERSION}. Upgrade ddnd."
-        raise Misfit(message, "version")
+        raise FieldError(message, "version")
     share = BodyFile.model_validate(data)
     try:
-        plan = share.plan(share.settings())
+        config = share.config(share.settings())
     except InputError as error:
-        raise Misfit(str(error), "run", "algorithm") from None
+        raise FieldError(str(error), "run", "algorithm") from None
     try:  # Only the algorithm knows the shape of its gains, so each agent rehearses a round.
         json.dumps(share.run.gains, allow_nan=False)
-        for agent in plan.agents:
-            Agent(agent, plan.terms, "", Counter()).advance({})
+        for agent in config.agents:
+            Agent(agent, config.shared, "").advance({})
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-        message = f"{show(share.run.algorithm)} cannot run on these gains ({error!r}). Split the scenario again."
-        raise Misfit(message, "run", "gains") from None
+        message = f"{quoted(share.run.algorithm)} cannot run on these gains ({error!r}). Split the scenario again."
+        raise FieldError(message, "run", "gains") from None
     return share
 
 

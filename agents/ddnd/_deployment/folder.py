@@ -12,7 +12,7 @@ from secrets import token_bytes
 
 from ddnd._deployment.accounts import Account, agent_accounts, agents_environment, people_accounts, person_environment
 from ddnd._deployment.body_file import split_scenario
-from ddnd._hosting.plan import make_plan
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
 from ddnd._model.errors import InputError
 from ddnd._model.scenario import Scenario
@@ -43,11 +43,11 @@ listener {port} 127.0.0.1
 
 def write_deployment(scenario: Scenario, settings: Settings, folder: Path, port: int = 1883) -> dict[str, Path]:
     """Fill a new or empty folder. Returns each body's file; its passwords are beside it, as `.env`."""
-    plan = make_plan(scenario, settings)
-    agents, people = agent_accounts(plan), people_accounts(plan.terms.run)
+    config = configure_run(scenario, settings)
+    agents, people = agent_accounts(config), people_accounts(config.shared.run)
     stems = _file_stems(scenario.bodies)
     private = {f"accounts/{person.username}.env": person_environment(person) for person in people}
-    for share in split_scenario(scenario, plan):
+    for share in split_scenario(scenario, config):
         accounts = [agents[f"{share.body}/{member}"] for member in share.members()]
         private[f"{stems[share.body]}.yaml"] = share.as_text()
         private[f"{stems[share.body]}.env"] = agents_environment(accounts)

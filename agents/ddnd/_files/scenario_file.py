@@ -9,10 +9,11 @@ from ddnd._files.encoding import read_text
 from ddnd._files.profiles.profile import ProfileReader
 from ddnd._files.store_warning import store_warning
 from ddnd._files.yaml_document import Document, parse_document, write_document
-from ddnd._model.errors import InputError, Misfit, hint, show, warn_user
-from ddnd._model.fields import keyword, name, respelled
-from ddnd._model.scenario import VERSION, Heading, Scenario
-from ddnd._model.validation import Locate, checked
+from ddnd._model.errors import FieldError, InputError, hint, quoted, warn_user
+from ddnd._model.fields import keyword, name, normalised_keys
+from ddnd._model.scenario import VERSION, Scenario
+from ddnd._model.system import Heading
+from ddnd._model.validation import Locate, validated
 
 AnyPath = str | PathLike[str]
 
@@ -78,7 +79,7 @@ def _shipped_folder() -> Path:
 
 def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | None, warn: bool) -> Scenario:
     def validate(data: object) -> tuple[Scenario, list[str]]:
-        entries = respelled(data, keyword)
+        entries = normalised_keys(data, keyword)
         entries.pop("$schema", None)  # How a JSON file names its schema for an editor.
         _check_version(entries.pop("version", None))
         if file_name and entries.get("name") is None:
@@ -87,7 +88,7 @@ def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | N
         profiles = ProfileReader(folder, heading.periods, heading.period_hours)
         return Scenario.model_validate(entries, context=profiles), list(profiles.warnings.values())
 
-    scenario, profile_warnings = checked(validate, data, locate)
+    scenario, profile_warnings = validated(validate, data, locate)
     if warn:
         for message in filter(None, [*profile_warnings, store_warning(scenario)]):
             warn_user(message)
@@ -100,5 +101,5 @@ def _check_version(version: object) -> None:
         return
     if isinstance(version, int | float) and version > VERSION:
         message = f"the file is in format version {version}, and this ddnd reads only version {VERSION}. Upgrade ddnd."
-        raise Misfit(message, "version")
-    raise Misfit(f"{show(version)} is not a format version. Write `version: {VERSION}`.", "version")
+        raise FieldError(message, "version")
+    raise FieldError(f"{quoted(version)} is not a format version. Write `version: {VERSION}`.", "version")

@@ -14,8 +14,8 @@ import yaml
 from yaml import AliasEvent, CollectionEndEvent, CollectionStartEvent, MappingStartEvent, ScalarEvent
 
 from ddnd._model import limits
-from ddnd._model.errors import InputError, Path, show
-from ddnd._model.fields import DECIMAL, keyword, tidy
+from ddnd._model.errors import InputError, KeyPath, quoted
+from ddnd._model.fields import DECIMAL, keyword, normalised_text
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
@@ -34,7 +34,7 @@ class Document:
     text: str
     data: Any
 
-    def locate(self, path: Path) -> str:
+    def locate(self, path: KeyPath) -> str:
         """The file and the line of a value, or of the nearest thing around it."""
         try:
             node: Any = yaml.compose(self.text, _Parser)
@@ -56,7 +56,7 @@ class Document:
 
 def _entries(mapping: yaml.MappingNode, key: str) -> list[Any]:
     """The entries with this key, in the closest spelling that any has."""
-    for spell in str, tidy, keyword:
+    for spell in str, normalised_text, keyword:
         if entries := [pair for pair in mapping.value if spell(pair[0].value) == spell(key)]:
             return entries
     return []
@@ -99,8 +99,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     if re.match(r" *\t", "".join(text.split("\n")[line : line + 1])):
         return f"{place}: the line is indented with a tab, which YAML forbids. Use spaces."
     context = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
-    mend = "Check the indentation, brackets and quotes, and quote names that hold punctuation."
-    return f"{place}: this is not valid YAML: {error.problem}{context}. {mend}"
+    fix = "Check the indentation, brackets and quotes, and quote names that hold punctuation."
+    return f"{place}: this is not valid YAML: {error.problem}{context}. {fix}"
 
 
 class _Builder:
@@ -126,7 +126,7 @@ class _Builder:
         before = self._values
         self._values += 1
         if event.tag and event.tag.rpartition(":")[2] not in ("str", "int", "float", "map", "seq"):
-            raise _Refusal(f"the tag {show(event.tag)} is not supported. Remove it, or quote the text.", event)
+            raise _Refusal(f"the tag {quoted(event.tag)} is not supported. Remove it, or quote the text.", event)
         if isinstance(event, ScalarEvent):
             value = _scalar(event, as_text)
         elif depth >= limits.NESTING:
@@ -160,7 +160,9 @@ class _Builder:
                 raise _Refusal("a key must be plain text. Put it in quotes.", event)
             key = event.value
             if key in lines:
-                raise _Refusal(f"the key {show(key)} is repeated from line {lines[key]}. Remove or rename one.", event)
+                raise _Refusal(
+                    f"the key {quoted(key)} is repeated from line {lines[key]}. Remove or rename one.", event
+                )
             lines[key] = event.start_mark.line + 1
             value = self._value(next(self._events), depth, key.strip().lower() in _TEXT_KEYS)
             if key != _MERGE or event.style:

@@ -14,21 +14,21 @@ from ddnd._agent.agent import Agent
 from ddnd._agent.orders import as_order, owner_of
 from ddnd._hosting.host import Host
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Pacing, Reset, Restore, Set, Trip, parse_command
-from ddnd._model.errors import InputError, hint, listing, show
+from ddnd._model.errors import InputError, hint, listing, quoted
 from ddnd._model.names import body_of, router_of
-from ddnd._model.validation import checked
+from ddnd._model.validation import validated
 
 _LONGEST_ECHO = 200
 
 
-class Desk:
+class CommandHandler:
     def __init__(self, host: Host) -> None:
         self._host = host
         self.takes_newcomers = True
         """False where the broker lets each agent write only to topics that were named in advance."""
-        self._lead = next((seat.agent for seat in host.seats.values() if seat.agent.plan.lead), None)
+        self._lead = next((hosted.agent for hosted in host.agents.values() if hosted.agent.config.lead), None)
         self._line_owners = {
-            end.name: plan.name for plan in host.plan.agents for end in plan.lines if end.direction > 0
+            end.name: config.name for config in host.config.agents for end in config.lines if end.direction > 0
         }
 
     def submit(self, data: bytes | Mapping[str, Any]) -> None:
@@ -41,15 +41,15 @@ class Desk:
                 self._answer("refused", _echo(data), reason=str(error))
             return
         if isinstance(command, Pacing):
-            host.pacer.obey(command, host.front)
+            host.pacer.obey(command, host.latest_round)
             if self._lead:
                 self._answer("applied", command.as_json())
             return
         try:
             if owner := self._find_owner(command):
                 if isinstance(command, Join) and not self.takes_newcomers:
-                    mend = "Add it to the scenario, and split that again."
-                    raise InputError(f"the broker's accounts have no place for a newcomer. {mend}")
+                    fix = "Add it to the scenario, and split that again."
+                    raise InputError(f"the broker's accounts have no place for a newcomer. {fix}")
                 _check(owner, command)
                 round = owner.schedule(command)
                 if host.pacer.paused or round == command.round:
@@ -58,52 +58,54 @@ class Desk:
             self._answer("refused", command.as_json(), reason=str(error))
 
     def _answer(self, kind: str, command: Mapping[str, Any], **details: Any) -> None:
-        agent = self._lead or next(iter(self._host.seats.values())).agent
-        event = {"event": kind, "round": agent.round, "period": agent.clock.period, "command": command}
+        agent = self._lead or next(iter(self._host.agents.values())).agent
+        event = {"event": kind, "round": agent.clock.round, "period": agent.clock.period, "command": command}
         self._host.announce(event | details)
 
     def _find_owner(self, command: Command) -> Agent | None:
         """None if the command is another process's to answer."""
-        seats = self._host.seats
-        roster = self._host.plan.roster if self._lead else None
+        agents = self._host.agents
+        known_names = self._host.config.known_names if self._lead else None
         if isinstance(command, Reset):
             return self._lead
         if isinstance(command, Trip | Restore):
-            if roster and command.line not in roster.lines:
-                raise InputError(f"there is no line {show(command.line)}. {hint(command.line, sorted(roster.lines))}")
-            return seats[name].agent if (name := self._line_owners.get(command.line)) else None
+            if known_names and command.line not in known_names.lines:
+                raise InputError(
+                    f"there is no line {quoted(command.line)}. {hint(command.line, sorted(known_names.lines))}"
+                )
+            return agents[name].agent if (name := self._line_owners.get(command.line)) else None
         name = owner_of(as_order(command, 0, "", 0))
-        if name in seats:
-            return seats[name].agent
+        if name in agents:
+            return agents[name].agent
         body = body_of(name)
-        if router := seats.get(router_of(body)):
+        if router := agents.get(router_of(body)):
             _check_member(router.agent, name)
-        elif roster and body not in roster.bodies:
-            raise InputError(f"there is no body {show(body)}. {hint(body, sorted(roster.bodies))}")
+        elif known_names and body not in known_names.bodies:
+            raise InputError(f"there is no body {quoted(body)}. {hint(body, sorted(known_names.bodies))}")
         return None
 
 
 def _check(owner: Agent, command: Command) -> None:
-    if owner.ended:
+    if owner.periods.ended:
         raise InputError("the run has ended. Start it with --live to keep it going.")
-    if isinstance(command, Cut | Heal | Degrade) and command.link[1] not in owner.neighbours:
-        one, other = map(show, command.link)
-        mend = f"The first has links to: {listing(owner.neighbours)}."
-        raise InputError(f"there is no link between {one} and {other}. {mend}")
-    if isinstance(command, Set) and not owner.equipment.changed(command.values):
-        raise InputError(f"{show(owner.name)} is a router, and has no device to set. Name a participant.")
+    if isinstance(command, Cut | Heal | Degrade) and command.link[1] not in owner.solver.neighbour_names:
+        one, other = map(quoted, command.link)
+        fix = f"The first has links to: {listing(owner.solver.neighbour_names)}."
+        raise InputError(f"there is no link between {one} and {other}. {fix}")
+    if isinstance(command, Set) and not owner.solver.device_state.changed(command.values):
+        raise InputError(f"{quoted(owner.name)} is a router, and has no device to set. Name a participant.")
     if isinstance(command, Join):
-        coming = [order.names[0] for order in owner.ledger.waiting if order.do == "join"]
-        if command.agent in (*owner.members, *coming):
-            raise InputError(f"{show(command.agent)} exists already. Choose another name, or use `set` or `revive`.")
+        coming = [order.names[0] for order in owner.commands.orders.waiting if order.do == "join"]
+        if command.agent in (*owner.solver.members, *coming):
+            raise InputError(f"{quoted(command.agent)} exists already. Choose another name, or use `set` or `revive`.")
         for name in command.links:
             _check_member(owner, name)
-        checked(lambda device: device.check_periods(owner.terms.periods, "device"), command.device)
+        validated(lambda device: device.check_periods(owner.shared.periods, "device"), command.device)
 
 
-def _check_member(fellow: Agent, name: str) -> None:
-    if name not in fellow.members:
-        raise InputError(f"there is no agent {show(name)}. {hint(name, fellow.members)}")
+def _check_member(member: Agent, name: str) -> None:
+    if name not in member.solver.members:
+        raise InputError(f"there is no agent {quoted(name)}. {hint(name, member.solver.members)}")
 
 
 def _echo(data: bytes | Mapping[str, Any]) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """Runs some agents in one event loop, each as a task of its own, and hands each its neighbours' frames.
 
-By itself a host is the memory transport: frames go straight to the mailboxes. A `Station` puts a
+By itself a host is the memory transport: frames go straight to the mailboxes. A `MqttHost` puts a
 broker in between.
 """
 
@@ -12,36 +12,40 @@ from dataclasses import dataclass, field
 from math import inf
 from secrets import token_hex
 
-from ddnd._agent.agent import Agent, Birth, NewLink
-from ddnd._hosting.listener import Event, Listener, Outcome
-from ddnd._hosting.plan import AgentPlan, Plan
-from ddnd._model.devices import Carry
+from ddnd._agent.agent import Agent
+from ddnd._agent.config import AgentConfig
+from ddnd._agent.outbox import Event, NewAgent, NewLink, Outcome
+from ddnd._hosting.listener import Listener
+from ddnd._hosting.run_config import RunConfig
+from ddnd._model.devices import CarriedState
 from ddnd._simulation.mailbox import Mailbox
 from ddnd._simulation.pacer import Pacer
+from ddnd._simulation.simulated_agent import SimulatedAgent
 from ddnd._transport.frames import Frame
 
 
 @dataclass(slots=True)
-class Seat:
+class HostedAgent:
     """An agent, and what its host keeps for it."""
 
     agent: Agent
+    simulation: SimulatedAgent
     mailbox: Mailbox
     previous: Frame | None = None
     """Its frame before the present one, which a neighbour that is a round behind may still need."""
-    saved: dict[tuple[str, int], Carry] = field(default_factory=dict)
+    saved: dict[tuple[str, int], CarriedState] = field(default_factory=dict)
 
 
 class Host:
-    def __init__(self, plan: Plan, listeners: Sequence[Listener]) -> None:
-        self.plan, self.terms = plan, plan.terms
-        self.boot = f"{time.time_ns() // 10**6:011x}{token_hex(2)}"
+    def __init__(self, config: RunConfig, listeners: Sequence[Listener]) -> None:
+        self.config, self.shared = config, config.shared
+        self.process_id = f"{time.time_ns() // 10**6:011x}{token_hex(2)}"
         """Sorts by age, so the session, which is the least of all boots, survives any one restart."""
-        self.seats: dict[str, Seat] = {}
-        self.audience: dict[str, list[Seat]] = {}
+        self.agents: dict[str, HostedAgent] = {}
+        self.receivers: dict[str, list[HostedAgent]] = {}
         """Who hears each sender: its neighbours, and nobody else."""
         self.dropped: Counter[str] = Counter()
-        self.pacer = Pacer(self.terms.pace or (self.terms.algorithm.live_pace if self.terms.live else None))
+        self.pacer = Pacer(self.shared.pace or (self.shared.algorithm.live_pace if self.shared.live else None))
         self._listeners = listeners
         self._samplings = {listener.sampling for listener in listeners if listener.sampling}
         self._frame_listeners = [listener for listener in listeners if listener.wants_frames]
@@ -49,27 +53,27 @@ class Host:
         self._living = 0
         self._over = asyncio.Event()
         self._error: BaseException | None = None
-        for agent in plan.agents:
-            self._seat(agent, None)
+        for agent in config.agents:
+            self._add_agent(agent, None)
 
     @property
-    def front(self) -> int:
-        return max(seat.agent.round for seat in self.seats.values())
+    def latest_round(self) -> int:
+        return max(hosted.agent.clock.round for hosted in self.agents.values())
 
     async def run(self) -> None:
         """Until every agent has ended, or `stop`."""
         if not self._over.is_set():
-            for seat in self.seats.values():
-                self._start(seat)
+            for hosted in self.agents.values():
+                self._start(hosted)
         self._tasks.append(asyncio.create_task(self._keep_pace()))
         try:
             await self._over.wait()
         finally:
             for task in self._tasks:
                 task.cancel()
-            for seat in list(self.seats.values()):
-                seat.agent.stop()
-                self._pass_on_news(seat)
+            for hosted in list(self.agents.values()):
+                hosted.agent.stop()
+                self._empty_outbox(hosted)
         if self._error:
             raise self._error
 
@@ -78,16 +82,16 @@ class Host:
         self._over.set()
 
     def deliver(self, sender: str, frame: Frame) -> None:
-        for seat in self.audience.get(sender, ()):
-            seat.mailbox.put(sender, frame)
+        for hosted in self.receivers.get(sender, ()):
+            hosted.mailbox.put(sender, frame)
 
-    def resend(self, seat: Seat) -> None:
+    def resend(self, hosted: HostedAgent) -> None:
         """Its last two frames again, with all the orders that it knows, for whoever has missed them."""
-        orders = seat.agent.ledger.known()
-        for frame in seat.previous, seat.agent.frame:
+        orders = hosted.agent.commands.orders.known()
+        for frame in hosted.previous, hosted.simulation.frame:
             if frame:
                 link = {**frame.get("link", {}), "resent": True}
-                self.send(seat.agent.name, {**frame, "link": link | {"orders": orders} if orders else link})
+                self.send(hosted.agent.name, {**frame, "link": link | {"orders": orders} if orders else link})
 
     def send(self, sender: str, frame: Frame) -> None:
         self.deliver(sender, frame)
@@ -96,25 +100,26 @@ class Host:
         for listener in self._listeners:
             listener.event(event)
 
-    def on_outcome(self, seat: Seat, outcome: Outcome) -> None:
+    def on_outcome(self, hosted: HostedAgent, outcome: Outcome) -> None:
         for listener in self._listeners:
             listener.outcome(outcome)
 
-    def on_link(self, seat: Seat, neighbour: str) -> None:
+    def on_link(self, hosted: HostedAgent, neighbour: str) -> None:
         """One end of a new link may have spoken before the other was listening."""
-        if neighbour in self.seats:
-            self.resend(self.seats[neighbour])
+        if neighbour in self.agents:
+            self.resend(self.agents[neighbour])
 
-    def _seat(self, plan: AgentPlan, birth: Birth | None) -> Seat:
-        agent = Agent(plan, self.terms, self.boot, self.dropped, birth)
-        seat = self.seats[plan.name] = Seat(agent, Mailbox(plan.neighbours + plan.clock_links, agent.round))
-        for sender in seat.mailbox.senders:
-            self.audience.setdefault(sender, []).append(seat)
-        return seat
+    def _add_agent(self, config: AgentConfig, joining: NewAgent | None) -> HostedAgent:
+        agent = Agent(config, self.shared, self.process_id, joining)
+        mailbox = Mailbox(config.neighbours + config.clock_links, agent.clock.round)
+        hosted = self.agents[config.name] = HostedAgent(agent, SimulatedAgent(agent, self.dropped), mailbox)
+        for sender in hosted.mailbox.senders:
+            self.receivers.setdefault(sender, []).append(hosted)
+        return hosted
 
-    def _start(self, seat: Seat) -> None:
+    def _start(self, hosted: HostedAgent) -> None:
         self._living += 1
-        task = asyncio.create_task(self._live(seat), name=seat.agent.name)
+        task = asyncio.create_task(self._run_agent(hosted), name=hosted.agent.name)
         task.add_done_callback(self._on_done)
         self._tasks.append(task)
 
@@ -126,34 +131,35 @@ class Host:
         if error or not self._living:
             self.stop(error)
 
-    async def _live(self, seat: Seat) -> None:
+    async def _run_agent(self, hosted: HostedAgent) -> None:
         """One agent's life."""
-        loop, agent, mailbox, pacer = asyncio.get_running_loop(), seat.agent, seat.mailbox, self.pacer
-        next_sample: float = agent.round if self._samplings else inf
-        frame = agent.frame
+        loop, agent, mailbox, pacer = asyncio.get_running_loop(), hosted.agent, hosted.mailbox, self.pacer
+        next_sample: float = agent.clock.round if self._samplings else inf
+        simulation, clock = hosted.simulation, agent.clock
+        frame = simulation.frame
         while True:
-            if agent.news:
-                self._pass_on_news(seat)
+            if agent.outbox.items:
+                self._empty_outbox(hosted)
             self.send(agent.name, frame)
             for listener in self._frame_listeners:
                 listener.frame(agent.name, frame)
-            if agent.round >= next_sample:
+            if clock.round >= next_sample:
                 next_sample = self._sample(agent)
-            if agent.ended:
+            if agent.periods.ended:
                 return
             while True:
                 if mailbox.ahead:
-                    ahead, mailbox.ahead, seat.previous = mailbox.ahead, None, None
-                    agent.rejoin(ahead, seat.saved)
-                    self._pass_on_news(seat)
-                    self.resend(seat)
-                elif agent.round + 1 > pacer.until:
+                    ahead, mailbox.ahead, hosted.previous = mailbox.ahead, None, None
+                    simulation.rejoin(ahead, hosted.saved)
+                    self._empty_outbox(hosted)
+                    self.resend(hosted)
+                elif clock.round + 1 > pacer.until:
                     await pacer.wait()
                 elif (frames := mailbox.take()) is None:
                     await mailbox.wait(loop)
                 else:
                     break
-            seat.previous, frame = agent.frame, agent.advance(frames)
+            hosted.previous, frame = simulation.frame, simulation.advance(frames)
             if not frames:  # with nobody to wait for, it would never let go of the loop
                 await asyncio.sleep(0)
 
@@ -163,27 +169,26 @@ class Host:
             start = loop.time()
             await asyncio.sleep(self.pacer.tick)
             if self.pacer.rate:
-                self.pacer.elapse(loop.time() - start, self.front)
+                self.pacer.elapse(loop.time() - start, self.latest_round)
 
     def _sample(self, agent: Agent) -> int:
-        sample = agent.sample()
+        sample = agent.solver.sample()
         for listener in self._listeners:
             listener.sample(sample)
-        return min(sampling.after(agent.round) for sampling in self._samplings)
+        return min(sampling.after(agent.clock.round) for sampling in self._samplings)
 
-    def _pass_on_news(self, seat: Seat) -> None:
-        news, seat.agent.news = seat.agent.news, []
-        for item in news:
+    def _empty_outbox(self, hosted: HostedAgent) -> None:
+        for item in hosted.agent.outbox.take():
             if isinstance(item, Outcome):
-                self.on_outcome(seat, item)
+                self.on_outcome(hosted, item)
             elif isinstance(item, NewLink):
-                seat.mailbox.senders.append(item.neighbour)
-                self.audience.setdefault(item.neighbour, []).append(seat)
-                self.on_link(seat, item.neighbour)
-            elif isinstance(item, Birth):
-                newcomer = self._seat(item.plan, item)
+                hosted.mailbox.senders.append(item.neighbour)
+                self.receivers.setdefault(item.neighbour, []).append(hosted)
+                self.on_link(hosted, item.neighbour)
+            elif isinstance(item, NewAgent):
+                newcomer = self._add_agent(item.config, item)
                 self._start(newcomer)
-                for neighbour in item.plan.neighbours:
+                for neighbour in item.config.neighbours:
                     self.on_link(newcomer, neighbour)
             else:
                 self.announce(item)

@@ -1,14 +1,10 @@
 """What a run tells the program that started it. A listener only listens: it can change no result."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from ddnd._algorithms.base import Reading
-from ddnd._model.result import Result, Status
+from ddnd._agent.outbox import Event, Outcome, Sample
+from ddnd._model.result import RunResult
 from ddnd._transport.frames import Frame
-
-Event = dict[str, Any]
-"""As on the topic `events`. The key `event` says which kind it is."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,34 +21,6 @@ class Sampling:
         while 2 * stride <= min(self.growth * round, self.most):
             stride *= 2
         return (round // stride + 1) * stride
-
-
-@dataclass(frozen=True, slots=True)
-class Sample:
-    """One agent after `round` rounds. Agents are not in step, but no two are more rounds apart than hops."""
-
-    agent: str
-    round: int
-    period: int
-    reading: Reading | None
-    """None while it is dead."""
-    residual: float
-    carriers: tuple[int, ...]
-    """Those that its device injects."""
-    soc: float | None
-    """A store's charge, were the period to end now."""
-    prices: tuple[int, ...]
-    """The carriers for which its price stands for its body's. Empty in all but one agent of a body."""
-
-
-@dataclass(frozen=True, slots=True)
-class Outcome:
-    """An agent's last word on a period. In a live run, another follows each time that the market settles."""
-
-    sample: Sample
-    status: Status
-    cost: float
-    """Its device's, and half of its lines'."""
 
 
 class Listener:
@@ -75,5 +43,8 @@ class Listener:
     def frame(self, agent: str, frame: Frame) -> None:
         """An agent has published this."""
 
-    def finished(self, result: Result) -> None:
+    def finished(self, result: RunResult) -> None:
         """Called on every way out, with what there is."""
+
+    def overruled(self, result: RunResult) -> None:
+        """The central reference has given the run another status than the agents did."""

@@ -8,7 +8,7 @@ from secrets import token_hex
 from typing import Any
 from urllib.parse import unquote
 
-from ddnd._hosting.listener import Event
+from ddnd._agent.outbox import Event
 from ddnd._model.commands import parse_command
 from ddnd._transport.broker import Broker
 from ddnd._transport.connection import Connection
@@ -37,7 +37,7 @@ RETAINED_SECONDS = 0.5
 
 
 @dataclass(frozen=True, slots=True)
-class View:
+class RunView:
     """The run as last heard of. Whatever an earlier run of the same name left behind is not in it."""
 
     status: StatusReport | None
@@ -71,7 +71,7 @@ class Observer:
         async with self._connection.kept_open(wait):
             yield self
 
-    def view(self) -> View:
+    def view(self) -> RunView:
         status = self._latest["status"].get("")
 
         def current(kind: str) -> dict[str, Any]:
@@ -79,7 +79,7 @@ class Observer:
             return {name: report for name, report in reports if not status or report.session == status.session}
 
         faults = current("faults").get("")
-        return View(status, faults.faults if faults else [], current("price"), current("info"), current("reading"))
+        return RunView(status, faults.faults if faults else [], current("price"), current("info"), current("reading"))
 
     async def send(self, command: Mapping[str, Any], seconds: float = 30.0) -> Event:
         """Publish a command, and return the event that answers it: `applied`, `refused` or `queued`.

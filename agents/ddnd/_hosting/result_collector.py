@@ -3,16 +3,17 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ddnd._hosting.listener import Event, Listener, Outcome
+from ddnd._agent.outbox import Event, Outcome
+from ddnd._hosting.listener import Listener
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.names import body_of
-from ddnd._model.result import PeriodResult, Result, Status
+from ddnd._model.result import PeriodResult, RunResult, Status
 
 _WORST_FIRST: tuple[Status, ...] = ("not_converged", "infeasible", "unroutable", "converged")
 _PACING = ("pause", "resume", "step", "pace")
 
 
-class Collector(Listener):
+class ResultCollector(Listener):
     def __init__(self, agents: Iterable[str]) -> None:
         self._rank = {name: rank for rank, name in enumerate(agents)}
         self._outcomes: dict[int, dict[str, Outcome]] = {}
@@ -26,7 +27,7 @@ class Collector(Listener):
             command = {**event["command"], "round": event["round"], "period": event["period"]}
             self._applied.append((event["round"], event["sequence"], command))
 
-    def result(self) -> Result:
+    def result(self) -> RunResult:
         periods: list[PeriodResult] = []
         start = 0
         for _, by_agent in sorted(self._outcomes.items()):
@@ -36,7 +37,7 @@ class Collector(Listener):
             periods.append(_period([by_agent[name] for name in names], end - start))
             start = end
         commands = tuple(command for *_, command in sorted(self._applied, key=lambda entry: entry[:2]))
-        return Result(_worst(period.status for period in periods), tuple(periods), commands)
+        return RunResult(_worst(period.status for period in periods), tuple(periods), commands)
 
 
 def _worst(statuses: Iterable[Status]) -> Status:

@@ -12,10 +12,10 @@ from typing import Any
 from pydantic import BaseModel, FiniteFloat
 
 from ddnd._agent.agent import Agent
-from ddnd._hosting.host import Host, Seat
-from ddnd._hosting.listener import Outcome, Sample
+from ddnd._agent.outbox import Outcome, Sample
+from ddnd._hosting.host import Host, HostedAgent
 from ddnd._model.carriers import CARRIERS, Vector
-from ddnd._model.devices import Carry
+from ddnd._model.devices import CarriedState
 from ddnd._model.names import body_of
 from ddnd._transport.connection import Connection
 from ddnd._transport.frames import encode
@@ -37,8 +37,8 @@ class _Saved(BaseModel):
 class Telemetry:
     def __init__(self, host: Host, topics: Topics, connection: Connection) -> None:
         self._host, self._topics, self._connection = host, topics, connection
-        self._first = next(iter(host.seats.values())).agent
-        self._lead = self._first.plan.lead
+        self._first = next(iter(host.agents.values())).agent
+        self._lead = self._first.config.lead
         self._kept: dict[str, object] = {}
         """A mark of what each retained topic holds, so that it is published only when that changes."""
         self._turn = 0
@@ -46,16 +46,16 @@ class Telemetry:
     def filters(self) -> list[str]:
         """Retained messages that this process has a use for."""
         host = self._host
-        saved = [self._topics.of("carry", name) for name in host.seats] if host.terms.periods > 1 else []
-        return [*saved, self._topics.all("price")] if self._lead and host.plan.roster else saved
+        saved = [self._topics.of("carry", name) for name in host.agents] if host.shared.periods > 1 else []
+        return [*saved, self._topics.all("price")] if self._lead and host.config.known_names else saved
 
     def found_retained(self, kind: str, name: str, payload: bytes) -> None:
         host = self._host
-        if kind == "carry" and name in host.seats:
+        if kind == "carry" and name in host.agents:
             with suppress(ValueError):
                 saved = _Saved.model_validate_json(payload)
-                host.seats[name].saved = {(saved.session, saved.period): Carry(saved.output, saved.soc)}
-        elif kind == "price" and host.plan.roster and body_of(name) not in host.plan.roster.bodies:
+                host.agents[name].saved = {(saved.session, saved.period): CarriedState(saved.output, saved.soc)}
+        elif kind == "price" and host.config.known_names and body_of(name) not in host.config.known_names.bodies:
             self._connection.publish(self._topics.of("price", name), b"", retain=True)
 
     def forget(self) -> None:
@@ -67,44 +67,46 @@ class Telemetry:
 
     def publish(self, deputy: bool) -> None:
         """A `deputy` has lost a neighbour's process, which may be the lead's, and so speaks for the run too."""
-        seats = list(self._host.seats.values())
-        turns = -(-len(seats) // _AGENTS_PER_TICK)
+        agents = list(self._host.agents.values())
+        turns = -(-len(agents) // _AGENTS_PER_TICK)
         self._turn += 1
-        for seat in seats[self._turn % turns :: turns]:
-            self._publish_agent(seat.agent, seat.agent.sample())
+        for hosted in agents[self._turn % turns :: turns]:
+            self._publish_agent(hosted.agent, hosted.agent.solver.sample())
         self._publish_status(ended=False, deputy=deputy)
 
-    def publish_outcome(self, seat: Seat, outcome: Outcome) -> None:
-        agent = seat.agent
+    def publish_outcome(self, hosted: HostedAgent, outcome: Outcome) -> None:
+        agent = hosted.agent
         self._publish_prices(agent, outcome.sample)
         self._publish_carry(agent)
 
     def publish_last(self, run_over: bool) -> None:
-        for seat in self._host.seats.values():
-            self._publish_agent(seat.agent, seat.agent.sample(), retain=True)
+        for hosted in self._host.agents.values():
+            self._publish_agent(hosted.agent, hosted.agent.solver.sample(), retain=True)
         if run_over:
-            self._publish_status(ended=True, deputy=any(seat.agent.out_of_reach for seat in self._host.seats.values()))
+            self._publish_status(
+                ended=True, deputy=any(hosted.agent.solver.out_of_reach for hosted in self._host.agents.values())
+            )
 
     def _publish_status(self, ended: bool, deputy: bool = False) -> None:
         host, agent = self._host, self._first
-        if not (self._lead or (deputy and agent.place.is_router)) or (agent.ended and not ended):
+        if not (self._lead or (deputy and agent.solver.place.is_router)) or (agent.periods.ended and not ended):
             return
         # The prices that go with a verdict are out before the verdict is.
-        agreed = ended or all(seat.agent.status == agent.status for seat in host.seats.values())
+        agreed = ended or all(hosted.agent.periods.status == agent.periods.status for hosted in host.agents.values())
         status = {
-            "status": agent.status if agreed else "running",
-            "round": agent.round,
+            "status": agent.periods.status if agreed else "running",
+            "round": agent.clock.round,
             "period": agent.clock.period,
-            "periods": host.terms.periods,
-            "algorithm": host.terms.algorithm_name,
-            "tolerance": host.terms.tolerance,
-            "live": host.terms.live,
+            "periods": host.shared.periods,
+            "algorithm": host.shared.algorithm_name,
+            "tolerance": host.shared.tolerance,
+            "live": host.shared.live,
             "paused": host.pacer.paused,
             "pace": host.pacer.rate,
             "ended": ended,
             "dropped": dict(host.dropped),
         }
-        faults = {"faults": agent.ledger.faults()}
+        faults = {"faults": agent.commands.orders.faults()}
         self._retain(agent, "faults", "", faults, faults)
         self._retain(agent, "status", "", status, status)
 
@@ -118,13 +120,13 @@ class Telemetry:
             "round": sample.round,
             "period": sample.period,
             "alive": reading is not None,
-            "price": _by_carrier(reading.price, agent.plan.carriers) if reading else {},
+            "price": _by_carrier(reading.price, agent.config.carriers) if reading else {},
             "injection": _by_carrier(reading.injection, sample.carriers) if reading else {},
             "flows": dict(reading.flows) if reading else {},
             "soc": sample.soc,
             "residual": sample.residual,
-            "trouble": agent.trouble,
-            "lost": agent.out_of_reach,
+            "trouble": agent.solver.trouble,
+            "lost": agent.solver.out_of_reach,
             "session": agent.clock.session,
         }
         self._connection.publish(self._topics.of("reading", agent.name), encode(payload), retain)
@@ -132,15 +134,15 @@ class Telemetry:
     def _publish_prices(self, agent: Agent, sample: Sample) -> None:
         if sample.reading:
             # Whoever joins a body with a carrier that is new to it speaks for that carrier.
-            carriers = sample.prices + tuple(c for c in sample.carriers if c not in agent.plan.carriers)
+            carriers = sample.prices + tuple(c for c in sample.carriers if c not in agent.config.carriers)
             for carrier, price in _by_carrier(sample.reading.price, carriers).items():
                 payload = {"price": price, "round": sample.round, "period": sample.period}
-                trouble = {"trouble": agent.trouble} if agent.trouble else {}
+                trouble = {"trouble": agent.solver.trouble} if agent.solver.trouble else {}
                 self._retain(agent, "price", f"{body_of(agent.name)}/{carrier}", sample.round, payload | trouble)
 
     def _publish_carry(self, agent: Agent) -> None:
-        carry, period = agent.equipment.carry, agent.clock.period
-        if period and carry != Carry():
+        carry, period = agent.solver.device_state.carry, agent.clock.period
+        if period and carry != CarriedState():
             payload = {"period": period, "output": carry.output, "soc": carry.soc}
             self._retain(agent, "carry", agent.name, period, payload)
 
@@ -153,7 +155,7 @@ class Telemetry:
 
 def _info(agent: Agent) -> dict[str, Any]:
     """What a map needs. Costs are never published."""
-    unit, device = agent.place.unit, agent.equipment.device
+    unit, device = agent.solver.place.unit, agent.solver.device_state.device
     lines = [
         {
             "name": end.name,
@@ -162,11 +164,11 @@ def _info(agent: Agent) -> dict[str, Any]:
             "to": body_of(end.peer if end.direction > 0 else agent.name),
             "capacity": end.capacity if isfinite(end.capacity) else None,
         }
-        for end in agent.plan.lines
+        for end in agent.config.lines
     ]
     return {
         "kind": device.kind if device else "router",
-        "neighbours": agent.neighbours,
+        "neighbours": agent.solver.neighbour_names,
         "limits": {CARRIERS[c]: [unit.low[c], unit.high[c]] for c in unit.carriers},
         "lines": lines,
     }

@@ -13,10 +13,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from ddnd._hosting.event_loop import run_blocking, start_module
-from ddnd._hosting.listener import Event, Listener, Outcome, Sample
-from ddnd._hosting.mqtt_host import Station
-from ddnd._hosting.plan import Plan
+from ddnd._agent.outbox import Event, Outcome, Sample
+from ddnd._hosting.event_loop import run_blocking
+from ddnd._hosting.listener import Listener
+from ddnd._hosting.mqtt_host import MqttHost
+from ddnd._hosting.processes import start_module
+from ddnd._hosting.run_config import RunConfig
 from ddnd._model.errors import InputError
 from ddnd._transport.broker import Broker, BrokerError
 
@@ -32,11 +34,11 @@ def _packed(item: object) -> bytes:
 class Worker:
     """The launcher's side. A worker that is killed is started again, and rejoins the run."""
 
-    def __init__(self, plan: Plan, listeners: Sequence[Listener], broker: Broker) -> None:
-        if plan.terms.algorithm.__module__ == "__main__" or "<locals>" in plan.terms.algorithm.__qualname__:
+    def __init__(self, config: RunConfig, listeners: Sequence[Listener], broker: Broker) -> None:
+        if config.shared.algorithm.__module__ == "__main__" or "<locals>" in config.shared.algorithm.__qualname__:
             raise InputError("--workers must be able to import the algorithm. Define it in a module of its own.")
         samplings = {listener.sampling for listener in listeners if listener.sampling}
-        self._brief = _packed((plan, samplings, broker))
+        self._brief = _packed((config, samplings, broker))
         self._listeners = listeners
         self.process: asyncio.subprocess.Process | None = None
         self._commands: asyncio.StreamWriter | None = None
@@ -118,23 +120,23 @@ def _read(source: BinaryIO) -> Any:
 
 
 async def _work(source: BinaryIO, output: BinaryIO) -> None:
-    plan, samplings, broker = _read(source)
+    config, samplings, broker = _read(source)
     forwarder = _Forwarder(output)
     requests = [Listener() for _ in samplings]
     for request, sampling in zip(requests, samplings, strict=True):
         request.sampling = sampling
-    station = Station(plan, [forwarder, *requests], broker, whole=True)
+    host = MqttHost(config, [forwarder, *requests], broker, whole=True)
     loop = asyncio.get_running_loop()
 
     def obey() -> None:
         with suppress(RuntimeError):  # the loop has closed
             while command := _read(source):
-                loop.call_soon_threadsafe(station.desk.submit, command)
-            loop.call_soon_threadsafe(station.stop)
+                loop.call_soon_threadsafe(host.command_handler.submit, command)
+            loop.call_soon_threadsafe(host.stop)
 
     threading.Thread(target=obey, daemon=True).start()
     try:
-        await station.run()
+        await host.run()
     except (InputError, BrokerError) as error:
         forwarder.forward("error", error)
     finally:

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_
 
 from ddnd._model import limits
 from ddnd._model.devices import Device
-from ddnd._model.errors import InputError, Misfit, show
+from ddnd._model.errors import FieldError, InputError, quoted
 from ddnd._model.fields import (
     AS_PAIR,
     AgentName,
@@ -21,12 +21,12 @@ from ddnd._model.fields import (
     Text,
     Whole,
     keyword,
+    normalised_keys,
     number,
-    respelled,
     tagged,
 )
 from ddnd._model.names import ROUTER, body_of, is_router
-from ddnd._model.validation import checked
+from ddnd._model.validation import validated
 
 
 class _Order(Model):
@@ -106,11 +106,11 @@ class Set(_Change):
 
         def plain(value: Any, depth: int) -> Any:
             if depth > 3:
-                raise Misfit("the values are nested too deeply. Write them as in a device.")
+                raise FieldError("the values are nested too deeply. Write them as in a device.")
             if hasattr(value, "tolist"):  # NumPy and pandas
                 value = value.tolist()
             if isinstance(value, Mapping):
-                entries = respelled(value, keyword)
+                entries = normalised_keys(value, keyword)
                 if "file" in entries and info.context:
                     return list(info.context(entries))
                 return {key: plain(item, depth + 1) for key, item in entries.items()}
@@ -118,8 +118,8 @@ class Set(_Change):
                 return [plain(item, depth + 1) for item in value]
             return value if value is None or isinstance(value, str) else number(value)
 
-        if not (entries := respelled(values, keyword)):
-            raise Misfit("there is nothing to set. Name a field and its value, such as {max: 100}.")
+        if not (entries := normalised_keys(values, keyword)):
+            raise FieldError("there is nothing to set. Name a field and its value, such as {max: 100}.")
         return {key: plain(value, 0) for key, value in entries.items()}
 
 
@@ -144,7 +144,7 @@ class Join(_Change):
     @classmethod
     def _no_router(cls, agent: str) -> str:
         if is_router(agent):
-            raise Misfit("every body has its router already. Give the participant another name.")
+            raise FieldError("every body has its router already. Give the participant another name.")
         return agent
 
     @field_validator("links")
@@ -156,7 +156,7 @@ class Join(_Change):
         neighbours = [name if "/" in name else f"{body}/{name}" for name in links]
         for index, neighbour in enumerate(neighbours):
             if body_of(neighbour) != body or neighbour == agent:
-                raise Misfit(f"it cannot link to {show(neighbour)}. Name another agent of {show(body)}.", index)
+                raise FieldError(f"it cannot link to {quoted(neighbour)}. Name another agent of {quoted(body)}.", index)
         return tuple(dict.fromkeys(neighbours))
 
 
@@ -202,11 +202,11 @@ def _by_verb(union: Any) -> dict[str, type[Model]]:
 
 def _no_pacing(data: object) -> object:
     if isinstance(data, Mapping) and keyword(data.get("do")) in _by_verb(Pacing):
-        raise Misfit("the pace cannot be set by an event. Send this command to a live run instead.", "do")
+        raise FieldError("the pace cannot be set by an event. Send this command to a live run instead.", "do")
     return data
 
 
-Event = Annotated[
+ScenarioEvent = Annotated[
     Command, Field(discriminator="do"), tagged("do", "command", _by_verb(Command)), BeforeValidator(_no_pacing)
 ]
 
@@ -228,13 +228,13 @@ def parse_command(data: bytes | str | Mapping[str, Any] | Command | Pacing) -> C
         except (ValueError, RecursionError) as error:
             example = '{"do": "kill", "agent": "EB1/chp"}'
             raise InputError(f"the command is not JSON ({error}). Send one like {example}.") from None
-    return checked(_adapter().validate_python, data)
+    return validated(_adapter().validate_python, data)
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for key, value in pairs:
         if key in entries:
-            raise InputError(f"the command gives {show(key)} twice. Remove one.")
+            raise InputError(f"the command gives {quoted(key)} twice. Remove one.")
         entries[key] = value
     return entries

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import atan2, hypot, pi
 
 from ddnd._model import limits
-from ddnd._model.errors import Misfit
+from ddnd._model.errors import FieldError
 from ddnd._model.unit import Curve, Face
 
 Point = tuple[float, float]
@@ -12,7 +12,7 @@ Point = tuple[float, float]
 _ROUNDING = 1e-9
 
 
-def check_curve(curve: Curve, low: float, high: float, mend: str) -> None:
+def check_curve(curve: Curve, low: float, high: float, fix: str) -> None:
     """Refuse a curve that overflows or bends down between `low` and `high`."""
     bends = {}
     for point in (low, high, *_flattest(curve, low, high)):
@@ -22,11 +22,13 @@ def check_curve(curve: Curve, low: float, high: float, mend: str) -> None:
             values = (limits.COST, 0.0, 0.0)
         if not all(abs(value) < limits.COST for value in values):
             culprit = "`xi`" if curve.weight else "the coefficients"
-            raise Misfit(f"the cost or its slope passes {limits.COST:g} at {point:g}. Reduce {culprit} or the range.")
+            raise FieldError(
+                f"the cost or its slope passes {limits.COST:g} at {point:g}. Reduce {culprit} or the range."
+            )
         bends[point] = values[2]
     worst = min(bends, key=bends.__getitem__)
     if low < high and bends[worst] < -_ROUNDING * max(map(abs, bends.values())):
-        raise Misfit(f"the cost is not convex: its second derivative is {bends[worst]:.3g} at {worst:g}. {mend}")
+        raise FieldError(f"the cost is not convex: its second derivative is {bends[worst]:.3g} at {worst:g}. {fix}")
 
 
 def _flattest(curve: Curve, low: float, high: float) -> list[float]:
@@ -58,13 +60,15 @@ def _turns(corners: Sequence[Point]) -> list[tuple[Point, float]]:
 def check_polygon(corners: Sequence[Point]) -> None:
     turns = _turns(corners)
     if len(turns) < 3 or all(abs(angle) % (pi - _ROUNDING) < 2 * _ROUNDING for _, angle in turns):
-        raise Misfit("the region has no area. Give at least three [power, heat] corners, not all in a line.", "region")
+        raise FieldError(
+            "the region has no area. Give at least three [power, heat] corners, not all in a line.", "region"
+        )
     winding = sum(angle for _, angle in turns) / (2 * pi)
     if abs(round(winding)) != 1 or any(abs(angle) > pi - _ROUNDING for _, angle in turns):
-        raise Misfit("the region is not convex: its outline crosses itself. List the corners in order.", "region")
+        raise FieldError("the region is not convex: its outline crosses itself. List the corners in order.", "region")
     for corner, angle in turns:
         if angle * winding < -_ROUNDING:
-            raise Misfit(
+            raise FieldError(
                 f"the region is not convex: it turns inwards at [{corner[0]:g}, {corner[1]:g}]. "
                 "Remove that corner, or list the corners in order.",
                 "region",

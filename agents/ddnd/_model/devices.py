@@ -15,14 +15,14 @@ from pydantic import Field, model_validator
 from ddnd._model import limits
 from ddnd._model.carriers import CARRIERS, GAS, HEAT, POWER, Vector
 from ddnd._model.convexity import check_curve, check_polygon, polygon_faces
-from ddnd._model.errors import Misfit, Path
-from ddnd._model.fields import CarrierName, Model, Number, Pair, Series, at, keyword, respelled, tagged
+from ddnd._model.errors import FieldError, KeyPath
+from ddnd._model.fields import CarrierName, Model, Number, Pair, Series, at, keyword, normalised_keys, tagged
 from ddnd._model.unit import Curve, Face, Unit
-from ddnd._model.validation import checked
+from ddnd._model.validation import validated
 
 
 @dataclass(frozen=True, slots=True)
-class Carry:
+class CarriedState:
     """What a device takes into the next period. What is absent comes from the file."""
 
     output: Vector | None = None
@@ -46,18 +46,18 @@ class _Device(Model):
         """The carriers that it gives or takes."""
 
     @abstractmethod
-    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+    def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
         """Its cost and limits in one period. If a ramp or the charge cannot be kept, the limits win."""
 
     @abstractmethod
     def _check(self, period: int) -> None:
-        """Raise `Misfit` unless this period's numbers make sense."""
+        """Raise `FieldError` unless this period's numbers make sense."""
 
-    def carry_on(self, carry: Carry, injection: Vector | None, hours: float) -> Carry:
+    def state_after(self, carry: CarriedState, injection: Vector | None, hours: float) -> CarriedState:
         """The state after a period. `injection` is None if the device was dead at its end."""
-        return Carry(injection)
+        return CarriedState(injection)
 
-    def inherited_limits(self, period: int, hours: float, carry: Carry) -> Iterator[InheritedLimit]:
+    def inherited_limits(self, period: int, hours: float, carry: CarriedState) -> Iterator[InheritedLimit]:
         unit = self.unit(period, hours, carry)
         free = self.model_copy(update={key: None for key in ("ramp", "soc") if key in vars(self)})
         own = free.unit(period, hours, carry)
@@ -70,20 +70,20 @@ class _Device(Model):
 
     def changed(self, values: Mapping[str, Any], periods: int) -> Self:
         """A copy with some fields replaced. A value of None removes a field."""
-        return checked(partial(self._replace, periods=periods), values)
+        return validated(partial(self._replace, periods=periods), values)
 
     def check_periods(self, periods: int, *path: str | int) -> None:
-        """Raise `Misfit` unless every list has one value a period."""
+        """Raise `FieldError` unless every list has one value a period."""
         for place, length in _lists(self):
             if length != periods:
-                mend = "Give one value a period, or a single number, or change `periods`."
-                raise Misfit(f"the list has {length} values, but `periods` is {periods}. {mend}", *path, *place)
+                fix = "Give one value a period, or a single number, or change `periods`."
+                raise FieldError(f"the list has {length} values, but `periods` is {periods}. {fix}", *path, *place)
 
     def _replace(self, values: Mapping[str, Any], periods: int) -> Self:
         present = self.as_json()
         merged = _merge(present, values)
         if keyword(merged.pop("kind", None)) != present["kind"]:
-            raise Misfit("a device cannot change its kind. Kill it, and join another.", "kind")
+            raise FieldError("a device cannot change its kind. Kill it, and join another.", "kind")
         device = self.model_validate(merged)
         device.check_periods(periods)
         return device
@@ -95,9 +95,9 @@ class _Device(Model):
         for period in range(periods):
             try:
                 self._check(period)
-            except Misfit as misfit:
+            except FieldError as problem:
                 when = f"in period {period} (counted from 0), " if periods > 1 else ""
-                raise Misfit(f"{when}{misfit}", *misfit.path) from None
+                raise FieldError(f"{when}{problem}", *problem.path) from None
         return self
 
 
@@ -110,12 +110,12 @@ class _Generator(_Device):
     @abstractmethod
     def _curve(self, period: int) -> Curve: ...
 
-    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+    def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
         return _single(self.carriers[0], at(self.min, period), at(self.max, period), self._curve(period))
 
-    def _check_cost(self, period: int, mend: str) -> None:
+    def _check_cost(self, period: int, fix: str) -> None:
         _in_order(self, "min", "max", period)
-        check_curve(self._curve(period), at(self.min, period), at(self.max, period), mend)
+        check_curve(self._curve(period), at(self.min, period), at(self.max, period), fix)
 
 
 class Fuel(_Generator):
@@ -136,7 +136,7 @@ class Fuel(_Generator):
     def carriers(self) -> tuple[int, ...]:
         return (CARRIERS.index(self.carrier),)
 
-    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+    def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
         window = _ramp_window(self, period, carry)
         low, high = _narrow(at(self.min, period), at(self.max, period), window)
         return _single(self.carriers[0], low, high, self._curve(period))
@@ -211,7 +211,7 @@ class Chp(_Device):
     def carriers(self) -> tuple[int, ...]:
         return POWER, HEAT
 
-    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+    def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
         a, b, c, d, e, f = (at(term, period) for term in (self.a, self.b, self.c, self.d, self.e, self.f))
         powers, heats = zip(*self.region, strict=True)
         low, high = _narrow(min(powers), max(powers), _ramp_window(self, period, carry))
@@ -226,7 +226,7 @@ class Chp(_Device):
         _not_negative(self, period, "a", "e", why=", so the cost is not convex")
         most = 2 * (at(self.a, period) * at(self.e, period)) ** 0.5
         if abs(at(self.d, period)) > most * (1 + 1e-12):
-            raise Misfit(f"the cost is not convex. Keep the size of `d` within 2·√(a·e), which is {most:.6g}.", "d")
+            raise FieldError(f"the cost is not convex. Keep the size of `d` within 2·√(a·e), which is {most:.6g}.", "d")
 
 
 class Storage(_Device):
@@ -246,7 +246,7 @@ class Storage(_Device):
     def carriers(self) -> tuple[int, ...]:
         return (CARRIERS.index(self.carrier),)
 
-    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+    def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
         low, high = 0.0 - at(self.charge_max, period), at(self.discharge_max, period)
         if (soc := self._stored(carry)) is not None:  # (11) and (12)
             full = inf if self.soc_max is None else at(self.soc_max, period)
@@ -254,20 +254,20 @@ class Storage(_Device):
         a, b = at(self.a, period), at(self.b, period)
         return _single(self.carriers[0], low, high, Curve((a * b * b, 2 * a * b, a)))
 
-    def carry_on(self, carry: Carry, injection: Vector | None, hours: float) -> Carry:
+    def state_after(self, carry: CarriedState, injection: Vector | None, hours: float) -> CarriedState:
         soc = self._stored(carry)
         if soc is not None and injection is not None:
             soc -= injection[self.carriers[0]] * hours
-        return Carry(injection, soc)
+        return CarriedState(injection, soc)
 
-    def _stored(self, carry: Carry) -> float | None:
+    def _stored(self, carry: CarriedState) -> float | None:
         return self.soc if self.soc is None or carry.soc is None else carry.soc
 
     def _check(self, period: int) -> None:
         _not_negative(self, period, "charge_max", "discharge_max", "soc_min")
         _not_negative(self, period, "a", why=", so the cost is not convex")
         if self.soc is None and (self.soc_min or self.soc_max is not None):
-            raise Misfit("`soc_min` and `soc_max` need `soc`. Add it: the energy stored at the start.")
+            raise FieldError("`soc_min` and `soc_max` need `soc`. Add it: the energy stored at the start.")
         _in_order(self, "soc_min", "soc_max", period)
         if period == 0:
             _in_order(self, "soc_min", "soc", period)
@@ -310,7 +310,7 @@ class Load(_Device):
     def carriers(self) -> tuple[int, ...]:
         return tuple(self._demands())
 
-    def unit(self, period: int, hours: float, carry: Carry) -> Unit:
+    def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
         low, high, curves = [0.0] * 3, [0.0] * 3, [Curve()] * 3
         for carrier, demand in self._demands().items():
             high[carrier] -= at(demand.must_run, period)
@@ -332,19 +332,23 @@ class Load(_Device):
     def _check(self, period: int) -> None:
         demands = self._demands()
         if not demands:
-            raise Misfit("the load uses nothing. Add `power`, `heat` or `gas`, such as `power: {must_run: 100}`.")
+            raise FieldError("the load uses nothing. Add `power`, `heat` or `gas`, such as `power: {must_run: 100}`.")
         for carrier, demand in demands.items():
             try:
                 _not_negative(demand, period, "must_run")
                 _not_negative(demand, period, "alpha", why=", so the cost is not convex")
                 _in_order(demand, "must_run", "max", period)
-            except Misfit as misfit:
-                raise Misfit(str(misfit), CARRIERS[carrier], *misfit.path) from None
+            except FieldError as problem:
+                raise FieldError(str(problem), CARRIERS[carrier], *problem.path) from None
         for key, first, second, least, most in self.ratios.given() if self.ratios and period == 0 else ():
             if not 0 <= least <= most <= 1:
-                raise Misfit(f"[{least:g}, {most:g}] is no range of shares. Keep 0 ≤ low ≤ high ≤ 1.", "ratios", key)
+                raise FieldError(
+                    f"[{least:g}, {most:g}] is no range of shares. Keep 0 ≤ low ≤ high ≤ 1.", "ratios", key
+                )
             for carrier in {first, second} - demands.keys():
-                raise Misfit(f"the load uses no {CARRIERS[carrier]}. Add that, or remove this ratio.", "ratios", key)
+                raise FieldError(
+                    f"the load uses no {CARRIERS[carrier]}. Add that, or remove this ratio.", "ratios", key
+                )
 
 
 KINDS = {"fuel": Fuel, "renewable": Renewable, "chp": Chp, "storage": Storage, "gas": Gas, "load": Load}
@@ -368,7 +372,7 @@ def _narrow(low: float, high: float, window: tuple[float, float]) -> tuple[float
     return min(max(window[0], low), high), min(max(window[1], low), high)
 
 
-def _ramp_window(device: Fuel | Chp, period: int, carry: Carry) -> tuple[float, float]:
+def _ramp_window(device: Fuel | Chp, period: int, carry: CarriedState) -> tuple[float, float]:
     """Equations (8) and (9)."""
     last = carry.output[device.carriers[0]] if carry.output else device.initial if period == 0 else None
     if last is None or device.ramp is None:
@@ -376,7 +380,7 @@ def _ramp_window(device: Fuel | Chp, period: int, carry: Carry) -> tuple[float, 
     return last - at(device.ramp, period), last + at(device.ramp, period)
 
 
-def _lists(model: Model) -> Iterator[tuple[Path, int]]:
+def _lists(model: Model) -> Iterator[tuple[KeyPath, int]]:
     """The place and length of each number that is given by period."""
     for key, value in vars(model).items():
         if type(value) is Demand:
@@ -387,7 +391,7 @@ def _lists(model: Model) -> Iterator[tuple[Path, int]]:
 
 def _merge(present: Mapping[str, Any], values: object) -> dict[str, Any]:
     merged = dict(present)
-    for key, value in respelled(values, keyword).items():
+    for key, value in normalised_keys(values, keyword).items():
         nested = isinstance(value, Mapping) and isinstance(present.get(key), Mapping)
         merged[key] = _merge(present[key], value) if nested else value
     return {key: value for key, value in merged.items() if value is not None}
@@ -396,11 +400,11 @@ def _merge(present: Mapping[str, Any], values: object) -> dict[str, Any]:
 def _not_negative(model: Model, period: int, *keys: str, why: str = "") -> None:
     for key in keys:
         if (series := getattr(model, key)) is not None and at(series, period) < 0:
-            raise Misfit(f"`{key}` is {at(series, period):g}{why}. Make it 0 or more.", key)
+            raise FieldError(f"`{key}` is {at(series, period):g}{why}. Make it 0 or more.", key)
 
 
 def _in_order(model: Model, lower: str, upper: str, period: int) -> None:
     low, high = getattr(model, lower), getattr(model, upper)
     if low is not None and high is not None and at(low, period) > at(high, period):
         values = f"`{lower}` ({at(low, period):.12g}) is above `{upper}` ({at(high, period):.12g})"
-        raise Misfit(f"{values}. Lower `{lower}`, or raise `{upper}`.", lower)
+        raise FieldError(f"{values}. Lower `{lower}`, or raise `{upper}`.", lower)

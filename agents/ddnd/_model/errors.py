@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import islice
 
-Path = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""
 
 
@@ -15,12 +15,12 @@ class InputError(ValueError):
     """Input that cannot be used. Its text is the whole message: where the problem is, and how to fix it."""
 
 
-class Misfit(InputError):
+class FieldError(InputError):
     """An error at a path below the value that is being checked. The reader turns the path into a line."""
 
     def __init__(self, message: str, *path: str | int) -> None:
         super().__init__(message)
-        self.path: Path = path
+        self.path: KeyPath = path
 
 
 class InputWarning(UserWarning):
@@ -35,7 +35,7 @@ def warn_user(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
-def show(value: object) -> str:
+def quoted(value: object) -> str:
     """Quote a user's value, short and with no control characters."""
     if value is None:
         return "nothing"
@@ -46,7 +46,7 @@ def show(value: object) -> str:
 
 def listing(names: Iterable[str], most: int = 12) -> str:
     """The first few names, separated by commas."""
-    first = [name if name.isprintable() else show(name) for name in islice(names, most + 1)]
+    first = [name if name.isprintable() else quoted(name) for name in islice(names, most + 1)]
     return ", ".join(first[:most]) + (", …" if len(first) > most else "")
 
 
@@ -54,5 +54,5 @@ def hint(wrong: str, choices: Iterable[str]) -> str:
     """A sentence with the nearest choice, or with the choices if none is near."""
     folded = {choice.casefold(): choice for choice in choices}
     if near := get_close_matches(wrong[:200].casefold(), folded, n=1):
-        return f"Did you mean {show(folded[near[0]])}?"
+        return f"Did you mean {quoted(folded[near[0]])}?"
     return f"Choose from: {listing(folded.values())}." if folded else "There is none to choose from."

@@ -1,7 +1,7 @@
 """The vocabulary of every input model: numbers, names and keys as people type them.
 
 Spelling is forgiven where it has one meaning (letter case of keys, stray spaces, quoted numbers).
-Anything else is refused with a `Misfit` that says how to mend it.
+Anything else is refused with a `FieldError` that says how to mend it.
 """
 
 import re
@@ -22,7 +22,7 @@ from pydantic import (
 
 from ddnd._model import limits
 from ddnd._model.carriers import CARRIERS, Carrier
-from ddnd._model.errors import Misfit, hint, show
+from ddnd._model.errors import FieldError, hint, quoted
 
 DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TAGS = ("version", "do", "kind", "carrier")
@@ -35,7 +35,7 @@ def keyword(text: object) -> str:
     return "_".join(str(text).lower().replace("-", " ").split())
 
 
-def tidy(text: str) -> str:
+def normalised_text(text: str) -> str:
     """Text without stray spaces, and with accents composed so that names which look alike are alike."""
     return unicodedata.normalize("NFC", text).strip()
 
@@ -44,23 +44,23 @@ def number(value: object) -> float:
     if isinstance(value, str) and DECIMAL.fullmatch(text := value.strip().replace("−", "-")):
         value = float(text)
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
-        raise Misfit(f"{show(value)} is not a number. Write one like 1250.5 or 1e-5, with no unit and no commas.")
+        raise FieldError(f"{quoted(value)} is not a number. Write one like 1250.5 or 1e-5, with no unit and no commas.")
     result: Any = value
     if not abs(result) <= limits.NUMBER:
-        raise Misfit(f"{show(value)} cannot be used. Give a finite number, at most {limits.NUMBER:g} in size.")
+        raise FieldError(f"{quoted(value)} cannot be used. Give a finite number, at most {limits.NUMBER:g} in size.")
     return float(result)
 
 
 def _whole(value: object) -> int:
     if not (result := number(value)).is_integer():
-        raise Misfit(f"{show(value)} has a fraction. Give a whole number.")
+        raise FieldError(f"{quoted(value)} has a fraction. Give a whole number.")
     return int(result)
 
 
 def _flag(value: object) -> bool:
     word = keyword(value)
     if word not in ("true", "yes", "on", "false", "no", "off"):
-        raise Misfit(f"{show(value)} is neither true nor false. Write one of the two.")
+        raise FieldError(f"{quoted(value)} is neither true nor false. Write one of the two.")
     return word in ("true", "yes", "on")
 
 
@@ -69,44 +69,46 @@ def _series(value: Any, _: object, info: ValidationInfo) -> float | tuple[float,
         return number(value)
     if isinstance(value, Mapping):
         if not info.context:
-            raise Misfit("a profile can be read only from a scenario file. Give a number, or a list of one a period.")
+            raise FieldError(
+                "a profile can be read only from a scenario file. Give a number, or a list of one a period."
+            )
         return tuple(info.context(value))
     if hasattr(value, "tolist"):  # NumPy and pandas
         value = value.tolist()
     if not isinstance(value, list | tuple):
         return number(value)
     if not value:
-        raise Misfit("the list is empty. Give a number, or a list of one a period.")
+        raise FieldError("the list is empty. Give a number, or a list of one a period.")
     numbers = []
     for period, item in enumerate(value):
         try:
             numbers.append(number(item))
-        except Misfit as misfit:
-            raise Misfit(str(misfit), period) from None
+        except FieldError as problem:
+            raise FieldError(str(problem), period) from None
     return tuple(numbers)
 
 
 def text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
-        raise Misfit(f"{show(value)} is not text. Write a word, in quotes if need be.")
-    if _UNPRINTABLE.search(result := tidy(str(value))):
-        raise Misfit(f"{show(result)} holds control characters. Leave them out.")
+        raise FieldError(f"{quoted(value)} is not text. Write a word, in quotes if need be.")
+    if _UNPRINTABLE.search(result := normalised_text(str(value))):
+        raise FieldError(f"{quoted(result)} holds control characters. Leave them out.")
     return result
 
 
 def name(value: object) -> str:
     result = text(value)
     if not result or len(result) > limits.NAME_LENGTH:
-        raise Misfit(f"{show(result)} cannot be a name. Use 1 to {limits.NAME_LENGTH} characters.")
+        raise FieldError(f"{quoted(result)} cannot be a name. Use 1 to {limits.NAME_LENGTH} characters.")
     if "/" in result:
-        raise Misfit(f"{show(result)} cannot be a name. Leave out '/'.")
+        raise FieldError(f"{quoted(result)} cannot be a name. Leave out '/'.")
     return result
 
 
 def agent_name(value: object) -> str:
     parts = text(value).split("/")
     if len(parts) != 2:
-        raise Misfit(f"{show(value)} is not an agent's name. Write BODY/NAME, such as EB1/router.")
+        raise FieldError(f"{quoted(value)} is not an agent's name. Write BODY/NAME, such as EB1/router.")
     return "/".join(map(name, parts))
 
 
@@ -117,29 +119,31 @@ def member_name(value: object) -> str:
 
 def one_of(what: str, value: object, choices: Collection[str], *path: str) -> str:
     if (word := keyword(value)) not in choices:
-        raise Misfit(f"{show(value)} is not a {what}. {hint(word, choices)}", *path)
+        raise FieldError(f"{quoted(value)} is not a {what}. {hint(word, choices)}", *path)
     return word
 
 
-def respelled(data: object, spell: Callable[[object], str]) -> dict[str, Any]:
+def normalised_keys(data: object, spell: Callable[[object], str]) -> dict[str, Any]:
     """A mapping with its keys in their proper spelling, none of them twice."""
     if not isinstance(data, Mapping):
-        raise Misfit(f"expected `key: value` entries, but found {show(data)}. Check the indentation and the colons.")
+        raise FieldError(
+            f"expected `key: value` entries, but found {quoted(data)}. Check the indentation and the colons."
+        )
     result: dict[str, Any] = {}
     for key, value in data.items():
         try:
             proper = spell(key)
-        except Misfit as misfit:
-            raise Misfit(str(misfit), str(key)) from None
+        except FieldError as problem:
+            raise FieldError(str(problem), str(key)) from None
         if proper in result:
-            raise Misfit(f"{show(proper)} is given twice, in two spellings. Remove or rename one.", str(key))
+            raise FieldError(f"{quoted(proper)} is given twice, in two spellings. Remove or rename one.", str(key))
         result[proper] = value
     return result
 
 
 def _pair(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
-        raise Misfit(f"{show(value)} is not a pair. Write two values in brackets: [first, second].")
+        raise FieldError(f"{quoted(value)} is not a pair. Write two values in brackets: [first, second].")
     return value
 
 
@@ -150,9 +154,9 @@ def tagged(tag: str, what: str, models: Mapping[str, type[BaseModel]]) -> WrapVa
     def choose(value: object, _: object, info: ValidationInfo) -> BaseModel:
         if type(value) in classes and isinstance(value, BaseModel):
             return value
-        data = respelled(value, keyword)
+        data = normalised_keys(value, keyword)
         if data.get(tag) is None:
-            raise Misfit(f"`{tag}` is missing. Add it, as one of: {', '.join(models)}.")
+            raise FieldError(f"`{tag}` is missing. Add it, as one of: {', '.join(models)}.")
         data[tag] = one_of(what, data[tag], models, tag)
         return models[data[tag]].model_validate(data, context=info.context)
 
@@ -170,7 +174,7 @@ AgentName = Annotated[str, BeforeValidator(agent_name)]
 MemberName = Annotated[str, BeforeValidator(member_name)]
 CarrierName = Annotated[Carrier, BeforeValidator(lambda value: one_of("carrier", value, CARRIERS))]
 AS_PAIR = BeforeValidator(_pair)
-BY_NAME = BeforeValidator(lambda data: respelled(data, name))
+BY_NAME = BeforeValidator(lambda data: normalised_keys(data, name))
 Pair = Annotated[tuple[Number, Number], AS_PAIR]
 
 
@@ -190,12 +194,12 @@ class Model(BaseModel):
         if isinstance(data, cls):
             return data
         keys = _keys(cls)
-        entries = respelled(data, lambda key: keys.get(word := keyword(key), word))
+        entries = normalised_keys(data, lambda key: keys.get(word := keyword(key), word))
         for key, value in entries.items():
             if key not in keys:
-                raise Misfit(_unknown(key, dict.fromkeys(keys.values())), key)
+                raise FieldError(_unknown(key, dict.fromkeys(keys.values())), key)
             if value is None and key in cls.model_fields and type(cls.model_fields[key].default) in (int, float):
-                raise Misfit(f"`{key}` has no value. Give it a number, or remove it.", key)
+                raise FieldError(f"`{key}` has no value. Give it a number, or remove it.", key)
         return {key: value for key, value in entries.items() if value is not None}
 
     def as_json(self) -> dict[str, Any]:
@@ -227,7 +231,7 @@ def _keys(model: type[BaseModel]) -> dict[str, str]:
 
 def _unknown(key: str, keys: Collection[str]) -> str:
     if key[:1].isdigit():
-        return f"unknown key {show(key)}. If it is the rest of a number, write that as 1250.5, with no commas."
+        return f"unknown key {quoted(key)}. If it is the rest of a number, write that as 1250.5, with no commas."
     if key.partition(":")[0] in keys:
-        return f"unknown key {show(key)}. Put a space after the colon."
-    return f"unknown key {show(key)}. {hint(key, keys)}"
+        return f"unknown key {quoted(key)}. Put a space after the colon."
+    return f"unknown key {quoted(key)}. {hint(key, keys)}"

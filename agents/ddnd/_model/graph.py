@@ -1,13 +1,19 @@
-"""Measures of the communication graph, taken once before a run."""
+"""Measures of a graph whose nodes have names.
 
-from collections.abc import Iterable, Mapping, Sequence
-from math import sqrt
+SciPy does the work. It is imported only when it is needed, since most commands start without it.
+"""
 
-_SMOOTHING_PASSES = 60
-_EXACT_DIAMETER_AGENTS = 4000
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ddnd._model.names import Link
+
+_MOST_DENSE = 200
+"""Up to this many nodes, a dense eigenvalue solver is the faster one."""
 
 
-def adjacency(links: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+def adjacency(links: Iterable[Link]) -> dict[str, list[str]]:
+    """Each node's neighbours, in the order of the links."""
     neighbours: dict[str, list[str]] = {}
     for first, second in links:
         neighbours.setdefault(first, []).append(second)
@@ -15,58 +21,92 @@ def adjacency(links: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
     return neighbours
 
 
-def hop_counts(neighbours: Mapping[str, Sequence[str]], start: str) -> dict[str, int]:
-    """The distance to all that `start` can reach, nearest first."""
-    hops = {start: 0}
-    queue = [start]
-    for name in queue:
-        for other in neighbours.get(name, ()):
-            if other not in hops:
-                hops[other] = hops[name] + 1
-                queue.append(other)
-    return hops
+def connected_parts(nodes: Iterable[str], links: Iterable[Link]) -> list[list[str]]:
+    """The groups of nodes that reach each other, in the nodes' order. Links to other nodes do not count."""
+    index = {node: number for number, node in enumerate(dict.fromkeys(nodes))}
+    pairs = [(index[one], index[other]) for one, other in links if one in index and other in index]
+    if not pairs:
+        return [[node] for node in index]
+    from scipy.sparse.csgraph import connected_components
+
+    _, labels = connected_components(adjacency_matrix(len(index), pairs), directed=False)
+    parts: dict[int, list[str]] = {}
+    for node, label in zip(index, labels.tolist(), strict=True):
+        parts.setdefault(label, []).append(node)
+    return list(parts.values())
 
 
-def diameter(neighbours: Mapping[str, Sequence[str]]) -> int:
-    """The most hops between two agents of one part. Each agent's set of those in reach is a bit mask."""
-    reach = {name: 1 << index for index, name in enumerate(neighbours)}
-    hops = 0
-    while True:
-        wider = {}
-        for name, near in neighbours.items():
-            mask = reach[name]
-            for other in near:
-                mask |= reach[other]
-            wider[name] = mask
-        if wider == reach:
-            return hops
-        reach, hops = wider, hops + 1
+def diameter(links: Iterable[Link]) -> int:
+    """The most hops between two nodes that reach each other.
 
-
-def spectral_gap(links: Iterable[tuple[str, str]]) -> float:
-    """The second eigenvalue of the degree-normalised Laplacian, the least over the graph's parts.
-
-    Hop counts from a far corner are already near the slowest mode. Smoothing them and taking the
-    Rayleigh quotient gives the gap from above, in time linear in the links.
+    A search from one node bounds how far any other can be from the rest, so few searches are needed.
+    They start in turn from the node that may be the most remote and from the one that may be the most central.
     """
-    neighbours = adjacency(links)
-    gap = 1.0
-    done: set[str] = set()
-    for start in neighbours:
-        if start in done:
-            continue
-        hops = hop_counts(neighbours, next(reversed(hop_counts(neighbours, start))))
-        done.update(hops)
-        index = {name: i for i, name in enumerate(hops)}
-        around = [[index[other] for other in neighbours[name]] for name in hops]
-        mode = [float(count) for count in hops.values()]
-        for _ in range(_SMOOTHING_PASSES):
-            mode = [(x + sum([mode[j] for j in near]) / len(near)) / 2 for x, near in zip(mode, around, strict=True)]
-            mean = sum(x * len(near) for x, near in zip(mode, around, strict=True)) / sum(map(len, around))
-            size = sqrt(sum((x - mean) ** 2 * len(near) for x, near in zip(mode, around, strict=True)))
-            if size < 1e-9:
-                break
-            mode = [(x - mean) / size for x in mode]
-        else:
-            gap = min(gap, sum((mode[i] - mode[j]) ** 2 for i, near in enumerate(around) for j in near) / 2)
-    return gap
+    import numpy as np
+    from scipy.sparse.csgraph import dijkstra
+
+    longest = 0
+    for part in _parts(links):
+        lower, upper = np.zeros(part.shape[0]), np.full(part.shape[0], part.shape[0] - 1.0)
+        from_edge = True
+        while upper.max() > longest:
+            start = upper.argmax() if from_edge else np.where(lower < upper, lower, np.inf).argmin()
+            hops = dijkstra(part, indices=start, unweighted=True)
+            farthest = hops.max()
+            lower, upper = np.maximum(lower, np.maximum(hops, farthest - hops)), np.minimum(upper, farthest + hops)
+            longest, from_edge = max(longest, int(farthest)), not from_edge
+    return longest
+
+
+def spectral_gap(links: Iterable[Link]) -> float:
+    """The second eigenvalue of the degree-normalised Laplacian: the least over the graph's parts, and at most 1."""
+    from scipy.sparse.csgraph import laplacian
+
+    gaps = (_eigenvalues(laplacian(part, normed=True), k=2, sigma=-1e-9)[1] for part in _parts(links))
+    return min([1.0, *gaps])
+
+
+def largest_eigenvalue(links: Iterable[Link]) -> float:
+    """The largest eigenvalue of the Laplacian, and at least 1."""
+    from scipy.sparse.csgraph import laplacian
+
+    return max([1.0, *(_eigenvalues(laplacian(part), k=1, which="LA")[-1] for part in _parts(links))])
+
+
+def adjacency_matrix(size: int, pairs: Iterable[tuple[int, int]]) -> Any:
+    """A symmetric sparse matrix, with a 1 for each pair of nodes that is linked."""
+    import numpy as np
+    from scipy.sparse import csr_matrix
+
+    ends = np.array(list(pairs), dtype=np.int32).reshape(-1, 2)
+    matrix = csr_matrix((np.ones(2 * len(ends)), (ends.ravel(), ends[:, ::-1].ravel())), shape=(size, size))
+    matrix.data[:] = 1.0  # A link that is given twice counts once.
+    return matrix
+
+
+def _parts(links: Iterable[Link]) -> Iterator[Any]:
+    """The adjacency matrix of each connected part. Parts that are alike, as bodies often are, come only once."""
+    links = list(links)
+    parts = connected_parts((node for link in links for node in link), links)
+    places = {node: (number, index) for number, part in enumerate(parts) for index, node in enumerate(part)}
+    pairs: list[list[tuple[int, int]]] = [[] for _ in parts]
+    for one, other in links:
+        pairs[places[one][0]].append((places[one][1], places[other][1]))
+    for size, of_part in dict.fromkeys(zip(map(len, parts), map(tuple, pairs), strict=True)):
+        yield adjacency_matrix(size, of_part)
+
+
+def _eigenvalues(matrix: Any, **wanted: Any) -> list[float]:
+    """Those that `eigsh` is asked for, or more, in rising order.
+
+    They are rounded, so that processes on different machines derive the same gains.
+    """
+    import numpy as np
+    from scipy.sparse.linalg import eigsh
+
+    if matrix.shape[0] <= _MOST_DENSE:
+        values = np.linalg.eigvalsh(matrix.toarray())
+    else:
+        start = np.random.default_rng(0).normal(size=matrix.shape[0])
+        values = eigsh(matrix.tocsc(), v0=start, tol=1e-8, return_eigenvectors=False, **wanted)
+    return [float(f"{value:.4g}") for value in sorted(values)]

@@ -1,46 +1,23 @@
 """What is left of a scenario's network after some commands."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
-
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Kill, Reset, Restore, Revive, Set, Trip, Unset
 from ddnd._model.devices import Device
-from ddnd._model.errors import InputError, hint, listing, show
+from ddnd._model.errors import InputError, hint, listing, quoted
+from ddnd._model.graph import connected_parts
 from ddnd._model.names import Link, body_of, is_router, link_between, router_of
-from ddnd._model.validation import checked
-
-if TYPE_CHECKING:
-    from ddnd._model.scenario import Line, Scenario
-
-
-def connected_parts(nodes: Iterable[str], links: Iterable[Link]) -> list[list[str]]:
-    """The groups of nodes that reach each other, in the nodes' order. Links to other nodes do not count."""
-    leaders = {node: node for node in nodes}
-
-    def leader(node: str) -> str:
-        while leaders[node] != node:
-            leaders[node] = leaders[leaders[node]]
-            node = leaders[node]
-        return node
-
-    for one, other in links:
-        if one in leaders and other in leaders:
-            leaders[leader(other)] = leader(one)
-    parts: dict[str, list[str]] = {}
-    for node in leaders:
-        parts.setdefault(leader(node), []).append(node)
-    return list(parts.values())
+from ddnd._model.system import Line, System
+from ddnd._model.validation import validated
 
 
 class Network:
     """The devices, links and lines as they are now. Links are spelled as by `link_between`."""
 
-    def __init__(self, scenario: "Scenario") -> None:
-        self.scenario = scenario
-        self.agents: list[str] = scenario.agents()
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.agents: list[str] = system.agents()
         """All of them, dead or alive."""
-        self.devices: dict[str, Device] = scenario.devices()
-        self.links: list[Link] = scenario.links()
+        self.devices: dict[str, Device] = system.devices()
+        self.links: list[Link] = system.links()
         """All of them, cut or not."""
         self.dead: set[str] = set()
         self.cut: set[Link] = set()
@@ -86,12 +63,12 @@ class Network:
         living = (agent for agent in self.agents if agent not in self.dead)
         return connected_parts(living, (link for link in self.links if link not in self.cut))
 
-    def live_lines(self) -> dict[str, "Line"]:
+    def live_lines(self) -> dict[str, Line]:
         """The lines in service whose routers are alive and reach each other."""
         part_of = {agent: index for index, part in enumerate(self.parts()) for agent in part}
         return {
             name: line
-            for name, line in self.scenario.lines.items()
+            for name, line in self.system.lines.items()
             if name not in self.tripped
             and part_of.get(router_of(line.source), -1) == part_of.get(router_of(line.target), -2)
         }
@@ -99,20 +76,20 @@ class Network:
     def _set(self, command: Set) -> None:
         agent = self._agent(command.agent)
         if is_router(agent):
-            raise InputError(f"{show(agent)} is a router, and has no device to set. Name a participant.")
+            raise InputError(f"{quoted(agent)} is a router, and has no device to set. Name a participant.")
         try:
-            self.devices[agent] = self.devices[agent].changed(command.values, self.scenario.periods)
+            self.devices[agent] = self.devices[agent].changed(command.values, self.system.periods)
         except InputError as error:
-            raise InputError(f"cannot set {show(agent)}: {error}") from None
+            raise InputError(f"cannot set {quoted(agent)}: {error}") from None
 
     def _join(self, command: Join) -> None:
         agent, body = command.agent, body_of(command.agent)
-        if body not in self.scenario.bodies:
-            raise InputError(f"there is no body {show(body)}. {hint(body, self.scenario.bodies)}")
+        if body not in self.system.bodies:
+            raise InputError(f"there is no body {quoted(body)}. {hint(body, self.system.bodies)}")
         if agent in self._known_agents:
-            raise InputError(f"{show(agent)} exists already. Choose another name, or use `set` or `revive`.")
+            raise InputError(f"{quoted(agent)} exists already. Choose another name, or use `set` or `revive`.")
         links = [link_between(agent, self._agent(neighbour)) for neighbour in command.links]
-        checked(lambda device: device.check_periods(self.scenario.periods, "device"), command.device)
+        validated(lambda device: device.check_periods(self.system.periods, "device"), command.device)
         self.agents.append(agent)
         self._known_agents.add(agent)
         self.links += links
@@ -122,18 +99,18 @@ class Network:
     def _agent(self, agent: str) -> str:
         if agent not in self._known_agents:
             fellows = [other for other in self.agents if body_of(other) == body_of(agent)]
-            raise InputError(f"there is no agent {show(agent)}. {hint(agent, fellows or self.agents)}")
+            raise InputError(f"there is no agent {quoted(agent)}. {hint(agent, fellows or self.agents)}")
         return agent
 
     def _link(self, one: str, other: str) -> Link:
         link = link_between(self._agent(one), self._agent(other))
         if link not in self._known_links:
             neighbours = listing(end for pair in self.links if one in pair for end in pair if end != one)
-            mend = f"The first has links to: {neighbours}." if neighbours else "The first has no links."
-            raise InputError(f"there is no link between {show(one)} and {show(other)}. {mend}")
+            fix = f"The first has links to: {neighbours}." if neighbours else "The first has no links."
+            raise InputError(f"there is no link between {quoted(one)} and {quoted(other)}. {fix}")
         return link
 
     def _line(self, line: str) -> str:
-        if line not in self.scenario.lines:
-            raise InputError(f"there is no line {show(line)}. {hint(line, self.scenario.lines)}")
+        if line not in self.system.lines:
+            raise InputError(f"there is no line {quoted(line)}. {hint(line, self.system.lines)}")
         return line

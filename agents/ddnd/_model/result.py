@@ -45,7 +45,7 @@ class PeriodResult:
 
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class RunResult:
     """Every period up to the first one without a solution."""
 
     status: Status
@@ -59,7 +59,7 @@ class Result:
         return {"status": self.status, "periods": periods, "commands": list(self.commands)}
 
     @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> "Result":
+    def from_json(cls, data: Mapping[str, Any]) -> "RunResult":
         """Read `as_json` back."""
         periods = tuple(map(PeriodResult.from_json, data["periods"]))
         return cls(data["status"], periods, tuple(data.get("commands", ())))

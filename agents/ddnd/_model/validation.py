@@ -6,24 +6,24 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ddnd._model.errors import InputError, Misfit, Path, show
+from ddnd._model.errors import FieldError, InputError, KeyPath, quoted
 
 T = TypeVar("T")
-Locate = Callable[[Path], str]
+Locate = Callable[[KeyPath], str]
 """Gives the file and line of a path."""
 
 _SHOWN = 8
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
-def checked(validate: Callable[[Any], T], data: object, locate: Locate | None = None) -> T:
+def validated(validate: Callable[[Any], T], data: object, locate: Locate | None = None) -> T:
     """The validated data, or an `InputError` with one line for each fault."""
     try:
         return validate(data)
     except ValidationError as error:
         faults = [_explain(details) for details in error.errors(include_url=False)]
-    except Misfit as misfit:
-        faults = [(misfit.path, str(misfit))]
+    except FieldError as problem:
+        faults = [(problem.path, str(problem))]
     lines = [
         ": ".join(filter(None, (locate(path) if locate else "", _spell(path), message)))
         for path, message in faults[:_SHOWN]
@@ -33,17 +33,17 @@ def checked(validate: Callable[[Any], T], data: object, locate: Locate | None = 
     raise InputError("\n".join(lines))
 
 
-def _spell(path: Path) -> str:
+def _spell(path: KeyPath) -> str:
     steps = (f"[{step}]" if isinstance(step, int) else f".{_plain(step)}" for step in path)
     return "".join(steps).removeprefix(".")
 
 
 def _plain(key: str) -> str:
-    return key if key.isprintable() and 0 < len(key) < 80 else show(key)
+    return key if key.isprintable() and 0 < len(key) < 80 else quoted(key)
 
 
-def _explain(details: ErrorDetails) -> tuple[Path, str]:
-    path, context, found = details["loc"], details.get("ctx", {}), show(details["input"])
+def _explain(details: ErrorDetails) -> tuple[KeyPath, str]:
+    path, context, found = details["loc"], details.get("ctx", {}), quoted(details["input"])
     if cause := context.get("error"):
         return path + getattr(cause, "path", ()), str(cause)
     if details["type"] == "missing":

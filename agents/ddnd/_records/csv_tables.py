@@ -20,13 +20,13 @@ _RISKY = re.compile(r"""(^|;)(?=\s*[-=+@'"＝＋－＠])""")
 _GUARD = re.compile("(^|;)'")
 
 
-def cell(name: str) -> str:
+def escape_cell(name: str) -> str:
     """A name as a CSV field that no spreadsheet takes for a formula."""
     text = _RISKY.sub(r"\1'", name)
     return '"' + text.replace('"', '""') + '"' if re.search('[,;"]', text) else text
 
 
-def uncell(field: str) -> str:
+def unescape_cell(field: str) -> str:
     """The name that `cell` guarded."""
     return _GUARD.sub(r"\1", field)
 
@@ -50,19 +50,19 @@ class TableWriter:
 def read_rows(folder: Path, table: str) -> Iterator[tuple[int, int, tuple[str, ...], float]]:
     """A trajectory's round, period, names (still guarded) and value. A last row that was cut short is left out."""
     path, columns = folder / f"{table}.csv", TRAJECTORIES[table]
-    mend = "Restore the file as it was recorded."
+    fix = "Restore the file as it was recorded."
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
             reader = csv.reader(line for line in file if line.endswith("\n"))
             if tuple(next(reader, columns)) != columns:
-                raise InputError(f"{path}, line 1: the columns should be {','.join(columns)}. {mend}")
+                raise InputError(f"{path}, line 1: the columns should be {','.join(columns)}. {fix}")
             for row in filter(None, reader):
                 if len(row) != len(columns):
                     raise ValueError(f"{len(row)} fields")
                 yield int(row[0]), int(row[1]), tuple(row[2:-1]), float(row[-1])
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). {mend}") from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {fix}") from None
     except InputError:
         raise
     except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}, line {reader.line_num}: this is not a row of the table ({error}). {mend}") from None
+        raise InputError(f"{path}, line {reader.line_num}: this is not a row of the table ({error}). {fix}") from None

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ddnd._model.arrays import Floats
 from ddnd._model.result import PeriodResult
-from ddnd._records.csv_tables import read_rows, uncell
+from ddnd._records.csv_tables import read_rows, unescape_cell
 from ddnd._records.record import Record
-from ddnd._reference.quadratic import Floats
 
 MOST_POINTS = 1_500
 """More rounds than this in one curve cannot be told apart on paper."""
@@ -79,7 +79,7 @@ def _read_curves(folder: Path, table: str, stride: int) -> Curves:
         if round == chosen.setdefault(round if round < EARLY else EARLY + round // stride, round):
             points[key][round] = value
     rounds = sorted(chosen.values())
-    names = {key: tuple(map(uncell, key)) for period in last.values() for key in period}
+    names = {key: tuple(map(unescape_cell, key)) for period in last.values() for key in period}
     values = {names[key]: np.array([found.get(round, np.nan) for round in rounds]) for key, found in points.items()}
     for series in values.values():
         series[~np.isfinite(series)] = np.nan

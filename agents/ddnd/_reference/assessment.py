@@ -7,8 +7,8 @@ from math import isfinite
 from typing import Any, Literal, get_args
 
 from ddnd._algorithms.base import Formulation
-from ddnd._model.errors import InputError, show
-from ddnd._model.result import PeriodResult, Result
+from ddnd._model.errors import InputError, quoted
+from ddnd._model.result import PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
 
 _FAR_OUTSIDE = 10.0
@@ -21,14 +21,14 @@ _REFERENCE_ACCURACY = 1e-6
 class Assessment:
     """A result, and what the central reference has to say about it."""
 
-    result: Result
+    result: RunResult
     formulation: Formulation
     status_from: Literal["agents", "reference"] = "agents"
     error: float | None = None
     """The worst relative error of a converged run."""
     where: str = ""
     """Where that error is, or why there is none to give."""
-    optimum: Result | None = None
+    optimum: RunResult | None = None
     """The reference's answer that a converged run was graded against."""
     premium: float | None = None
     """How much more the optimum at a uniform price costs than the joint optimum."""
@@ -100,10 +100,10 @@ def solve_centrally(scenario: Scenario, formulation: str, on_period: Callable[[i
     for known in get_args(Formulation):
         if formulation == known:
             return Assessment(solve(scenario, known, on_period=on_period), known, status_from="reference")
-    raise InputError(f"there is no formulation {show(formulation)}. Use joint or uniform.")
+    raise InputError(f"there is no formulation {quoted(formulation)}. Use joint or uniform.")
 
 
-def total_cost(result: Result) -> float:
+def total_cost(result: RunResult) -> float:
     """The sum over the periods."""
     return sum(period.cost or 0.0 for period in result.periods)
 

@@ -7,18 +7,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ddnd._algorithms.base import Formulation
+from ddnd._model.arrays import Floats
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.names import body_of
 from ddnd._model.result import PeriodResult, Status
-from ddnd._reference.part import Market, Node, ends
+from ddnd._reference.part import NetworkPart, Node, ends
 from ddnd._reference.program import Optimum, Program
-from ddnd._reference.quadratic import NEGLIGIBLE, Floats, SolverError
+from ddnd._reference.quadratic import NEGLIGIBLE, SolverError
 from ddnd._reference.shortage import Shortage, explain_islands, explain_lines, find_shortage
 from ddnd._reference.ties import TOUCHING, nearest_point, nearest_prices
 
 
 @dataclass(frozen=True, slots=True)
-class Wish:
+class Preference:
     """What to stay nearest to, where several answers are optimal."""
 
     prices: Mapping[Node, float]
@@ -27,7 +28,7 @@ class Wish:
 
 
 @dataclass(frozen=True, slots=True)
-class Cleared:
+class PartSolution:
     """A part's numbers, or the reasons why it has none."""
 
     status: Status
@@ -41,15 +42,15 @@ class Cleared:
     """If it is infeasible: positive where more supply would help, and negative where less would."""
 
 
-def clear(market: Market, formulation: Formulation, wish: Wish, labels: dict[str, str]) -> Cleared:
+def clear(market: NetworkPart, formulation: Formulation, wish: Preference, labels: dict[str, str]) -> PartSolution:
     """`labels` holds the names to use, in reasons, for bodies that are only partly here."""
     try:
         return _clear(market, formulation, wish, labels)
     except SolverError as error:
-        return Cleared("not_converged", clauses=[f"the central solver failed ({error})"])
+        return PartSolution("not_converged", clauses=[f"the central solver failed ({error})"])
 
 
-def _clear(market: Market, formulation: Formulation, wish: Wish, labels: dict[str, str]) -> Cleared:
+def _clear(market: NetworkPart, formulation: Formulation, wish: Preference, labels: dict[str, str]) -> PartSolution:
     joint = formulation == "joint"
     rows = market.by_node() if joint else market.by_island()
     program = market.joint_program() if joint else market.dispatch_program()
@@ -59,7 +60,7 @@ def _clear(market: Market, formulation: Formulation, wish: Wish, labels: dict[st
         islands = find_shortage(market.dispatch_program()) if joint else optimum
         clauses = explain_islands(market.by_island(), islands, labels) or explain_lines(market, optimum)
         gaps = {node: float(optimum.gaps[row]) for node, row in rows.items()}
-        return Cleared("infeasible", clauses=clauses, gaps=gaps)
+        return PartSolution("infeasible", clauses=clauses, gaps=gaps)
 
     if joint:
         optimum = _reroute_free_lines(market, optimum)
@@ -80,11 +81,11 @@ def _clear(market: Market, formulation: Formulation, wish: Wish, labels: dict[st
         routed = _route(market, injections, optimum.energy_scale)
         if isinstance(routed, Shortage):
             feasible = not find_shortage(market.joint_program()).gaps.any()
-            return Cleared("unroutable", clauses=explain_lines(market, routed), joint_feasible=feasible)
+            return PartSolution("unroutable", clauses=explain_lines(market, routed), joint_feasible=feasible)
         flows = _tidy(routed, optimum.energy_scale)
         cost += sum(line.cost * flow**2 for line, flow in zip(market.lines.values(), flows, strict=True))
     node_prices = {node: prices[row] for node, row in rows.items()}
-    return Cleared("converged", cost, node_prices, injections, dict(zip(market.lines, flows, strict=True)))
+    return PartSolution("converged", cost, node_prices, injections, dict(zip(market.lines, flows, strict=True)))
 
 
 def _attempt(program: Program) -> Optimum | Shortage:
@@ -99,7 +100,7 @@ def _attempt(program: Program) -> Optimum | Shortage:
     return Program(program.terms, shortage.attainable).minimise()
 
 
-def _reroute_free_lines(market: Market, optimum: Optimum) -> Optimum:
+def _reroute_free_lines(market: NetworkPart, optimum: Optimum) -> Optimum:
     """Flows round a loop of nearly free lines vanish in the devices' costs, so they get a program of their own."""
     if all(line.cost * optimum.energy_scale > 1e-5 * optimum.price_scale for line in market.lines.values()):
         return optimum
@@ -122,7 +123,7 @@ def _reroute_free_lines(market: Market, optimum: Optimum) -> Optimum:
     return replace(optimum, point=np.concatenate([optimum.point[:count], list(flows.values())]))
 
 
-def _route(market: Market, injections: Mapping[tuple[str, int], float], energy: float) -> Floats | Shortage:
+def _route(market: NetworkPart, injections: Mapping[tuple[str, int], float], energy: float) -> Floats | Shortage:
     exports = dict.fromkeys(market.nodes, 0.0)
     for (agent, carrier), value in injections.items():
         exports[body_of(agent), carrier] += value

@@ -12,10 +12,10 @@ from statistics import median
 
 from ddnd._algorithms.base import Formulation
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import Carry
+from ddnd._model.devices import CarriedState
+from ddnd._model.graph import connected_parts
 from ddnd._model.names import body_of
-from ddnd._model.network import connected_parts
-from ddnd._model.result import ByCarrier, PeriodResult, Result
+from ddnd._model.result import ByCarrier, PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
 from ddnd._reference.solve import solve
 
@@ -32,7 +32,7 @@ _Node = tuple[str, str]
 class Grade:
     """The verdict on one result."""
 
-    reference: Result
+    reference: RunResult
     """Of all optimal answers, the one nearest to the result."""
     periods: tuple[tuple[float, str], ...]
     """Each period's worst relative error, and where it is. A wrong status is an infinite error, and ends the list."""
@@ -64,7 +64,7 @@ class Deviation:
         return f"{subject}: {'absent' if self.found is None else f'{self.found:.8g}'}, expected {self.expected:.8g}"
 
 
-def grade(scenario: Scenario, result: Result, formulation: Formulation) -> Grade:
+def grade(scenario: Scenario, result: RunResult, formulation: Formulation) -> Grade:
     """Compare a result with the optimum of the network that its commands left."""
     reference = solve(scenario, formulation, result.commands, near=result)
     # A price that the optimum leaves open may be huge, and must not set the scale that the others are held to.
@@ -90,7 +90,7 @@ class PeriodGrader:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        units = [device.unit(0, scenario.period_hours, Carry()) for device in scenario.devices().values()]
+        units = [device.unit(0, scenario.period_hours, CarriedState()) for device in scenario.devices().values()]
         slopes = [unit.gradient(end) for unit in units for end in (unit.low, unit.high)]
         costs = {name: [abs(slope[c]) for slope in slopes if slope[c]] for c, name in enumerate(CARRIERS)}
         every_cost = [cost for of_carrier in costs.values() for cost in of_carrier] or [1.0]

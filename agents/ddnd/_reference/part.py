@@ -11,9 +11,9 @@ from math import inf
 import numpy as np
 
 from ddnd._model.carriers import CARRIERS
+from ddnd._model.graph import connected_parts
 from ddnd._model.names import body_of
-from ddnd._model.network import connected_parts
-from ddnd._model.scenario import Line
+from ddnd._model.system import Line
 from ddnd._model.unit import Curve, Unit
 from ddnd._reference.program import Program, Term, scalar
 
@@ -24,7 +24,7 @@ Rows = Mapping[Node, int]
 
 
 @dataclass(frozen=True, slots=True)
-class Market:
+class NetworkPart:
     """The devices and lines that clear together."""
 
     nodes: tuple[Node, ...]

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from math import inf, isfinite
 
 import numpy as np
+from scipy.sparse import diags, vstack
 
+from ddnd._model.arrays import Floats
 from ddnd._model.unit import Curve, Unit
-from ddnd._reference.quadratic import NEGLIGIBLE, Entry, Floats, Matrix, Quadratic, SolverError
+from ddnd._reference.quadratic import NEGLIGIBLE, Entry, Matrix, Quadratic, SolverError, matrix_of, row_sizes
 
 MOST_STEPS = 200
 ACCURACY = 1e-9
@@ -69,9 +71,11 @@ class Program:
                 couplings.append((columns[0], columns[1], unit.coupling))
         self.size = len(boxes)
         self.low, self.high = np.array(boxes).reshape(-1, 2).T
-        self.balances = Matrix.of(feeds, len(demands), self.size)
-        self.couplings = Matrix.of(couplings, self.size, self.size)
-        self.limits = Matrix.of(limits, len(bounds), self.size)
+        self.balances = matrix_of(feeds, len(demands), self.size)
+        self.couplings = matrix_of(couplings, self.size, self.size)
+        """The upper triangle of the Hessian, without its diagonal."""
+        self._cross_terms = self.couplings + self.couplings.T
+        self.limits = matrix_of(limits, len(bounds), self.size)
         self.bounds = np.array(bounds, dtype=float)
 
     def expand(self, point: Floats) -> tuple[float, Floats, Floats]:
@@ -81,14 +85,12 @@ class Program:
         except OverflowError:
             return inf, np.full(self.size, inf), np.full(self.size, inf)
         values, slopes, bends = table.reshape(-1, 3).T
-        cross = self.couplings @ point
-        return float(values.sum() + point @ cross), slopes + cross + self.couplings.transposed() @ point, bends
+        cross = self._cross_terms @ point
+        return float(values.sum() + point @ cross / 2), slopes + cross, bends
 
     def hessian(self, diagonal: Floats) -> Matrix:
         """The upper triangle, given its diagonal."""
-        index, cross = np.arange(self.size), self.couplings
-        rows, columns = np.concatenate([index, cross.rows]), np.concatenate([index, cross.columns])
-        return Matrix(rows, columns, np.concatenate([diagonal, cross.values]), cross.shape)
+        return self.couplings + diags(diagonal, format="csr") if self.size else self.couplings
 
     def start(self) -> Floats:
         """The least that each variable can do."""
@@ -110,7 +112,7 @@ class Program:
     def minimise(self) -> Optimum:
         """Raises SolverError if there is no solution."""
         point, prices = self.start(), np.zeros(len(self.demands))
-        rows = self.balances.above(self.limits)
+        rows = vstack([self.balances, self.limits], format="csr")
         cost, gradient, bends = self.expand(point)
         for count in range(MOST_STEPS):
             if not isfinite(cost):
@@ -119,9 +121,9 @@ class Program:
             widths = self.widths(energy)
             price = _price_scale((np.abs(gradient) + bends * widths)[widths > 0])
             # Posed as a change of the point and of the prices, each program also refines the last one's digits.
-            reduced = gradient - self.balances.transposed() @ prices
+            reduced = gradient - self.balances.T @ prices
             gaps = self.demands - self.balances @ point
-            gaps[(self.balances.row_sizes(widths) == 0) & (np.abs(gaps) <= NEGLIGIBLE * energy)] = 0.0
+            gaps[(row_sizes(self.balances, widths) == 0) & (np.abs(gaps) <= NEGLIGIBLE * energy)] = 0.0
             room = self.bounds - self.limits @ point
             room[(room < 0) & (room >= -NEGLIGIBLE * energy)] = 0.0
             model = Quadratic(self.hessian(bends), reduced, rows, np.concatenate([gaps, room]), len(gaps))
@@ -130,7 +132,7 @@ class Program:
             # The first step reaches the feasible set, whatever that costs.
             length = self._step_length(point, step, cost, gradient, energy * price) if count else 1.0
             point = np.clip(point + length * step, self.low, self.high)
-            foreseen = gradient + bends * step + self.couplings @ step + self.couplings.transposed() @ step
+            foreseen = gradient + bends * step + self._cross_terms @ step
             cost, gradient, bends = self.expand(point)
             exact = np.abs(gradient - foreseen) <= ACCURACY * np.maximum(price, np.abs(gradient))
             if count and length == 1.0 and isfinite(cost) and exact.all():

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeAlias
 
 import clarabel
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
 
-Floats = NDArray[np.float64]
+from ddnd._model.arrays import Floats
+
+Matrix: TypeAlias = Any
+"""A `scipy.sparse.csr_matrix`."""
 Entry = tuple[int, int, float]
 """A matrix's row, column and value."""
 
@@ -21,64 +24,29 @@ class SolverError(ArithmeticError):
     """Clarabel found no optimum: there is none, or the numbers defeated it."""
 
 
-@dataclass(frozen=True, slots=True)
-class Matrix:
-    """A sparse matrix with no repeated position.
+def matrix_of(entries: Sequence[Entry], height: int, width: int) -> Matrix:
+    rows, columns, values = np.array(entries, dtype=float).reshape(-1, 3).T
+    return csr_matrix((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=(height, width))
 
-    Importing SciPy's would take longer than a whole solve of most scenarios, on every `ddnd run`.
-    """
 
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
-    values: Floats
-    shape: tuple[int, int]
+def row_sizes(matrix: Matrix, column_scales: Floats) -> Floats:
+    """The largest magnitude in each row, after scaling the columns."""
+    sizes = np.zeros(matrix.shape[0])
+    np.maximum.at(sizes, _row_of_each_entry(matrix), np.abs(matrix.data * column_scales[matrix.indices]))
+    return sizes
 
-    @classmethod
-    def of(cls, entries: Sequence[Entry], height: int, width: int) -> "Matrix":
-        table = np.array(entries, dtype=float).reshape(-1, 3)
-        return cls(table[:, 0].astype(np.intp), table[:, 1].astype(np.intp), table[:, 2], (height, width))
 
-    @classmethod
-    def diagonal(cls, values: Floats) -> "Matrix":
-        index = np.arange(len(values))
-        return cls(index, index, values, (len(values), len(values)))
+def scaled(matrix: Matrix, row_scales: Floats, column_scales: Floats) -> Matrix:
+    """Each row and column times its scale. Those whose scale is 0 are removed."""
+    result = matrix.copy()
+    result.data *= row_scales[_row_of_each_entry(matrix)] * column_scales[matrix.indices]
+    result.eliminate_zeros()
+    result = result if row_scales.all() else result[row_scales != 0]
+    return result if column_scales.all() else result[:, column_scales != 0]
 
-    def __matmul__(self, vector: Floats) -> Floats:
-        return np.bincount(self.rows, self.values * vector[self.columns], self.shape[0]).astype(float)
 
-    def transposed(self) -> "Matrix":
-        return Matrix(self.columns, self.rows, self.values, (self.shape[1], self.shape[0]))
-
-    def above(self, other: "Matrix") -> "Matrix":
-        """The two stacked."""
-        rows = np.concatenate([self.rows, other.rows + self.shape[0]])
-        columns, values = np.concatenate([self.columns, other.columns]), np.concatenate([self.values, other.values])
-        return Matrix(rows, columns, values, (self.shape[0] + other.shape[0], self.shape[1]))
-
-    def scaled(self, rows: Floats, columns: Floats) -> "Matrix":
-        """Each row and column times its factor. Those whose factor is 0 are removed."""
-        values = self.values * rows[self.rows] * columns[self.columns]
-        kept = values != 0
-        new_rows, new_columns = np.cumsum(rows != 0) - 1, np.cumsum(columns != 0) - 1
-        shape = int(np.count_nonzero(rows)), int(np.count_nonzero(columns))
-        return Matrix(new_rows[self.rows[kept]], new_columns[self.columns[kept]], values[kept], shape)
-
-    def row_sizes(self, columns: Floats) -> Floats:
-        """The largest magnitude in each row, after scaling the columns."""
-        sizes = np.zeros(self.shape[0])
-        np.maximum.at(sizes, self.rows, np.abs(self.values * columns[self.columns]))
-        return sizes
-
-    def compressed(self) -> SimpleNamespace:
-        """The attributes of a `scipy.sparse.csc_matrix`, which are all that Clarabel reads."""
-        order = np.lexsort((self.rows, self.columns))
-        return SimpleNamespace(
-            data=self.values[order].tolist(),
-            indices=self.rows[order].tolist(),
-            indptr=np.searchsorted(self.columns[order], np.arange(self.shape[1] + 1)).tolist(),
-            shape=self.shape,
-            has_canonical_format=True,
-        )
+def _row_of_each_entry(matrix: Matrix) -> NDArray[np.intp]:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,7 +66,7 @@ class Quadratic:
         `widths` are the variables' typical sizes, and one of width 0 stays at 0. `worth` is the objective's,
         and `gap` the share of that by which the answer may miss the minimum.
         """
-        sizes = self.rows.row_sizes(widths)
+        sizes = row_sizes(self.rows, widths)
         equal = np.arange(len(sizes)) < self.equalities
         missed = np.where(equal, np.abs(self.bounds), -self.bounds)
         if np.any(missed[sizes == 0] > NEGLIGIBLE * np.max(np.abs(self.bounds[equal]), initial=widths.max(initial=0))):
@@ -112,9 +80,9 @@ class Quadratic:
         factors[used] = 1 / np.where(equal, sizes, np.maximum(sizes, self.bounds))[used]
         equalities = int(np.count_nonzero(used & equal))
         answer = _call_clarabel(
-            self.hessian.scaled(widths / worth, widths).compressed(),
+            scaled(self.hessian, widths / worth, widths).tocsc(),
             (self.gradient * widths / worth)[free].tolist(),
-            self.rows.scaled(factors, widths).compressed(),
+            scaled(self.rows, factors, widths).tocsc(),
             (self.bounds * factors)[used].tolist(),
             [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(int(used.sum()) - equalities)],
             gap=gap,

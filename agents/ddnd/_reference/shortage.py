@@ -6,13 +6,13 @@ from math import inf
 
 import numpy as np
 
+from ddnd._model.arrays import Floats
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.devices import InheritedLimit
 from ddnd._model.names import body_of
 from ddnd._model.unit import Curve
-from ddnd._reference.part import Market, Node, Rows, ends
+from ddnd._reference.part import NetworkPart, Node, Rows, ends
 from ddnd._reference.program import Program, Term, scalar
-from ddnd._reference.quadratic import Floats
 
 NOTICEABLE = 1e-7
 """A smaller imbalance, as a share of the energy scale, is within the solver's accuracy."""
@@ -58,7 +58,7 @@ def explain_islands(rows: Rows, shortage: Shortage, labels: dict[str, str]) -> l
     return [_imbalance(carrier, shortage.gaps[row], bodies) for (row, carrier), bodies in members.items()]
 
 
-def explain_lines(market: Market, shortage: Shortage) -> list[str]:
+def explain_lines(market: NetworkPart, shortage: Shortage) -> list[str]:
     """A clause for each carrier whose lines are too small. The balances are `market.by_node()`."""
     rows = market.by_node()
     full: dict[int, list[str]] = {}

@@ -10,15 +10,16 @@ from typing import Any
 from ddnd._algorithms.base import Formulation
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.commands import Command, parse_command
-from ddnd._model.devices import Carry
+from ddnd._model.devices import CarriedState
 from ddnd._model.errors import InputError
 from ddnd._model.names import body_of, is_router, router_of
 from ddnd._model.network import Network
-from ddnd._model.result import ByCarrier, PeriodResult, Result, Status
-from ddnd._model.scenario import Line, Scenario
+from ddnd._model.result import ByCarrier, PeriodResult, RunResult, Status
+from ddnd._model.scenario import Scenario
+from ddnd._model.system import Line
 from ddnd._model.unit import Unit
-from ddnd._reference.clearing import Cleared, Wish, clear
-from ddnd._reference.part import Market, ends
+from ddnd._reference.clearing import PartSolution, Preference, clear
+from ddnd._reference.part import NetworkPart, ends
 from ddnd._reference.shortage import explain_limits, join_clauses, name_some
 
 SEVERITY: tuple[Status, ...] = ("converged", "unroutable", "infeasible", "not_converged")
@@ -29,12 +30,12 @@ def solve(
     scenario: Scenario,
     formulation: Formulation,
     commands: Iterable[Mapping[str, Any]] | None = None,
-    near: Result | None = None,
+    near: RunResult | None = None,
     on_period: Callable[[int], None] | None = None,
-) -> Result:
+) -> RunResult:
     """Solve each period in turn, on what is left of the network, up to the first that has no solution.
 
-    `commands` are a run's `Result.commands`. Without them, all the scenario's events apply from the
+    `commands` are a run's `RunResult.commands`. Without them, all the scenario's events apply from the
     first period. Where several answers are optimal, the one nearest to `near` is given; without it,
     the prices are the ones nearest to 0. `on_period` is told each period that has been solved.
     """
@@ -43,13 +44,13 @@ def solve(
         commands = [event.as_json() | {"period": 0} for event in events]
     applied = tuple(map(dict, commands))
     network = Network(scenario)
-    carries: dict[str, Carry] = {}
+    carries: dict[str, CarriedState] = {}
     periods: list[PeriodResult] = []
     for period in range(scenario.periods):
         for command in _commands_of(applied, period):
             network.apply(command)
         units = {
-            agent: device.unit(period, scenario.period_hours, carries.get(agent, Carry()))
+            agent: device.unit(period, scenario.period_hours, carries.get(agent, CarriedState()))
             for agent, device in network.devices.items()
             if agent not in network.dead
         }
@@ -59,7 +60,9 @@ def solve(
             values = outcome.injections.get(agent)
             power, heat, gas = ((values or {}).get(carrier, 0.0) for carrier in CARRIERS)
             injection = None if values is None else (power, heat, gas)
-            carry = carries[agent] = device.carry_on(carries.get(agent, Carry()), injection, scenario.period_hours)
+            carry = carries[agent] = device.state_after(
+                carries.get(agent, CarriedState()), injection, scenario.period_hours
+            )
             if carry.soc is not None and values is not None:
                 outcome.soc[agent] = carry.soc
         periods.append(outcome)
@@ -67,7 +70,7 @@ def solve(
             break
         if on_period:
             on_period(period)
-    return Result(periods[-1].status, tuple(periods), applied)
+    return RunResult(periods[-1].status, tuple(periods), applied)
 
 
 def _commands_of(applied: Sequence[Mapping[str, Any]], period: int) -> Iterator[Command]:
@@ -83,7 +86,7 @@ def _solve_period(
     scenario: Scenario,
     network: Network,
     units: Mapping[str, Unit],
-    carries: Mapping[str, Carry],
+    carries: Mapping[str, CarriedState],
     formulation: Formulation,
     guide: PeriodResult | None,
     period: int,
@@ -98,25 +101,25 @@ def _solve_period(
     for name, line in network.live_lines().items():
         lines[home[router_of(line.source)]][name] = line
 
-    answers: list[Cleared] = []
+    answers: list[PartSolution] = []
     causes: list[str] = []
     for index, part in enumerate(parts):
         bodies = dict.fromkeys(map(body_of, part))
         nodes = tuple((body, carrier) for body in bodies for carrier in carriers[body])
-        market = Market(nodes, {agent: units[agent] for agent in part if agent in units}, lines[index])
+        market = NetworkPart(nodes, {agent: units[agent] for agent in part if agent in units}, lines[index])
         if guide:
             spoken = [node for node in nodes if home[speakers[node[0]]] == index]
             prices = {(body, c): guide.prices.get(body, {}).get(CARRIERS[c], 0.0) for body, c in spoken}
-            wish = Wish(prices, guide)
+            wish = Preference(prices, guide)
         else:
-            wish = Wish(dict.fromkeys(nodes, 0.0))
+            wish = Preference(dict.fromkeys(nodes, 0.0))
         labels = {} if any(map(is_router, part)) else {body_of(part[0]): f"{name_some(part)} (cut off)"}
         answer = clear(market, formulation, wish, labels)
         answers.append(answer)
         if answer.status == "infeasible":
             for agent in market.units:
                 limits = network.devices[agent].inherited_limits(
-                    period, scenario.period_hours, carries.get(agent, Carry())
+                    period, scenario.period_hours, carries.get(agent, CarriedState())
                 )
                 causes += explain_limits(agent, limits, answer.gaps)
 
@@ -143,10 +146,10 @@ def _solve_period(
 
 def _carriers_by_body(network: Network) -> dict[str, list[int]]:
     """The carriers that each body has a price for: those of its devices and lines, in service or not."""
-    carriers: dict[str, set[int]] = {body: set() for body in network.scenario.bodies}
+    carriers: dict[str, set[int]] = {body: set() for body in network.system.bodies}
     for agent, device in network.devices.items():
         carriers[body_of(agent)].update(device.carriers)
-    for line in network.scenario.lines.values():
+    for line in network.system.lines.values():
         for body, carrier in ends(line):
             carriers[body].add(carrier)
     return {body: sorted(found) for body, found in carriers.items()}
@@ -159,7 +162,7 @@ def _sum_exports(injections: ByCarrier, exports: ByCarrier) -> None:
                 totals[carrier] += value
 
 
-def _reason(answers: Sequence[Cleared], status: Status, causes: Sequence[str], when: str) -> str:
+def _reason(answers: Sequence[PartSolution], status: Status, causes: Sequence[str], when: str) -> str:
     if status == "converged":
         return ""
     culprits = [answer for answer in answers if answer.status == status]

@@ -10,13 +10,14 @@ import asyncio
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 
+from ddnd._agent.outbox import Event, Outcome
 from ddnd._algorithms.base import Formulation
-from ddnd._hosting.event_loop import start_module
-from ddnd._hosting.listener import Event, Listener, Outcome
-from ddnd._model.result import PeriodResult, Result
+from ddnd._hosting.listener import Listener
+from ddnd._hosting.processes import start_module
+from ddnd._hosting.run import Run
+from ddnd._model.result import PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
 
 PATIENCE = 15.0
@@ -27,8 +28,9 @@ _AGENTS_PER_SECOND = 1000
 
 
 class Watchdog(Listener):
-    def __init__(self, scenario: Scenario, formulation: Formulation) -> None:
-        self._scenario, self._formulation = scenario, formulation
+    def __init__(self, scenario: Scenario, run: Run) -> None:
+        self._scenario, self._run = scenario, run
+        self._task: asyncio.Task[None] | None = None
         self._period = self._changes = self._round = 0
         self._last_event = max((event.round or 0 for event in scenario.events), default=0)
         self._paused = False
@@ -48,8 +50,15 @@ class Watchdog(Listener):
             if (verb := event["command"]["do"]) in ("pause", "step", "resume"):
                 self._paused = verb != "resume"
 
-    async def guard(self, so_far: Callable[[], Result], stop: Callable[[], None]) -> None:
-        """Call `stop` once the agents' period is known to have no solution. Otherwise this never returns."""
+    def started(self, run: str, broker: str | None) -> None:
+        self._task = asyncio.create_task(self._guard())
+
+    def finished(self, result: RunResult) -> None:
+        if self._task:
+            self._task.cancel()
+
+    async def _guard(self) -> None:
+        """Stop the run once the agents' period is known to have no solution. Otherwise this never returns."""
         clock = asyncio.get_running_loop().time
         head_start = min(len(self._scenario.agents()) / _AGENTS_PER_SECOND, 2 * PATIENCE / 3)
         state, cleared, due = self._state(), None, clock() + PATIENCE - head_start
@@ -60,10 +69,11 @@ class Watchdog(Listener):
             if state is None or state == cleared or clock() < due:
                 continue
             period, cleared = state[0], state
-            answer = await _ask(self._scenario.model_copy(update={"periods": period + 1}), self._formulation, so_far())
+            reached = self._scenario.model_copy(update={"periods": period + 1})
+            answer = await _ask(reached, self._run.config.shared.algorithm.formulation, self._run.result())
             if answer and self._state() == state:
                 self.finding = period, answer
-                stop()
+                self._run.stop()
                 return
 
     def _state(self) -> tuple[int, int] | None:
@@ -73,7 +83,7 @@ class Watchdog(Listener):
         return self._period, self._changes
 
 
-async def _ask(scenario: Scenario, formulation: Formulation, so_far: Result) -> PeriodResult | None:
+async def _ask(scenario: Scenario, formulation: Formulation, so_far: RunResult) -> PeriodResult | None:
     """Why the scenario's last period has no solution. None if it has one, or if the reference cannot tell."""
     child = await start_module(__name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     try:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ddnd._model.result import PeriodResult
 from ddnd._reference.grade import Grade
-from ddnd._reports.report_data import Story, subject_of
+from ddnd._reports.report_data import ReportData, subject_of
 
 MOST_ROWS = 2_000
 _OPEN_ROWS = 30
@@ -29,30 +29,30 @@ th { border-color: #888; } .text { text-align: left; }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def render_page(story: Story, mark: Grade | None, figures: Iterable[tuple[Path, str, str]]) -> str:
+def render_page(data: ReportData, mark: Grade | None, figures: Iterable[tuple[Path, str, str]]) -> str:
     """`figures` are files without their suffix, each with a heading and a caption."""
-    name = escape(story.record.header.settings.run)
+    name = escape(data.record.header.settings.run)
     parts = [
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>{name} · ddnd report</title>\n<style>{_STYLE}</style>\n<h1>{name}</h1>",
-        *(f'<p class="notice">{escape(text)}</p>' for text in _notices(story, mark)),
+        *(f'<p class="notice">{escape(text)}</p>' for text in _notices(data, mark)),
         "<dl>",
-        *(f"<dt>{term}</dt><dd>{escape(text)}</dd>" for term, text in _facts(story, mark)),
+        *(f"<dt>{term}</dt><dd>{escape(text)}</dd>" for term, text in _facts(data, mark)),
         "</dl>",
-        _commands(story),
+        _commands(data),
         *(_figure(*figure) for figure in figures),
         "<h2>Numbers</h2>",
-        _periods(story),
-        *(_last_period(story, story.curves.periods[-1]) if story.curves.periods else ()),
+        _periods(data),
+        *(_last_period(data, data.curves.periods[-1]) if data.curves.periods else ()),
         "</html>\n",
     ]
     return "\n".join(filter(None, parts))
 
 
-def _notices(story: Story, mark: Grade | None) -> Iterator[str]:
-    result = story.record.result
+def _notices(data: ReportData, mark: Grade | None) -> Iterator[str]:
+    result = data.record.result
     if result is None:
         yield "The run is still going, or its process was killed. These are its last samples, not a result."
     elif result.status == "not_converged":
@@ -62,8 +62,8 @@ def _notices(story: Story, mark: Grade | None) -> Iterator[str]:
         yield (mark and mark.reference.periods[-1].reason) or f"The agents found the market {result.status}."
 
 
-def _facts(story: Story, mark: Grade | None) -> Iterator[tuple[str, str]]:
-    header, result, scenario = story.record.header, story.record.result, story.scenario
+def _facts(data: ReportData, mark: Grade | None) -> Iterator[tuple[str, str]]:
+    header, result, scenario = data.record.header, data.record.result, data.scenario
     settings = header.settings
     if result:
         yield "Status", f"{result.status.replace('_', ' ')} after {sum(p.rounds for p in result.periods):,} rounds"
@@ -74,7 +74,7 @@ def _facts(story: Story, mark: Grade | None) -> Iterator[tuple[str, str]]:
         yield "Error", f"{mark.error:.1e} of the largest value of its sort, against the central reference"
     elif mark and not isfinite(mark.error):
         yield "Reference", f"disagrees: {mark.where}"
-    counts = f"bodies {len(scenario.bodies):,}, agents {len(story.network.agents):,}, lines {len(scenario.lines):,}"
+    counts = f"bodies {len(scenario.bodies):,}, agents {len(data.network.agents):,}, lines {len(scenario.lines):,}"
     yield "Scenario", f"{scenario.name}: {counts}, periods {scenario.periods:,}"
     gains = "".join(f", {key} = {value:g}" for key, value in settings.gains.items())
     yield "Algorithm", f"{settings.algorithm}, for the {header.formulation} formulation{gains}"
@@ -91,28 +91,28 @@ def _figure(stem: Path, heading: str, caption: str) -> str:
     return f"<h2>{heading}</h2>\n<figure><figcaption>{caption}</figcaption>{image}</figure>"
 
 
-def _commands(story: Story) -> str:
+def _commands(data: ReportData) -> str:
     shown = ("do", "round", "period", "id", "link", "agent", "line")
     rows = []
-    for number, entry in enumerate(story.record.commands, start=1):
+    for number, entry in enumerate(data.record.commands, start=1):
         rest = {key: value for key, value in entry.items() if key not in shown}
         details = ", ".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in rest.items())
         rows.append((str(number), f"{entry['round']:,}", str(entry["period"]), entry["do"], subject_of(entry), details))
     return _table("Commands", ("mark", "round", "period", "command", "on", "with"), rows, text=(3, 4, 5))
 
 
-def _periods(story: Story) -> str:
-    periods = story.record.result.periods if story.record.result else ()
-    if story.scenario.periods == 1:
+def _periods(data: ReportData) -> str:
+    periods = data.record.result.periods if data.record.result else ()
+    if data.scenario.periods == 1:
         return ""
     costs = _numbers([period.cost if period.status == "converged" else None for period in periods], digits=7)
     rows = [(str(i), period.status, f"{period.rounds:,}", costs[i]) for i, period in enumerate(periods)]
     return _table("Periods", ("period", "status", "rounds", "cost"), rows, text=(1,))
 
 
-def _last_period(story: Story, period: PeriodResult) -> Iterator[str]:
-    units, carriers = story.units, story.carriers
-    when = f" in period {len(story.curves.periods) - 1}" if story.scenario.periods > 1 else ""
+def _last_period(data: ReportData, period: PeriodResult) -> Iterator[str]:
+    units, carriers = data.units, data.carriers
+    when = f" in period {len(data.curves.periods) - 1}" if data.scenario.periods > 1 else ""
     for title, owner, table in (
         (f"Prices{when} ({units.price})", "body", period.prices),
         (f"Exports{when} ({units.power})", "body", period.exports if len(period.exports) > 1 else {}),
@@ -120,7 +120,7 @@ def _last_period(story: Story, period: PeriodResult) -> Iterator[str]:
     ):
         cells = iter(_numbers([values.get(carrier) for values in table.values() for carrier in carriers]))
         yield _table(title, (owner, *carriers), [(name, *(next(cells) for _ in carriers)) for name in table], text=(0,))
-    lines = story.scenario.lines
+    lines = data.scenario.lines
     flows = _numbers([period.flows.get(name) for name in lines])
     rows = [
         (

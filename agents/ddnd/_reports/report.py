@@ -9,7 +9,7 @@ from ddnd._records.record import open_record
 from ddnd._reference.grade import grade
 from ddnd._reports.figures.style import paper_style, require_matplotlib, save_figure
 from ddnd._reports.page import render_page
-from ddnd._reports.report_data import read_story
+from ddnd._reports.report_data import read_report_data
 
 
 def write_report(
@@ -29,7 +29,7 @@ def write_report(
     from ddnd._reports.figures.periods import day_figure
     from ddnd._reports.figures.trading import trading_figure
 
-    story = read_story(record, unit)
+    data = read_report_data(record, unit)
     mark = None
     if (result := record.result) and result.status != "not_converged":
         # A live run may have been stopped before its last period.
@@ -50,13 +50,13 @@ def write_report(
         folder.mkdir(parents=True, exist_ok=True)
         with paper_style():
             for name, draw, heading, caption in plans:
-                if (figure := draw(story)) is not None:
+                if (figure := draw(data)) is not None:
                     if progress:
                         progress(name)
                     save_figure(figure, folder, name)
                     drawn.append((folder / name, heading, caption))
         page = folder / "report.html"
-        page.write_bytes(render_page(story, mark, drawn).encode())
+        page.write_bytes(render_page(data, mark, drawn).encode())
     except OSError as error:
         raise InputError(f"{folder}: cannot write there ({error.strerror}). Name another folder with --out.") from None
     return page

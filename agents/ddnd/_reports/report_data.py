@@ -12,11 +12,11 @@ from ddnd._model.scenario import Scenario
 from ddnd._records.record import EVENTS, Record
 from ddnd._records.trajectories import Trajectories, read_trajectories
 
-MENDING = ("heal", "revive", "restore", "unset", "reset")
+REPAIRS = ("heal", "revive", "restore", "unset", "reset")
 
 
 @dataclass(frozen=True, slots=True)
-class Units:
+class UnitLabels:
     """A scenario's numbers have no unit of their own, so the reader names it."""
 
     power: str = "MW"
@@ -31,12 +31,12 @@ class Units:
 
 
 @dataclass(frozen=True, slots=True)
-class Story:
+class ReportData:
     record: Record
     curves: Trajectories
     network: Network
     """What was left at the end."""
-    units: Units
+    units: UnitLabels
 
     @property
     def scenario(self) -> Scenario:
@@ -53,7 +53,7 @@ class Story:
         return [name for name in CARRIERS if name in used]
 
 
-def read_story(record: Record, unit: str) -> Story:
+def read_report_data(record: Record, unit: str) -> ReportData:
     network = Network(record.scenario)
     for entry in record.commands:
         command = parse_command({key: value for key, value in entry.items() if key != "period"})
@@ -62,7 +62,7 @@ def read_story(record: Record, unit: str) -> Story:
                 network.apply(command)
         except InputError as error:
             raise InputError(f"{record.folder / EVENTS}: a command does not fit the scenario: {error}") from None
-    return Story(record, read_trajectories(record), network, Units(unit))
+    return ReportData(record, read_trajectories(record), network, UnitLabels(unit))
 
 
 def subject_of(command: Mapping[str, Any]) -> str:

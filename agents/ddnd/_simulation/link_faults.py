@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from hashlib import blake2b
 from struct import Struct
 
-from ddnd._transport.frames import Fault, Frame, Order
+from ddnd._transport.frames import Frame, LinkFault, Order
 
 _DRAWS = Struct("<4I")
 
@@ -18,7 +18,7 @@ _DRAWS = Struct("<4I")
 class _FaultyLink:
     """One direction of one link."""
 
-    def __init__(self, fault: Fault, identity: bytes) -> None:
+    def __init__(self, fault: LinkFault, identity: bytes) -> None:
         self.fault = fault
         self._key = blake2b(identity).digest()
         self._on_the_way: dict[int, list[Frame]] = {}
@@ -36,7 +36,7 @@ class _FaultyLink:
         return self._on_the_way.pop(round, [])
 
 
-class LinkLayer:
+class LinkFaults:
     """The links into one agent."""
 
     __slots__ = ("_dropped", "_inbound", "_name", "_seed", "_severed", "faulty")

@@ -38,13 +38,13 @@ class Mailbox:
         if self._waiter and (self.ahead or len(self._now) == len(self.senders)):
             self.wake()
 
-    def excuse(self, sender: str) -> None:
+    def stop_waiting_for(self, sender: str) -> None:
         """Stop waiting for a neighbour whose process has gone."""
         self._absent.add(sender)
         self._now.setdefault(sender, None)
         self.wake()
 
-    def expect(self, sender: str) -> None:
+    def wait_for(self, sender: str) -> None:
         self._absent.discard(sender)
 
     def missing(self) -> list[str]:

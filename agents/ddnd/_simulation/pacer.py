@@ -20,28 +20,30 @@ class Pacer:
     async def wait(self) -> None:
         await self._moved.wait()
 
-    def obey(self, command: Pacing, front: int) -> None:
+    def obey(self, command: Pacing, latest_round: int) -> None:
         """`front` is the round of the agent that is furthest on."""
         if isinstance(command, Pause | Step) and not self.paused:
-            self.paused, self.until = True, front
+            self.paused, self.until = True, latest_round
         if isinstance(command, Step):
-            self.until = max(self.until, front) + command.rounds
+            self.until = max(self.until, latest_round) + command.rounds
         elif isinstance(command, Pace):
             self.rate = command.rounds_per_second
         elif isinstance(command, Resume):
             self.paused = False
         if not self.paused:
-            self.until = front + 1 if self.rate else inf
+            self.until = latest_round + 1 if self.rate else inf
         self.wake()
 
     @property
     def tick(self) -> float:
         return min(max(1.0 / self.rate, _FINEST_TICK), _SLOWEST_TICK) if self.rate else _SLOWEST_TICK
 
-    def elapse(self, seconds: float, front: int) -> None:
+    def elapse(self, seconds: float, latest_round: int) -> None:
         """Time that the agents could not use is not saved up, or they would race after every stall."""
         if self.rate and not self.paused:
-            self.until = min(max(self.until, front) + self.rate * seconds, front + 1 + 2 * self.rate * self.tick)
+            self.until = min(
+                max(self.until, latest_round) + self.rate * seconds, latest_round + 1 + 2 * self.rate * self.tick
+            )
             self.wake()
 
     def wake(self) -> None:

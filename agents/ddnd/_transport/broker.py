@@ -28,15 +28,15 @@ class Broker:
         """Read `mqtt[s]://HOST[:PORT]`, with DDND_CA_FILE, DDND_USERNAME and DDND_PASSWORD from the environment."""
         if "@" in url:
             raise InputError("--broker: keep credentials out of the address. Set DDND_USERNAME and DDND_PASSWORD.")
-        mend = "Write it as mqtt://HOST:PORT or mqtts://HOST:PORT."
+        fix = "Write it as mqtt://HOST:PORT or mqtts://HOST:PORT."
         try:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")
             port = parts.port
             (parts.hostname or "").encode("idna")
         except ValueError as error:
-            raise InputError(f"--broker {url}: {error}. {mend}") from error
+            raise InputError(f"--broker {url}: {error}. {fix}") from error
         if parts.scheme not in _PORTS or not parts.hostname or parts.path.strip("/") or port == 0:
-            raise InputError(f"--broker {url}: this is not a broker's address. {mend}")
+            raise InputError(f"--broker {url}: this is not a broker's address. {fix}")
         ca_file, username, password = (
             os.environ.get(f"DDND_{name}") or None for name in ("CA_FILE", "USERNAME", "PASSWORD")
         )

@@ -24,10 +24,10 @@ _Chance = Annotated[float, Field(ge=0, le=1)]
 _Delay = Annotated[int, Field(ge=0, lt=2**31)]
 
 
-class Tick(NamedTuple):
+class ClockFields(NamedTuple):
     """A frame's `clock`. The last four are rounds, and −1 is never."""
 
-    boot: str
+    process_id: str
     """Tells the sender's process from another with the same agent in it."""
     session: str
     """Tells this run from an earlier one of the same name."""
@@ -40,11 +40,11 @@ class Tick(NamedTuple):
     unroutable: int
 
 
-BOOT, SESSION, PERIOD, MOVED, BUSY, INFEASIBLE, UNROUTABLE = range(len(Tick._fields))
+PROCESS_ID, SESSION, PERIOD, MOVED, BUSY, INFEASIBLE, UNROUTABLE = range(len(ClockFields._fields))
 _Tick = tuple[str, str, _Round, _Round, _Round, _Round, _Round]
 
 
-class Fault(NamedTuple):
+class LinkFault(NamedTuple):
     """What a link does to the messages on it."""
 
     loss: _Chance = 0.0
@@ -66,7 +66,7 @@ class Order(NamedTuple):
     do: Literal["cut", "heal", "degrade", "kill", "revive", "trip", "restore", "set", "unset", "join", "reset"]
     names: tuple[str, ...]
     """A link's two ends, an agent, a line, or a newcomer and then its links."""
-    fault: Fault = Fault()
+    fault: LinkFault = LinkFault()
 
 
 class Search(NamedTuple):

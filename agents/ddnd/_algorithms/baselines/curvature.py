@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from ddnd._algorithms.rounding import round_down, round_to_nearest, round_up
-from ddnd._model.devices import Carry
+from ddnd._model.devices import CarriedState
 from ddnd._model.scenario import Scenario
 from ddnd._model.unit import Unit
 
@@ -13,7 +13,7 @@ _FLATTEST = 0.2
 
 
 @dataclass(frozen=True, slots=True)
-class Bends:
+class Curvatures:
     """Three quantiles of the second derivatives of the devices that can move, each rounded coarsely."""
 
     least: float
@@ -21,14 +21,14 @@ class Bends:
     greatest: float
 
 
-def greatest_bend(unit: Unit) -> float:
+def greatest_curvature(unit: Unit) -> float:
     """A bound on the Hessian's eigenvalues within the limits. Every cost's bend is greatest at one end."""
     ends = unit.curvature(unit.low), unit.curvature(unit.high)
     return max((end[c] for end in ends for c in _movable(unit)), default=0.0) + abs(unit.coupling)
 
 
-def measure_bends(scenario: Scenario, dear_price: float) -> Bends:
-    units = [device.unit(0, scenario.period_hours, Carry()) for device in scenario.devices().values()]
+def measure_curvatures(scenario: Scenario, dear_price: float) -> Curvatures:
+    units = [device.unit(0, scenario.period_hours, CarriedState()) for device in scenario.devices().values()]
     least, middling = [], []
     for unit in units:
         for c in _movable(unit):
@@ -37,8 +37,10 @@ def measure_bends(scenario: Scenario, dear_price: float) -> Bends:
             least.append(min(ends))
             middling.append(max(sum(ends) / 2, _FLATTEST * dear_price / span))
     if not least:
-        return Bends(1.0, 1.0, 1.0)
-    return Bends(round_down(min(least)), round_to_nearest(median(middling)), round_up(max(map(greatest_bend, units))))
+        return Curvatures(1.0, 1.0, 1.0)
+    return Curvatures(
+        round_down(min(least)), round_to_nearest(median(middling)), round_up(max(map(greatest_curvature, units)))
+    )
 
 
 def _movable(unit: Unit) -> list[int]:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 from ddnd._algorithms.base import Gains, LineEnd, Place
-from ddnd._algorithms.baselines.curvature import greatest_bend, measure_bends
+from ddnd._algorithms.baselines.curvature import greatest_curvature, measure_curvatures
 from ddnd._algorithms.ddnd.algorithm import Ddnd
 from ddnd._algorithms.ddnd.gains import DEFAULTS, derive_gains, merge_overrides
 from ddnd._algorithms.newton import NewtonStep
@@ -37,14 +37,14 @@ class Ddgd(Ddnd):
         gains = derive_gains(scenario, chosen)
         dearest_line = round_up(max((line.cost for line in scenario.lines.values()), default=1.0))
         return gains.as_json() | {
-            "device_bend": measure_bends(scenario, gains.dear_price).greatest / descent,
+            "device_bend": measure_curvatures(scenario, gains.dear_price).greatest / descent,
             "line_bend": 2.0 * dearest_line / min(descent, 1.0),
         }
 
     def move(self, place: Place) -> None:
         super().move(place)
         # A command or a later period may bring a device that is stiffer than any at the start.
-        self._bend = max(self.gains["device_bend"], greatest_bend(place.unit) / _LONGEST)
+        self._bend = max(self.gains["device_bend"], greatest_curvature(place.unit) / _LONGEST)
         bowl = Curve((0.0, 0.0, self._bend / 2))
         self._gradient_step = NewtonStep(replace(place.unit, curves=(bowl, bowl, bowl), coupling=0.0))
 

@@ -23,9 +23,9 @@ from numpy.typing import NDArray
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Number, Place, Reading, Triple
-from ddnd._algorithms.baselines.curvature import Bends, greatest_bend, measure_bends
-from ddnd._algorithms.baselines.timestep import choose_step, largest_eigenvalue
+from ddnd._algorithms.base import Algorithm, Gains, LineEnd, MessageNumber, MessageVector, Place, Reading
+from ddnd._algorithms.baselines.curvature import Curvatures, greatest_curvature, measure_curvatures
+from ddnd._algorithms.baselines.timestep import all_links, choose_step
 from ddnd._algorithms.body_tree import BodyTree, Branch
 from ddnd._algorithms.ddnd.gains import derive_gains, merge_overrides
 from ddnd._algorithms.lateness import lateness_after
@@ -34,6 +34,7 @@ from ddnd._algorithms.rounding import round_up
 from ddnd._model.carriers import ZERO
 from ddnd._model.commands import Join
 from ddnd._model.errors import InputError
+from ddnd._model.graph import largest_eigenvalue
 from ddnd._model.scenario import Scenario
 
 _DEFAULTS = {"consensus": 1.6, "integral": 0.7, "descent": 0.45}
@@ -47,9 +48,9 @@ _Array = NDArray[np.float64]
 
 
 class _Message(TypedDict):
-    x: list[Number]
-    z: list[Number]
-    price: Triple
+    x: list[MessageNumber]
+    z: list[MessageNumber]
+    price: MessageVector
     """The body's, on its way down the tree. It is only there to be read."""
     members: list[Annotated[int, Field(ge=0)]]
     """The places in x of the injections in the sender's subtree."""
@@ -75,14 +76,16 @@ class Dnb(Algorithm):
                 f"and the limit is {_MOST_NUMBERS:,}. Use --algorithm nodal, which solves the same problem."
             )
         return {
-            **cls._rates(scenario, overrides, measure_bends(scenario, scales.dear_price), scales.gap),
+            **cls._rates(scenario, overrides, measure_curvatures(scenario, scales.dear_price), scales.gap),
             "participants": participants,
             "lines": list(scenario.lines),
             **{name: getattr(scales, name) for name in ("dear_price", "price_cap", "agents", "gap")},
         }
 
     @classmethod
-    def _rates(cls, scenario: Scenario, overrides: Mapping[str, float], bends: Bends, gap: float) -> dict[str, float]:
+    def _rates(
+        cls, scenario: Scenario, overrides: Mapping[str, float], bends: Curvatures, gap: float
+    ) -> dict[str, float]:
         chosen = merge_overrides(_DEFAULTS, overrides)
         # A cost moves all copies together, against the inertia of every link, and should do so as fast as they agree.
         matched = gap * max(2 * len(scenario.links()), 1) / bends.typical
@@ -107,7 +110,7 @@ class Dnb(Algorithm):
     def move(self, place: Place) -> None:
         self.place = self._tree.place = place
         self._limits = NewtonStep(place.unit)
-        self._bend = greatest_bend(place.unit)
+        self._bend = greatest_curvature(place.unit)
         self._own = [] if self._first is None else [self._first + c for c in place.unit.carriers]
         if self._own:
             self._injection = self._limits.project(self._injection)
@@ -232,10 +235,14 @@ class DnbEuler(Dnb):
     max_rounds = 200_000
 
     @classmethod
-    def _rates(cls, scenario: Scenario, overrides: Mapping[str, float], bends: Bends, gap: float) -> dict[str, float]:
+    def _rates(
+        cls, scenario: Scenario, overrides: Mapping[str, float], bends: Curvatures, gap: float
+    ) -> dict[str, float]:
         varpi = 1.0 / Dnb._rates(scenario, {}, bends, gap)["weight"]
         stiffest = max([bends.greatest, bends.typical, *(round_up(line.cost) for line in scenario.lines.values())])
-        chosen = choose_step(overrides, varpi=varpi, longest=1 / stiffest, eigenvalue=largest_eigenvalue(scenario))
+        chosen = choose_step(
+            overrides, varpi=varpi, longest=1 / stiffest, eigenvalue=largest_eigenvalue(all_links(scenario))
+        )
         return {**chosen, "weight": 1.0, "consensus": chosen["varpi"], "integral": chosen["varpi"] ** 2}
 
     def _pace(self, neighbours: int) -> float:

@@ -18,13 +18,14 @@ from math import nan, sqrt
 from typing import Any
 
 from ddnd._algorithms.base import Gains, LineEnd, Reading
-from ddnd._algorithms.baselines.curvature import Bends, measure_bends
-from ddnd._algorithms.baselines.timestep import choose_step, largest_eigenvalue
+from ddnd._algorithms.baselines.curvature import Curvatures, measure_curvatures
+from ddnd._algorithms.baselines.timestep import all_links, choose_step
 from ddnd._algorithms.ddnd.algorithm import Ddnd
 from ddnd._algorithms.ddnd.gains import derive_gains
 from ddnd._algorithms.lateness import lateness_after
 from ddnd._algorithms.rounding import round_up
 from ddnd._model.carriers import ZERO, Vector
+from ddnd._model.graph import largest_eigenvalue
 from ddnd._model.scenario import Scenario
 
 _FLOOR = 0.1
@@ -39,14 +40,14 @@ class DdndEuler(Ddnd):
     @classmethod
     def tune(cls, scenario: Scenario, overrides: Mapping[str, float]) -> Gains:
         scales = derive_gains(scenario, {})
-        bends = measure_bends(scenario, scales.dear_price)
-        eigenvalue = largest_eigenvalue(scenario)
+        bends = measure_curvatures(scenario, scales.dear_price)
+        eigenvalue = largest_eigenvalue(all_links(scenario))
         varpi, longest = cls._limits(scenario, bends, scales.gap)
         chosen = choose_step(overrides, varpi=varpi, longest=min(longest, 1 / eigenvalue), eigenvalue=eigenvalue)
         return scales.as_json() | chosen | {"floor": _FLOOR * bends.typical}
 
     @classmethod
-    def _limits(cls, scenario: Scenario, bends: Bends, gap: float) -> tuple[float, float]:
+    def _limits(cls, scenario: Scenario, bends: Curvatures, gap: float) -> tuple[float, float]:
         """A good ϖ, and the longest step. A price and a device swing at 1/√H, and a step must resolve that."""
         conductance: dict[tuple[str, str], float] = {}
         for line in scenario.lines.values():
@@ -160,7 +161,7 @@ class DdgdEuler(DdndEuler):
     """DDGD as printed: every Hessian is the identity, in the scenario's own units."""
 
     @classmethod
-    def _limits(cls, scenario: Scenario, bends: Bends, gap: float) -> tuple[float, float]:
+    def _limits(cls, scenario: Scenario, bends: Curvatures, gap: float) -> tuple[float, float]:
         """Prices and devices swing at the rate 1, and the stiffest cost bounds the step."""
         stiffest = max([1.0, bends.greatest, *(round_up(2 * line.cost) for line in scenario.lines.values())])
         return 0.1 / gap, 1 / stiffest

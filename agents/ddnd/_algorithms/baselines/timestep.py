@@ -1,31 +1,21 @@
 """The two gains of the paper's own scaling: Euler's `step`, in simulated seconds, and ϖ, here `varpi`."""
 
 from collections.abc import Mapping
-from math import sqrt
-from random import Random
 
 from ddnd._algorithms.ddnd.gains import merge_overrides
 from ddnd._model.commands import Join
 from ddnd._model.errors import InputError
-from ddnd._model.graph import adjacency
+from ddnd._model.names import Link
 from ddnd._model.scenario import Scenario
 
 _SHARE = 0.8
 """Of the limit on step·ϖ·λmax, which is 1."""
-_PASSES = 100
 
 
-def largest_eigenvalue(scenario: Scenario) -> float:
-    """λmax of the Laplacian of all links that the scenario ever has, by power iteration."""
+def all_links(scenario: Scenario) -> list[Link]:
+    """The scenario's links, and those that its `join` events add."""
     joined = [(event.agent, other) for event in scenario.events if isinstance(event, Join) for other in event.links]
-    neighbours = adjacency([*scenario.links(), *joined])
-    random = Random(0)
-    mode = {name: random.uniform(-1, 1) for name in neighbours}
-    size = 1.0
-    for _ in range(_PASSES if neighbours else 0):
-        mode = {name: sum(mode[name] - mode[other] for other in near) / size for name, near in neighbours.items()}
-        size = sqrt(sum(value * value for value in mode.values()))
-    return size
+    return [*scenario.links(), *joined]
 
 
 def choose_step(overrides: Mapping[str, float], *, varpi: float, longest: float, eigenvalue: float) -> dict[str, float]:

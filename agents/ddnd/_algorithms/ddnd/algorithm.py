@@ -27,7 +27,7 @@ from typing import Annotated, Any, NotRequired
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Place, Reading, Triple
+from ddnd._algorithms.base import Algorithm, Gains, LineEnd, MessageVector, Place, Reading
 from ddnd._algorithms.body_tree import BodyTree, Branch
 from ddnd._algorithms.ddnd.drift import Announcement, Drift, JointLeaps
 from ddnd._algorithms.ddnd.energy_scale import EnergyScale
@@ -40,13 +40,13 @@ from ddnd._model.scenario import Scenario
 _Message = TypedDict(
     "_Message",
     {
-        "y": Triple,
-        "z": Triple,
-        "v": Triple,
-        "w": Triple,
-        "scale": Triple,
+        "y": MessageVector,
+        "z": MessageVector,
+        "v": MessageVector,
+        "w": MessageVector,
+        "scale": MessageVector,
         "tree": Branch,
-        "lambda": NotRequired[Triple],
+        "lambda": NotRequired[MessageVector],
         "leaps": NotRequired[list[Announcement]],
         "late": NotRequired[Annotated[float, Field(ge=0, lt=1e9)]],
     },

@@ -12,10 +12,10 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ddnd._algorithms.base import Number
+from ddnd._algorithms.base import MessageNumber
 from ddnd._model.carriers import ZERO, Vector
 
-Announcement = tuple[Annotated[int, Field(ge=0, le=2)], Annotated[int, Field(ge=1, lt=2**31)], Number]
+Announcement = tuple[Annotated[int, Field(ge=0, le=2)], Annotated[int, Field(ge=1, lt=2**31)], MessageNumber]
 """A leap that is coming: its carrier, the rounds until it is taken, and its length."""
 
 _WINDOWS = 3

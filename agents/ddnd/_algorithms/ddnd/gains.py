@@ -16,7 +16,7 @@ from typing import Any
 from ddnd._algorithms.rounding import round_to_nearest, round_up
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.commands import Join, Set
-from ddnd._model.devices import Carry, Device
+from ddnd._model.devices import CarriedState, Device
 from ddnd._model.errors import InputError
 from ddnd._model.graph import spectral_gap
 from ddnd._model.names import body_of
@@ -78,7 +78,7 @@ def derive_gains(scenario: Scenario, overrides: Mapping[str, float]) -> DdndGain
     dearest = dear = 0.0
     demands, slopes = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
     for period in range(scenario.periods):  # One set of gains serves all periods, so the steepest market counts.
-        units = [device.unit(period, scenario.period_hours, Carry()) for device in devices]
+        units = [device.unit(period, scenario.period_hours, CarriedState()) for device in devices]
         costs = (cost for unit in units for cost in (*unit.gradient(unit.low), *unit.gradient(unit.high)))
         dearest = max(dearest, *map(abs, costs))
         demand = [sum(max(-unit.low[c], 0.0) for unit in units) for c in range(3)]

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from ddnd._algorithms.base import Algorithm, Gains, Number, Place, Reading
+from ddnd._algorithms.base import Algorithm, Gains, MessageNumber, Place, Reading
 from ddnd._algorithms.body_tree import BodyTree, Branch
 from ddnd._algorithms.newton import NewtonStep
-from ddnd._algorithms.nodal.local_market import Market
+from ddnd._algorithms.nodal.local_market import LocalMarket
 from ddnd._algorithms.nodal.routes import LineRoute, Route
-from ddnd._algorithms.nodal.safeguard import LARGEST, OLDEST, Scales, caution_at
+from ddnd._algorithms.nodal.safeguard import LARGEST, OLDEST, Scales, safeguard_at
 from ddnd._model.carriers import CARRIERS, ZERO, Carrier
 from ddnd._model.errors import InputError
 
@@ -52,7 +52,7 @@ class NodalMessage(TypedDict):
     """The largest of `volumes`."""
     volumes: dict[Carrier, _Size]
     """For each carrier, the largest injection in the island, discounted by its distance and its age."""
-    offers: dict[Carrier, dict[str, tuple[Number, Number, _Slope]]]
+    offers: dict[Carrier, dict[str, tuple[MessageNumber, MessageNumber, _Slope]]]
     """By carrier, then by the name of a line or of the member that the offer is for."""
 
 
@@ -73,7 +73,7 @@ class Nodal(Algorithm):
     def __init__(self, place: Place, gains: Gains) -> None:
         super().__init__(place, gains)
         self._tree = BodyTree(place)
-        self._markets: dict[int, Market] = {}
+        self._markets: dict[int, LocalMarket] = {}
         self._magnitude = 0.0
         self._lines_heard: list[bool] | None = None
         self.move(place)
@@ -89,9 +89,11 @@ class Nodal(Algorithm):
             if carrier not in self._markets:
                 width = unit.high[carrier] - unit.low[carrier]
                 spread = bends[carrier] * width + 0.1 * abs(slopes[carrier])
-                self._markets[carrier] = Market(CARRIERS[carrier], slopes[carrier], width / spread if spread else 0.0)
+                self._markets[carrier] = LocalMarket(
+                    CARRIERS[carrier], slopes[carrier], width / spread if spread else 0.0
+                )
         for end in place.lines:
-            self._markets.setdefault(end.carrier, Market(CARRIERS[end.carrier]))
+            self._markets.setdefault(end.carrier, LocalMarket(CARRIERS[end.carrier]))
         for carrier, market in self._markets.items():
             market.injection, market.size = start[carrier], max(-unit.low[carrier], unit.high[carrier])
             market.least_volume = max(_power_of_ten(_LEAST_VOLUME * market.size), _SMALLEST)
@@ -118,15 +120,15 @@ class Nodal(Algorithm):
         dearest = self._take_bearings(heard, ages)
         cost = self._magnitude if self._magnitude >= _SMALLEST else 1.0
         least_price = max(_LEAST * cost, _SPILLOVER * dearest)
-        caution = caution_at(self._age)
+        safeguard = safeguard_at(self._age)
         for market in self._markets.values():
             market.update_volume(heard)
             scales = Scales(cost, _CAP * cost, max(abs(market.price), least_price), market.volume, self.place.body_size)
-            market.open(heard, scales, caution)
+            market.open(heard, scales, safeguard)
         self._clear()
-        error = max((market.close(caution) / market.volume for market in self._markets.values()), default=0.0)
+        error = max((market.close(safeguard) / market.volume for market in self._markets.values()), default=0.0)
         residual = 1.0 if rerouted else _MARGIN * min(max(error, 0.0), 1.0)
-        self.residual = max(residual, caution.wariness * self.residual)
+        self.residual = max(residual, safeguard.wariness * self.residual)
         short = any(market.conjured > _LEAST * market.volume for market in self._markets.values())
         self.trouble = "infeasible" if short else None
 
@@ -149,7 +151,7 @@ class Nodal(Algorithm):
         if len(markets) < len(CARRIERS):  # a carrier that no member uses costs a body nothing
             for carrier, name in enumerate(CARRIERS):
                 if carrier not in markets and any(name in heard[member]["offers"] for member in members):
-                    markets[carrier], changed = Market(name), True
+                    markets[carrier], changed = LocalMarket(name), True
         if not changed:
             return False
         self._age, self._lines_heard = 0, lines_heard

@@ -14,7 +14,7 @@ from math import inf
 from typing import Any
 
 from ddnd._algorithms.nodal.routes import LineRoute, Offer, Route, rise_within_limits
-from ddnd._algorithms.nodal.safeguard import LARGEST, Caution, Drift, Scales, bounded
+from ddnd._algorithms.nodal.safeguard import LARGEST, Safeguard, Scales, Trend, bounded
 
 _STANDING_CUSHION = 0.05
 _TIED_CUSHION = 0.8
@@ -25,7 +25,7 @@ _FORGETTING = 0.7
 _NO_OFFERS: Mapping[str, Offer] = {}
 
 
-class Market:
+class LocalMarket:
     """A round is `open`, then `quote` and `clear` until the terms hold, then `close`."""
 
     __slots__ = (
@@ -51,7 +51,7 @@ class Market:
         self.conjured = 0.0
         """The energy that comes from nowhere, or goes nowhere, at a price beyond the cap."""
         self._beyond = 0
-        self._drift = Drift()
+        self._drift = Trend()
         self._live: list[Route] = []
         self._lines: list[LineRoute] = []
         self._braced = False
@@ -66,21 +66,21 @@ class Market:
                 volume = theirs
         self.volume = min(max(_FORGETTING * volume, abs(self.injection), self.least_volume), LARGEST)
 
-    def open(self, heard: Mapping[str, Any], scales: Scales, caution: Caution) -> None:
+    def open(self, heard: Mapping[str, Any], scales: Scales, safeguard: Safeguard) -> None:
         """Take in each route's offer."""
         self._scales = scales
         live, lines, wish, conductance = [], [], 0.0, 0.0
         for route in self.routes:
             if offer := heard[route.peer]["offers"].get(self.carrier, _NO_OFFERS).get(route.address):
-                route.hear(offer, self.price, caution.doubt)
+                route.hear(offer, self.price, safeguard.doubt)
                 wish += route.wish
                 conductance += route.conductance
                 live.append(route)
                 if isinstance(route, LineRoute):
                     lines.append(route)
         self._live, self._lines, self._wish, self._conductance, self._braced = live, lines, wish, conductance, False
-        standing = _TIED_CUSHION if self.tied and caution.guarded else _STANDING_CUSHION
-        self.cushion = max(self.cushion * caution.fade, standing * self.response, scales.flattest)
+        standing = _TIED_CUSHION if self.tied and safeguard.guarded else _STANDING_CUSHION
+        self.cushion = max(self.cushion * safeguard.fade, standing * self.response, scales.flattest)
 
     def quote(self) -> tuple[float, float, float]:
         """The last injection, a price and a stiffness. The next injection u earns price − stiffness·u at the margin."""
@@ -112,7 +112,7 @@ class Market:
             self.cushion, self._braced, holds = bounded(lost), True, False
         return holds
 
-    def close(self, caution: Caution) -> float:
+    def close(self, safeguard: Safeguard) -> float:
         """Make the new offers. Returns how far this market is from rest, as an energy."""
         rise, scales = self._rise, self._scales
         price = self.price = bounded(self.price + rise)
@@ -140,7 +140,7 @@ class Market:
                 route.invite(price, total, scales)
         self.offers = {route.key: route.sent for route in self.routes}
         if self._lines:
-            self._retune(scales, caution)
+            self._retune(scales, safeguard)
         return astray
 
     def _outside(self, scales: Scales) -> tuple[float, float]:
@@ -170,7 +170,7 @@ class Market:
             rise = self._rise = rise_within_limits(lines, sum(link.wish for link in links), conductance)
         return sum(line.press(rise) for line in lines)
 
-    def _retune(self, scales: Scales, caution: Caution) -> None:
+    def _retune(self, scales: Scales, safeguard: Safeguard) -> None:
         """Keep a loop of cheap lines moving.
 
         Slopes go round such a loop and are counted many times over. Then either the common price creeps, and
@@ -180,18 +180,18 @@ class Market:
         self._drift.note(self._rise)
         cushion = self.cushion
         for line in self._lines:
-            if not (caution.guarded or line.drag):
+            if not (safeguard.guarded or line.drag):
                 continue
             flatter, steeper = sorted((line.sent[2], line.heard[2]))
-            free = caution.guarded and not line.pressed
+            free = safeguard.guarded and not line.pressed
             price_leads = line.drift.speed < flatter * self._drift.speed
             resistance = line.cost + line.drag
             if free and price_leads and self._drift.creeping:
-                resistance = min(max(resistance, 0.5 / steeper) * caution.retune, 1e-3 / scales.flattest)
+                resistance = min(max(resistance, 0.5 / steeper) * safeguard.retune, 1e-3 / scales.flattest)
             elif line.drag:
-                resistance /= caution.retune
+                resistance /= safeguard.retune
             elif free and not price_leads and line.drift.creeping and flatter * line.cost < 0.3:
-                thicker = max(self.cushion, 0.01 * flatter) * caution.retune / caution.fade
+                thicker = max(self.cushion, 0.01 * flatter) * safeguard.retune / safeguard.fade
                 cushion = max(cushion, min(thicker, flatter))
             line.drag = max(resistance - line.cost, 0.0)
         self.cushion = cushion

@@ -8,7 +8,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from math import inf
 
-from ddnd._algorithms.nodal.safeguard import LARGEST, Drift, Scales, bounded
+from ddnd._algorithms.nodal.safeguard import LARGEST, Scales, Trend, bounded
 
 Offer = tuple[float, float, float]
 """A price, the flow that the sender expects from the receiver, and a slope in energy per unit of price."""
@@ -75,7 +75,7 @@ class LineRoute(Route):
         self.cost, self.capacity = cost, capacity
         self.drag = 0.0
         """A further rise of price, for each unit by which the flow changes in a round."""
-        self.drift = Drift()
+        self.drift = Trend()
 
     def hear(self, offer: Offer, own_price: float, doubt: float) -> None:
         self.heard = price, flow, slope = offer

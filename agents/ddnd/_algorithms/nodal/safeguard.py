@@ -22,7 +22,7 @@ _ONE_WAY = 0.8
 
 
 @dataclass(frozen=True, slots=True)
-class Caution:
+class Safeguard:
     """The settings of one round. The defaults are the bold ones."""
 
     guarded: bool = False
@@ -37,13 +37,13 @@ class Caution:
 
 
 @lru_cache(maxsize=256)
-def caution_at(age: int) -> Caution:
+def safeguard_at(age: int) -> Safeguard:
     """The safeguard adapts ever more slowly, which breaks the cycles that its own adapting can cause."""
     if age < BOLD_ROUNDS:
-        return Caution()
+        return Safeguard()
     pace = 1.0 / (1.0 + (age - BOLD_ROUNDS) / _HALF_PACE)
     wariness = 0.9 if age >= _LONG else 0.0
-    return Caution(guarded=True, doubt=0.2, fade=exp(-0.3 * pace), retune=exp(0.15 * pace), wariness=wariness)
+    return Safeguard(guarded=True, doubt=0.2, fade=exp(-0.3 * pace), retune=exp(0.15 * pace), wariness=wariness)
 
 
 class Scales:
@@ -66,7 +66,7 @@ class Scales:
             self.steepest *= _SMALL_BODY / body_size
 
 
-class Drift:
+class Trend:
     """The recent movement of one number."""
 
     __slots__ = ("_net", "speed")

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from ddnd._cli import options
-from ddnd._cli.output.streams import note, say_json
-from ddnd._model.errors import InputError, show
+from ddnd._cli.output.streams import print_json, print_note
+from ddnd._model.errors import InputError, quoted
 
 
 def agent(
@@ -23,13 +23,13 @@ def agent(
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
     max_rounds: options.MaxRounds = None,
-    gain: options.Gains = None,
+    gain: options.GainPairs = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run a part of a scenario, or a body's file from `split`. The parts may start in any order."""
     from ddnd._cli.run_agents import run_part
     from ddnd._cli.scenario_argument import load_any
-    from ddnd._hosting.plan import make_plan
+    from ddnd._hosting.run_config import configure_run
     from ddnd._hosting.settings import Settings
     from ddnd._model.scenario import Scenario
 
@@ -43,25 +43,25 @@ def agent(
         if (only is None) == (share is None):
             raise InputError("say which agents to run, with either --only BODY[/NAME] or --shard I/N.")
         settings = Settings(**chosen)
-        plan = make_plan(source, settings)
+        config = configure_run(source, settings)
     elif share:
         raise InputError(f"--shard: {scenario} holds a single body. Leave the option out, or use --only BODY/NAME.")
     else:
         settings = source.settings(**chosen)
-        plan = source.plan(settings)
-    plan = plan.shard(*share) if share else plan if only is None else plan.only(only)
-    if plan.agents:
-        run_part(plan, settings, wait, as_json)
-    note(f"Shard {shard} is empty: there are fewer bodies than shards, and the other shards run them all.")
+        config = source.config(settings)
+    config = config.shard(*share) if share else config if only is None else config.only(only)
+    if config.agents:
+        run_part(config, settings, wait, as_json)
+    print_note(f"Shard {shard} is empty: there are fewer bodies than shards, and the other shards run them all.")
     if as_json:
-        say_json({"status": "converged", "periods": [], "commands": []})
+        print_json({"status": "converged", "periods": [], "commands": []})
 
 
 def _read_shard(text: str) -> tuple[int, int]:
     """The index from 0, and the number of shards."""
     match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
     if not match or int(match[2]) < 1:
-        raise InputError(f"--shard {show(text)}: write it as I/N, such as 2/5 for the second of five shares.")
+        raise InputError(f"--shard {quoted(text)}: write it as I/N, such as 2/5 for the second of five shares.")
     index, shards = map(int, match.groups())
     if not 1 <= index <= shards:
         raise InputError(f"--shard {text}: shards count from 1. Use 1/{shards} to {shards}/{shards}.")

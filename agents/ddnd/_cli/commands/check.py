@@ -1,7 +1,7 @@
 """`ddnd check`: reads a scenario and says what is in it."""
 
 from ddnd._cli import options
-from ddnd._cli.output.streams import count, say, say_json
+from ddnd._cli.output.streams import counted, print_json, print_result
 
 
 def check(scenario: options.ScenarioName, as_json: options.AsJson = False) -> None:
@@ -19,7 +19,9 @@ def check(scenario: options.ScenarioName, as_json: options.AsJson = False) -> No
     periods = found.periods if isinstance(found, Scenario) else found.run.periods
     counts |= {"lines": len(found.lines), "periods": periods, "events": len(found.events)}
     if as_json:
-        say_json({**names, **counts})
+        print_json({**names, **counts})
     else:
-        words = (count(number, "body" if nouns == "bodies" else nouns[:-1], nouns) for nouns, number in counts.items())
-        say(f"{scenario} is valid: {', '.join(words)}.")
+        words = (
+            counted(number, "body" if nouns == "bodies" else nouns[:-1], nouns) for nouns, number in counts.items()
+        )
+        print_result(f"{scenario} is valid: {', '.join(words)}.")

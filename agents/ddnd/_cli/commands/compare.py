@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from ddnd._cli import options
-from ddnd._model.errors import InputError, show
+from ddnd._model.errors import InputError, quoted
 
 DEFAULT_ALGORITHMS = ("ddnd", "ddgd", "dnb", "nodal", "ddnd-euler", "ddgd-euler")
 _WHICH = (
@@ -46,6 +46,6 @@ def read_algorithms(texts: Iterable[str]) -> list[tuple[str, dict[str, float]]]:
         elif word and listed:
             listed[-1][1].append(word)
         else:
-            raise InputError(f"--algorithm {show(word)}: write a name and then any gains, as in ddnd,consensus=0.5.")
+            raise InputError(f"--algorithm {quoted(word)}: write a name and then any gains, as in ddnd,consensus=0.5.")
     choices = [(name, options.read_gains(pairs)) for name, pairs in listed]
     return [choice for index, choice in enumerate(choices) if choice not in choices[:index]]

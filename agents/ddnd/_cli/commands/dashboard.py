@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ddnd._cli.options import LOCAL_BROKER, BrokerUrl
-from ddnd._cli.output.streams import say
+from ddnd._cli.output.streams import print_result
 
 
 def dashboard(
@@ -24,14 +24,14 @@ def dashboard(
     from contextlib import suppress
 
     from ddnd._cli.signals import stop_on_signal
-    from ddnd._dashboard.server import Options, serve
+    from ddnd._dashboard.server import ServerOptions, serve
     from ddnd._hosting.event_loop import run_blocking
     from ddnd._transport.broker import Broker
 
-    options = Options(run=run, host=host, ports=(port,), read_only=read_only, allowed_hosts=allow_host or ())
+    options = ServerOptions(run=run, host=host, ports=(port,), read_only=read_only, allowed_hosts=allow_host or ())
 
     def announce(url: str) -> None:
-        say(f"Dashboard: {url}")
+        print_result(f"Dashboard: {url}")
 
     async def serve_until_stopped() -> None:
         serving = asyncio.create_task(serve(Broker.parse(broker), options, announce, remind=not sys.stdout.isatty()))

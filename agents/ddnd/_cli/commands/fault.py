@@ -7,18 +7,20 @@ import typer
 from typer import Argument, Context, Option
 
 from ddnd._cli import options
-from ddnd._model.errors import InputError, show
+from ddnd._model.errors import InputError, quoted
 
 fault = typer.Typer(no_args_is_help=True)
 
-Url = Annotated[str | None, Option("--broker", metavar="URL", help=f"Default: {options.LOCAL_BROKER}.")]
-Run = options.FollowedRun
-Json = options.AsJson
-Round = Annotated[int | None, Option("--round", metavar="N", help="Take effect at this round, not at once.")]
-Agent = Annotated[str, Argument(metavar="AGENT", help="As BODY/NAME, such as EB1/chp.")]
-Other = Annotated[str, Argument(metavar="NEIGHBOUR", help="The agent at the link's other end.")]
-Line = Annotated[str, Argument(metavar="LINE", help="A line's name.")]
-Fields = Annotated[list[str], Argument(metavar="FIELD=VALUE...", help="As in a scenario, such as power.must_run=200.")]
+BrokerOption = Annotated[str | None, Option("--broker", metavar="URL", help=f"Default: {options.LOCAL_BROKER}.")]
+RunOption = options.FollowedRun
+JsonOption = options.AsJson
+RoundOption = Annotated[int | None, Option("--round", metavar="N", help="Take effect at this round, not at once.")]
+AgentArgument = Annotated[str, Argument(metavar="AGENT", help="As BODY/NAME, such as EB1/chp.")]
+NeighbourArgument = Annotated[str, Argument(metavar="NEIGHBOUR", help="The agent at the link's other end.")]
+LineArgument = Annotated[str, Argument(metavar="LINE", help="A line's name.")]
+FieldArguments = Annotated[
+    list[str], Argument(metavar="FIELD=VALUE...", help="As in a scenario, such as power.must_run=200.")
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,16 +32,16 @@ class _Target:
     as_json: bool
 
     def send(self, context: Context, **details: Any) -> None:
-        from ddnd._cli import send_command as operator
+        from ddnd._cli import send_command
 
         outer: _Target = context.obj
         url, as_json = self.broker or outer.broker or options.LOCAL_BROKER, self.as_json or outer.as_json
         command = {"do": context.info_name, **options.given(**details)}
-        operator.carry_out(command, url, self.run or outer.run, as_json)
+        send_command.send_command(command, url, self.run or outer.run, as_json)
 
 
 @fault.callback()
-def _fault(context: Context, broker: Url = None, run: Run = None, as_json: Json = False) -> None:
+def _fault(context: Context, broker: BrokerOption = None, run: RunOption = None, as_json: JsonOption = False) -> None:
     """Break, mend or pace a run that is under way."""
     context.obj = _Target(broker, run, as_json)
 
@@ -48,12 +50,12 @@ def _fault(context: Context, broker: Url = None, run: Run = None, as_json: Json 
 @fault.command("cut", help="The link between two agents drops everything, both ways.")
 def _on_link(
     context: Context,
-    agent: Agent,
-    neighbour: Other,
-    round: Round = None,
-    broker: Url = None,
-    run: Run = None,
-    as_json: Json = False,
+    agent: AgentArgument,
+    neighbour: NeighbourArgument,
+    round: RoundOption = None,
+    broker: BrokerOption = None,
+    run: RunOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     _Target(broker, run, as_json).send(context, link=[agent, neighbour], round=round)
 
@@ -61,17 +63,17 @@ def _on_link(
 @fault.command("degrade", help="A link loses, delays or repeats messages.")
 def _degrade(
     context: Context,
-    agent: Agent,
-    neighbour: Other,
+    agent: AgentArgument,
+    neighbour: NeighbourArgument,
     loss: Annotated[float, Option(metavar="P", help="The probability that a message is lost.")] = 0.0,
     delay: Annotated[int, Option(metavar="N", help="Rounds by which every message is late.")] = 0,
     jitter: Annotated[int, Option(metavar="N", help="Further rounds of delay, at most, drawn at random.")] = 0,
     duplicate: Annotated[float, Option(metavar="P", help="The probability that a message arrives twice.")] = 0.0,
     one_way: Annotated[bool, Option("--one-way", help="Only from AGENT to NEIGHBOUR.")] = False,
-    round: Round = None,
-    broker: Url = None,
-    run: Run = None,
-    as_json: Json = False,
+    round: RoundOption = None,
+    broker: BrokerOption = None,
+    run: RunOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     if not (loss or delay or jitter or duplicate):
         raise InputError("say how the link suffers, with --loss, --delay, --jitter or --duplicate. `heal` mends it.")
@@ -83,7 +85,12 @@ def _degrade(
 @fault.command("revive", help="A killed agent comes back, with no memory.")
 @fault.command("kill", help="An agent stops, and its device leaves the grid.")
 def _on_agent(
-    context: Context, agent: Agent, round: Round = None, broker: Url = None, run: Run = None, as_json: Json = False
+    context: Context,
+    agent: AgentArgument,
+    round: RoundOption = None,
+    broker: BrokerOption = None,
+    run: RunOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     _Target(broker, run, as_json).send(context, agent=agent, round=round)
 
@@ -91,7 +98,12 @@ def _on_agent(
 @fault.command("restore", help="A tripped line is in service again.")
 @fault.command("trip", help="A physical line goes out of service.")
 def _on_line(
-    context: Context, line: Line, round: Round = None, broker: Url = None, run: Run = None, as_json: Json = False
+    context: Context,
+    line: LineArgument,
+    round: RoundOption = None,
+    broker: BrokerOption = None,
+    run: RunOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     _Target(broker, run, as_json).send(context, line=line, round=round)
 
@@ -99,12 +111,12 @@ def _on_line(
 @fault.command("set", help="Change a device's fields: set EB1/load power.must_run=200")
 def _set(
     context: Context,
-    agent: Agent,
-    fields: Fields,
-    round: Round = None,
-    broker: Url = None,
-    run: Run = None,
-    as_json: Json = False,
+    agent: AgentArgument,
+    fields: FieldArguments,
+    round: RoundOption = None,
+    broker: BrokerOption = None,
+    run: RunOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     _Target(broker, run, as_json).send(context, agent=agent, values=read_fields(fields), round=round)
 
@@ -112,15 +124,15 @@ def _set(
 @fault.command("join", help="Plug in a participant: join EB1/new kind=fuel carrier=power max=50 a=0.05 b=20")
 def _join(
     context: Context,
-    agent: Agent,
-    fields: Fields,
+    agent: AgentArgument,
+    fields: FieldArguments,
     link: Annotated[
         list[str] | None, Option(metavar="NAME", help="A neighbour in its body. May be repeated. Default: the router.")
     ] = None,
-    round: Round = None,
-    broker: Url = None,
-    run: Run = None,
-    as_json: Json = False,
+    round: RoundOption = None,
+    broker: BrokerOption = None,
+    run: RunOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     _Target(broker, run, as_json).send(
         context, agent=agent, device=read_fields(fields), links=link or None, round=round
@@ -131,7 +143,7 @@ def _join(
 @fault.command("pause", help="Hold the rounds.")
 @fault.command("reset", help="Undo every fault and every set. Participants that joined stay.")
 @fault.command("list", help="Show the faults that stand.")
-def _on_run(context: Context, broker: Url = None, run: Run = None, as_json: Json = False) -> None:
+def _on_run(context: Context, broker: BrokerOption = None, run: RunOption = None, as_json: JsonOption = False) -> None:
     _Target(broker, run, as_json).send(context)
 
 
@@ -139,9 +151,9 @@ def _on_run(context: Context, broker: Url = None, run: Run = None, as_json: Json
 def _step(
     context: Context,
     rounds: Annotated[int, Argument(metavar="[ROUNDS]")] = 1,
-    broker: Url = None,
-    run: Run = None,
-    as_json: Json = False,
+    broker: BrokerOption = None,
+    run: RunOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     _Target(broker, run, as_json).send(context, rounds=rounds)
 
@@ -150,9 +162,9 @@ def _step(
 def _pace(
     context: Context,
     rate: Annotated[float, Argument(metavar="ROUNDS_PER_SECOND")],
-    broker: Url = None,
-    run: Run = None,
-    as_json: Json = False,
+    broker: BrokerOption = None,
+    run: RunOption = None,
+    as_json: JsonOption = False,
 ) -> None:
     _Target(broker, run, as_json).send(context, rounds_per_second=rate)
 
@@ -166,11 +178,11 @@ def read_fields(assignments: list[str]) -> dict[str, Any]:
         path, _, text = map(str.strip, assignment.partition("="))
         *outer, last = keys = path.split(".")
         if not (text and all(keys)):
-            raise InputError(f"{show(assignment)}: write it as FIELD=VALUE, such as max=100 or power.must_run=200.")
+            raise InputError(f"{quoted(assignment)}: write it as FIELD=VALUE, such as max=100 or power.must_run=200.")
         level = fields
         for key in outer:
             level = level.setdefault(key, {}) if isinstance(level, dict) else level
         if not isinstance(level, dict) or last in level:
-            raise InputError(f"{show(path)} is given twice. Remove one.")
+            raise InputError(f"{quoted(path)} is given twice. Remove one.")
         level[last] = parse_document(text, path).data
     return fields

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ddnd._cli import options
-from ddnd._cli.output.streams import count, note, write
+from ddnd._cli.output.streams import counted, print_note, write_output
 
 
 def generate(
@@ -15,13 +15,15 @@ def generate(
     force: options.Force = False,
 ) -> None:
     """Write a random scenario that has a solution."""
-    from ddnd._cli.output.text_table import progress_if_slow
+    from ddnd._cli.output.progress_line import progress_if_slow
     from ddnd._files.scenario_file import dump_scenario
-    from ddnd._model import generated_scenario as generator
+    from ddnd._model import generated_scenario
 
     with progress_if_slow(lambda: f"Generating {bodies:,} bodies"):
-        scenario = generator.generate(bodies, seed)
+        scenario = generated_scenario.generate(bodies, seed)
         text = dump_scenario(scenario)
-    write(text, output, force)
+    write_output(text, output, force)
     if output:
-        note(f"Wrote {output}: {count(len(scenario.agents()), 'agent')}, {count(len(scenario.lines), 'line')}.")
+        print_note(
+            f"Wrote {output}: {counted(len(scenario.agents()), 'agent')}, {counted(len(scenario.lines), 'line')}."
+        )

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ddnd._cli import options
-from ddnd._cli.output.streams import count, note, write
+from ddnd._cli.output.streams import counted, print_note, write_output
 from ddnd._model.errors import InputError
 
 
@@ -26,9 +26,9 @@ def import_(
     scenario, remarks = import_matpower(case, single_body, line_cost)
     if output and output.exists() and output.samefile(case):
         raise InputError(f"{output}: this is the case itself. Name another file, such as {case.stem}.yaml.")
-    write(dump_scenario(scenario), output, force)
+    write_output(dump_scenario(scenario), output, force)
     for remark in remarks:
-        note(f"note: {remark}")
+        print_note(f"note: {remark}")
     if output:
-        size = f"{count(len(scenario.bodies), 'body', 'bodies')}, {count(len(scenario.lines), 'line')}"
-        note(f"Wrote {output}: {size}.")
+        size = f"{counted(len(scenario.bodies), 'body', 'bodies')}, {counted(len(scenario.lines), 'line')}"
+        print_note(f"Wrote {output}: {size}.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ddnd._cli.output.streams import note, say
+from ddnd._cli.output.streams import print_note, print_result
 
 
 def report(
@@ -16,4 +16,4 @@ def report(
     """Draw a recorded run: one HTML page, and each figure as PNG and SVG."""
     from ddnd._reports.report import write_report
 
-    say(str(write_report(record, out, lambda name: note(f"Drawing {name}.png and {name}.svg"), unit)))
+    print_result(str(write_report(record, out, lambda name: print_note(f"Drawing {name}.png and {name}.svg"), unit)))

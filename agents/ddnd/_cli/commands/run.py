@@ -19,7 +19,7 @@ def run(
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
     max_rounds: options.MaxRounds = None,
-    gain: options.Gains = None,
+    gain: options.GainPairs = None,
     workers: Annotated[int | None, Option(metavar="N", help="Processes that share the bodies. Default: 1.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Keep a record of the run in this new folder.")] = None,
     dashboard: Annotated[bool, Option("--dashboard", help="Serve the live map on loopback. Implies --live.")] = False,

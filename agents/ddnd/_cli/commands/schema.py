@@ -2,11 +2,11 @@
 
 import json
 
-from ddnd._cli.output.streams import write
+from ddnd._cli.output.streams import write_output
 
 
 def schema() -> None:
     """Print the JSON Schema of a scenario file."""
     from ddnd._files.schema import json_schema
 
-    write(json.dumps(json_schema(), indent=2) + "\n", None, force=False)
+    write_output(json.dumps(json_schema(), indent=2) + "\n", None, force=False)

@@ -16,15 +16,15 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """Solve a scenario centrally, with no agents, as its events leave it."""
-    from ddnd._cli.output.streams import count
-    from ddnd._cli.output.summary import conclude
-    from ddnd._cli.output.text_table import progress_if_slow
+    from ddnd._cli.output.progress_line import progress_if_slow
+    from ddnd._cli.output.streams import counted
+    from ddnd._cli.output.summary import print_summary
     from ddnd._cli.scenario_argument import load_whole
     from ddnd._reference.assessment import solve_centrally
 
     system = load_whole(scenario)
     start = time.perf_counter()
     solved: list[int] = []
-    with progress_if_slow(lambda: f"Solved {len(solved):,} of {count(system.periods, 'period')}"):
+    with progress_if_slow(lambda: f"Solved {len(solved):,} of {counted(system.periods, 'period')}"):
         answer = solve_centrally(system, formulation, solved.append)
-    raise Exit(conclude(answer, system, as_json, time.perf_counter() - start))
+    raise Exit(print_summary(answer, system, as_json, time.perf_counter() - start))

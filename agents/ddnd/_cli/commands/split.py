@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from ddnd._cli import options
-from ddnd._cli.output.streams import count, say
+from ddnd._cli.output.streams import counted, print_result
 
 
 def split(
@@ -21,7 +21,7 @@ def split(
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
     max_rounds: options.MaxRounds = None,
-    gain: options.Gains = None,
+    gain: options.GainPairs = None,
 ) -> None:
     """Write a file for each body with only its own devices, and Mosquitto's accounts and access rules."""
     from ddnd._cli.scenario_argument import load_whole
@@ -39,10 +39,12 @@ def split(
         return f"  (set -a; . {shlex.quote(path)}; ddnd {command} --broker mqtt://127.0.0.1:{port})"
 
     first = next(iter(files.values()))
-    say(f"Split into {count(len(files), 'body', 'bodies')} in {folder}. Give each owner its .yaml and its .env alone.")
-    say("Start the broker:")
-    say(f"  (cd {shlex.quote(str(folder / 'broker'))} && mosquitto -c mosquitto.conf)")
-    say("Start every body, in any order, like this one:")
-    say(with_account(first.with_suffix(".env"), f"agent {shlex.quote(str(first))}"))
-    say("Watch, or give commands with operator.env:")
-    say(with_account(folder / "accounts" / "watcher.env", "watch"))
+    print_result(
+        f"Split into {counted(len(files), 'body', 'bodies')} in {folder}. Give each owner its .yaml and its .env alone."
+    )
+    print_result("Start the broker:")
+    print_result(f"  (cd {shlex.quote(str(folder / 'broker'))} && mosquitto -c mosquitto.conf)")
+    print_result("Start every body, in any order, like this one:")
+    print_result(with_account(first.with_suffix(".env"), f"agent {shlex.quote(str(first))}"))
+    print_result("Watch, or give commands with operator.env:")
+    print_result(with_account(folder / "accounts" / "watcher.env", "watch"))

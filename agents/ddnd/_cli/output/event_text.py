@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from ddnd._cli.output.text_table import Figures
+from ddnd._cli.output.number_format import NumberFormat
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.errors import listing
 from ddnd._model.result import ByCarrier
@@ -88,11 +88,11 @@ def describe_state(
         words.append(f"residual {residual:.1e}")
     for carrier in CARRIERS:
         if values := [by_carrier[carrier] for by_carrier in prices.values() if carrier in by_carrier]:
-            words.append(f"{carrier} {span(values, Figures.for_prices(values, digits=4))}")
+            words.append(f"{carrier} {span(values, NumberFormat.for_prices(values, digits=4))}")
     return "  ".join(words)
 
 
-def span(values: list[float], figures: Figures) -> str:
+def span(values: list[float], figures: NumberFormat) -> str:
     low, high = figures(min(values)), figures(max(values))
     return low if low == high else f"{low} to {high}"
 

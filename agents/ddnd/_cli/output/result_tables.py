@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ddnd._cli.output.event_text import span
-from ddnd._cli.output.streams import count
-from ddnd._cli.output.text_table import Figures, Table
+from ddnd._cli.output.number_format import NumberFormat
+from ddnd._cli.output.streams import counted
+from ddnd._cli.output.text_table import TextTable
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.result import ByCarrier, PeriodResult, Result
+from ddnd._model.result import ByCarrier, PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
 
 _MOST_ROWS = 48
@@ -16,7 +17,7 @@ _FULL = 0.999
 """The share of its capacity at which a line is marked as congested."""
 
 
-def result_tables(result: Result, scenario: Scenario | None) -> Iterator[Table]:
+def result_tables(result: RunResult, scenario: Scenario | None) -> Iterator[TextTable]:
     """The periods that have a solution. Without the scenario, as for a part of a run, lines are known by name."""
     periods = [period for period in result.periods if period.status == "converged"]
     if len(result.periods) > 1:
@@ -25,7 +26,7 @@ def result_tables(result: Result, scenario: Scenario | None) -> Iterator[Table]:
         return
     mean = periods[0] if len(periods) == 1 else _mean(periods)
     over = f", mean of {len(periods)} periods" if len(periods) > 1 else ""
-    energy = Figures(_values(mean.injections))
+    energy = NumberFormat(_values(mean.injections))
     yield _bodies_table(mean, energy, over)
     if mean.injections:
         yield _dispatch_table(mean, scenario, energy, over)
@@ -33,18 +34,18 @@ def result_tables(result: Result, scenario: Scenario | None) -> Iterator[Table]:
         yield _trade_table(periods, mean, scenario, energy, over)
 
 
-def price_table(prices: ByCarrier, most: int = _MOST_ROWS) -> Table:
-    carriers, figures = _carriers(prices), Figures.for_prices(_values(prices))
+def price_table(prices: ByCarrier, most: int = _MOST_ROWS) -> TextTable:
+    carriers, figures = _carriers(prices), NumberFormat.for_prices(_values(prices))
     rows = [[body, *(figures(values.get(carrier)) for carrier in carriers)] for body, values in prices.items()]
-    footnote = f"and {count(len(rows) - most, 'more body', 'more bodies')}" if len(rows) > most else ""
-    return Table("", ["body", *carriers], rows[:most], footnote=footnote)
+    footnote = f"and {counted(len(rows) - most, 'more body', 'more bodies')}" if len(rows) > most else ""
+    return TextTable("", ["body", *carriers], rows[:most], footnote=footnote)
 
 
-def _periods_table(periods: Sequence[PeriodResult]) -> Table:
+def _periods_table(periods: Sequence[PeriodResult]) -> TextTable:
     solved = [period for period in periods if period.status == "converged"]
     carriers = _carriers(*(period.prices for period in solved))
-    price = Figures.for_prices((value for period in solved for value in _values(period.prices)), digits=4)
-    cost = Figures((period.cost or 0.0 for period in solved), digits=7)
+    price = NumberFormat.for_prices((value for period in solved for value in _values(period.prices)), digits=4)
+    cost = NumberFormat((period.cost or 0.0 for period in solved), digits=7)
     rows = []
     for index, period in enumerate(periods):
         cells = [period.status, *[""] * len(carriers)]
@@ -56,11 +57,11 @@ def _periods_table(periods: Sequence[PeriodResult]) -> Table:
     if not any(period.rounds for period in periods):
         for row in header, *rows:
             del row[1]
-    return _shortened(Table("Periods", header, rows), "periods")
+    return _shortened(TextTable("Periods", header, rows), "periods")
 
 
-def _bodies_table(period: PeriodResult, energy: Figures, over: str) -> Table:
-    carriers, price = _carriers(period.prices, period.exports), Figures.for_prices(_values(period.prices))
+def _bodies_table(period: PeriodResult, energy: NumberFormat, over: str) -> TextTable:
+    carriers, price = _carriers(period.prices, period.exports), NumberFormat.for_prices(_values(period.prices))
 
     def row(label: str, prices: Mapping[str, float], exports: Mapping[str, float]) -> list[str]:
         return [label, *(price(prices.get(c)) for c in carriers), *(energy(exports.get(c)) for c in carriers)]
@@ -69,34 +70,37 @@ def _bodies_table(period: PeriodResult, energy: Figures, over: str) -> Table:
     header = ["body", *(f"{carrier}\n{sort}" for sort in ("price", "export") for carrier in carriers)]
     title = f"Prices and net exports{over}"
     if len(rows) <= _MOST_ROWS:
-        return Table(title, header, rows)
+        return TextTable(title, header, rows)
     ranks = {"lowest": 0.0, "lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75, "highest": 1.0}
     spread = [row(name, _ranked(period.prices, at), _ranked(period.exports, at)) for name, at in ranks.items()]
-    return Table(title, [f"of {len(rows):,} bodies", *header[1:]], spread, footnote="--json has every body.")
+    return TextTable(title, [f"of {len(rows):,} bodies", *header[1:]], spread, footnote="--json has every body.")
 
 
-def _dispatch_table(period: PeriodResult, scenario: Scenario | None, energy: Figures, over: str) -> Table:
+def _dispatch_table(period: PeriodResult, scenario: Scenario | None, energy: NumberFormat, over: str) -> TextTable:
     carriers, title = _carriers(period.injections), f"Dispatch{over} (supply +, demand -)"
     if len(period.injections) <= _MOST_ROWS or not scenario:
-        header, charge = ["agent", *carriers, *(["final charge"] if period.soc else [])], Figures(period.soc.values())
+        header, charge = (
+            ["agent", *carriers, *(["final charge"] if period.soc else [])],
+            NumberFormat(period.soc.values()),
+        )
         rows = [
             [agent, *(energy(values.get(c)) for c in carriers), charge(period.soc.get(agent))][: len(header)]
             for agent, values in period.injections.items()
         ]
-        return _shortened(Table(title, header, rows), "agents")
+        return _shortened(TextTable(title, header, rows), "agents")
     devices = scenario.devices()
     kinds: dict[str, list[dict[str, float]]] = defaultdict(list)
     for agent, values in period.injections.items():
         kinds[devices[agent].kind if agent in devices else "joined later"].append(values)
     totals = {kind: _summed(members) for kind, members in kinds.items()}
-    total = Figures(_values(totals))
+    total = NumberFormat(_values(totals))
     rows = [[kind, f"{len(kinds[kind]):,}", *(total(totals[kind].get(c)) for c in carriers)] for kind in kinds]
-    return Table(title, ["kind", "devices", *carriers], rows, footnote="--json has every device.")
+    return TextTable(title, ["kind", "devices", *carriers], rows, footnote="--json has every device.")
 
 
 def _trade_table(
-    periods: Sequence[PeriodResult], mean: PeriodResult, scenario: Scenario, energy: Figures, over: str
-) -> Table:
+    periods: Sequence[PeriodResult], mean: PeriodResult, scenario: Scenario, energy: NumberFormat, over: str
+) -> TextTable:
     names = [name for name in scenario.lines if name in mean.flows]
     footnote = ""
     if len(names) > _MOST_ROWS:
@@ -110,15 +114,15 @@ def _trade_table(
         use = "" if not line.capacity else "full" if peak >= _FULL * line.capacity else f"{peak / line.capacity:.0%}"
         rows.append([line.carrier, seller, buyer, name, energy(abs(flow)), use])
     header = ["carrier", "seller", "buyer", "line", "amount", "peak use" if over else "line use"]
-    return Table(f"Who sells to whom{over}", header, rows, names=4, footnote=footnote)
+    return TextTable(f"Who sells to whom{over}", header, rows, names=4, footnote=footnote)
 
 
-def _shortened(table: Table, nouns: str) -> Table:
+def _shortened(table: TextTable, nouns: str) -> TextTable:
     if len(table.rows) <= _MOST_ROWS:
         return table
     half = _SHORT_ROWS // 2
     rows = [*table.rows[:half], ["..."] * len(table.header), *table.rows[-half:]]
-    return Table(table.title, table.header, rows, table.names, f"--json has all {len(table.rows):,} {nouns}.")
+    return TextTable(table.title, table.header, rows, table.names, f"--json has all {len(table.rows):,} {nouns}.")
 
 
 def _mean(periods: Sequence[PeriodResult]) -> PeriodResult:

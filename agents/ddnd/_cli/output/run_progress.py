@@ -6,12 +6,13 @@ import sys
 import time
 from urllib.parse import urlsplit
 
+from ddnd._agent.outbox import Event, Outcome, Sample
 from ddnd._cli.output.event_text import RepeatFilter, describe_event, describe_state
-from ddnd._cli.output.text_table import Ticker
-from ddnd._hosting.listener import Event, Listener, Outcome, Sample, Sampling
+from ddnd._cli.output.progress_line import ProgressLine
+from ddnd._hosting.listener import Listener, Sampling
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.names import body_of
-from ddnd._model.result import ByCarrier, Result
+from ddnd._model.result import ByCarrier, RunResult
 from ddnd._transport.topics import Topics
 
 _VERDICTS = ("converged", "infeasible", "unroutable", "not_converged")
@@ -21,14 +22,14 @@ _MOST_CHATTER = 8
 """Lines a second. One fault can make hundreds of agents speak."""
 
 
-class Progress(Listener):
+class RunProgress(Listener):
     def __init__(self, periods: int, live: bool, embedded: bool = False, part: bool = False) -> None:
         # A sample costs a fraction of a round. A live run has time to spare, and may be slow.
         self.sampling = Sampling(every=4, growth=0.02, most=16) if live else Sampling(every=8, growth=0.25, most=32)
         self._periods, self._live, self._embedded = periods, live, embedded
         self._part, self._service = part, live and part
         """A service shares a log with the other parts, and so writes only when something happens."""
-        self._ticker = Ticker(sys.stderr)
+        self._progress_line = ProgressLine(sys.stderr)
         self._samples: dict[str, Sample] = {}
         self._repeats = RepeatFilter()
         self._round = 0
@@ -80,11 +81,11 @@ class Progress(Listener):
                 self._show(sample)
         self._samples[sample.agent] = sample
 
-    def finished(self, result: Result) -> None:
-        self._ticker.close()
+    def finished(self, result: RunResult) -> None:
+        self._progress_line.close()
 
     def print(self, line: str) -> None:
-        self._ticker.print(line)
+        self._progress_line.print(line)
 
     def _explain_delay(self, broker: str | None) -> None:
         if not self._samples:
@@ -100,6 +101,6 @@ class Progress(Listener):
         residual = max((sample.residual for sample in samples), default=None)
         line = describe_state(latest.round, latest.period, self._periods, self._status, residual, prices)
         if urgent:
-            self._ticker.print(line)
+            self._progress_line.print(line)
         else:
-            self._ticker.update(line, calm=self._service or self._status != "running")
+            self._progress_line.update(line, calm=self._service or self._status != "running")

@@ -1,10 +1,12 @@
 """What commands write: results on standard output, all else on standard error, and the exit status."""
 
 import json
+import os
 import re
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import TextIO
 
 from ddnd._model.errors import InputError
 
@@ -17,18 +19,18 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
-def say(text: str = "") -> None:
+def print_result(text: str = "") -> None:
     """A line of the result."""
     print(printable(text), flush=True)
 
 
-def note(text: str) -> None:
+def print_note(text: str) -> None:
     """A line about what is going on. A run does not fail because nobody reads these."""
     with suppress(OSError):
         print(printable(text), file=sys.stderr, flush=True)
 
 
-def say_json(data: object) -> None:
+def print_json(data: object) -> None:
     try:
         text = json.dumps(data, allow_nan=False)
     except ValueError:  # A run that diverged. JSON has no word for NaN or infinity.
@@ -36,11 +38,11 @@ def say_json(data: object) -> None:
     print(text, flush=True)
 
 
-def count(number: int, noun: str, plural: str = "") -> str:
+def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def write(text: str, path: Path | None, force: bool) -> None:
+def write_output(text: str, path: Path | None, force: bool) -> None:
     """A file's text, as UTF-8. Without a path it goes to standard output."""
     if path is None:
         sys.stdout.buffer.write(text.encode())
@@ -51,3 +53,7 @@ def write(text: str, path: Path | None, force: bool) -> None:
         raise InputError(f"{path}: the file exists. Choose another name, or add --force to replace it.")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text.encode())
+
+
+def is_terminal(stream: TextIO) -> bool:
+    return stream.isatty() and os.environ.get("TERM") != "dumb"

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from ddnd._cli.output.number_format import NumberFormat
 from ddnd._cli.output.result_tables import result_tables
-from ddnd._cli.output.streams import NO_SOLUTION, count, note, say, say_json
-from ddnd._cli.output.text_table import Figures, show_tables
-from ddnd._model.result import Result
+from ddnd._cli.output.streams import NO_SOLUTION, counted, print_json, print_note, print_result
+from ddnd._cli.output.text_table import show_tables
+from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
 from ddnd._reference.assessment import Assessment, total_cost
 
@@ -17,19 +18,19 @@ _VERDICTS = {
 }
 
 
-def conclude(
+def print_summary(
     answer: Assessment, scenario: Scenario | None, as_json: bool, seconds: float, signal: int | None = None
 ) -> int:
     """Print a result, and return the exit status. `signal` stopped the run; a part of a run has no scenario."""
     result = answer.result
     if as_json:
-        say_json(answer.as_json())
+        print_json(answer.as_json())
     elif tables := list(result_tables(result, scenario)):
         show_tables(tables)
-        say()
+        print_result()
     solved = result.status == "converged"
     for line in _verdict(answer, seconds, signal is not None, whole=scenario is not None):
-        (say if solved and not as_json else note)(line)
+        (print_result if solved and not as_json else print_note)(line)
     if solved:
         return 0
     return 128 + signal if signal and result.status == "not_converged" else NO_SOLUTION
@@ -38,7 +39,7 @@ def conclude(
 def _verdict(answer: Assessment, seconds: float, stopped: bool, whole: bool) -> Iterator[str]:
     result = answer.result
     rounds = sum(period.rounds for period in result.periods)
-    effort = f"{count(rounds, 'round')} and {seconds:.1f} s" if rounds else f"{seconds:.2f} s"
+    effort = f"{counted(rounds, 'round')} and {seconds:.1f} s" if rounds else f"{seconds:.2f} s"
     if result.status != "converged":
         heading = "Stopped before converging" if stopped and result.status == "not_converged" else None
         yield f"{heading or _VERDICTS[result.status]}{_failed_period(result)}, after {effort}."
@@ -50,7 +51,7 @@ def _verdict(answer: Assessment, seconds: float, stopped: bool, whole: bool) -> 
             yield f"For the cause, ask `ddnd solve --formulation {answer.formulation}` about the whole scenario."
         return
     cost = total_cost(result)
-    money = Figures([cost], digits=7)
+    money = NumberFormat([cost], digits=7)
     what = "Total cost" if whole else "Cost of these agents"
     how = "Converged, and was stopped" if stopped else "Converged" if rounds else "Solved centrally"
     yield f"{how} after {effort}. {what}: {money(cost)}"
@@ -65,6 +66,6 @@ def _verdict(answer: Assessment, seconds: float, stopped: bool, whole: bool) -> 
         yield f"The uniform price costs {difference} than the joint optimum, which --algorithm nodal finds."
 
 
-def _failed_period(result: Result) -> str:
+def _failed_period(result: RunResult) -> str:
     index = next((index for index, period in enumerate(result.periods) if period.status != "converged"), 0)
     return f" in period {index}" if index else ""

@@ -15,10 +15,10 @@ import numpy as np
 
 from ddnd._files.matpower.constants import INDEX_FUNCTIONS
 from ddnd._files.matpower.expressions import NAME, evaluate, evaluate_indices
-from ddnd._files.matpower.rows import Row
+from ddnd._files.matpower.rows import CaseRow
 from ddnd._files.matpower.statements import count_lines, read_statements, split_rows
 from ddnd._files.matpower.workspace import STEP, CodeError, Matrix, Workspace, fill, scalar
-from ddnd._model.errors import InputError, show
+from ddnd._model.errors import InputError, quoted
 
 _HEADING = re.compile(r"function\b[\s\[]*(\w*)")
 _HARMLESS = re.compile(r"(?s)end|endfunction|clc|(disp|fprintf|warning)\s*\(.*")
@@ -53,13 +53,13 @@ class CaseFile:
                 # Too much work stops the reading, even if it was for a variable that no table needs.
                 self._workspace.spend(STEP)
 
-    def table(self, field: str) -> list[Row] | None:
+    def table(self, field: str) -> list[CaseRow] | None:
         """A table with all its columns, if the case has it. A number is a table of one cell."""
         name = field if self._is_format_1() else f"{self._struct}.{field}"
         if (matrix := self._workspace.get(name)) is None:
             return None
         rows = zip(self._lines[name], matrix.tolist(), strict=True)
-        return [Row(self.path, line, field, position, cells) for position, (line, cells) in enumerate(rows, 1)]
+        return [CaseRow(self.path, line, field, position, cells) for position, (line, cells) in enumerate(rows, 1)]
 
     def fields(self) -> list[str]:
         """The names of all that the case holds, whether or not it could be evaluated."""
@@ -115,7 +115,7 @@ class CaseFile:
 
     def _assign_cells(self, name: str, indices: str, code: str) -> None:
         if (matrix := self._workspace.get(name)) is None:
-            raise CodeError(f"{show(name)} is not defined as a number or a table above this line")
+            raise CodeError(f"{quoted(name)} is not defined as a number or a table above this line")
         fill(matrix, evaluate_indices(name, matrix, indices, self._workspace), evaluate(code, self._workspace))
 
     def _assign_whole(self, line: int, name: str, code: str) -> None:
@@ -153,7 +153,7 @@ class CaseFile:
         elif len(widths) > 1:
             usual = widths.most_common(1)[0][0]
             index = next(index for index, cells in enumerate(rows) if len(cells) != usual)
-            row = Row(self.path, lines[index], table, index + 1, rows[index])
+            row = CaseRow(self.path, lines[index], table, index + 1, rows[index])
             raise row.error(f"the row has {len(row.cells)} columns, and others {usual}. Make them all alike.")
         return np.array(rows) if rows else np.empty((0, 0)), lines
 
@@ -164,7 +164,7 @@ class CaseFile:
             yield
         except CodeError as reason:
             raise InputError(
-                f"{self.path}, line {line}: the code {show(' '.join(code[:1000].split()))} could change the tables, "
+                f"{self.path}, line {line}: the code {quoted(' '.join(code[:1000].split()))} could change the tables, "
                 f"and cannot be evaluated: {reason}. The importer does only plain arithmetic. Correct the code, or in "
                 "MATLAB or Octave write plain tables with savecase('plain.m', loadcase('CASE')), and import that file."
             ) from None

@@ -9,7 +9,7 @@ from math import pi
 
 from ddnd._files.matpower.workspace import FUNCTIONS, STEP, Cells, CodeError, Matrix, Workspace, scalar
 from ddnd._model import limits
-from ddnd._model.errors import show
+from ddnd._model.errors import quoted
 
 NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
 # In `2.^x` the dot belongs to the operator.
@@ -74,7 +74,7 @@ class _Parser:
             else:
                 indices.append(self.expression(replace(context.nested(), end=count)))
             if len(indices) == 1 and not self._accept(","):
-                raise CodeError(f"{show(name)} needs two indices, its rows and its columns")
+                raise CodeError(f"{quoted(name)} needs two indices, its rows and its columns")
         self.expect(")")
         return self._workspace.select(name, matrix, *indices)
 
@@ -147,11 +147,11 @@ class _Parser:
             return value
         if name == "pi":
             return scalar(pi)
-        raise CodeError(f"{show(name)} is not defined as a number or a table above this line")
+        raise CodeError(f"{quoted(name)} is not defined as a number or a table above this line")
 
     def _call(self, function: str, context: _Context) -> Matrix:
         if function not in FUNCTIONS:
-            raise CodeError(f"{show(function)} is neither a table nor a known function")
+            raise CodeError(f"{quoted(function)} is neither a table nor a known function")
         self.expect("(")
         arguments = [self.expression(context.nested())]
         while self._accept(","):
@@ -184,4 +184,4 @@ class _Parser:
 
     def _unexpected(self) -> CodeError:
         text = self._next["text"]
-        return CodeError(f"plain arithmetic cannot have {show(text)} at that point" if text else "it is incomplete")
+        return CodeError(f"plain arithmetic cannot have {quoted(text)} at that point" if text else "it is incomplete")

@@ -3,18 +3,18 @@
 from itertools import pairwise
 from typing import Any
 
-from ddnd._files.matpower.rows import Row
+from ddnd._files.matpower.rows import CaseRow
 from ddnd._model import limits
 from ddnd._model.devices import Fuel
 from ddnd._model.errors import InputError
-from ddnd._model.validation import checked
+from ddnd._model.validation import validated
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ROUNDING = 1e-4
 """Breakpoints are printed with few digits, so slopes that were equal may fall by this share."""
 
 
-def fuel_units(cost: Row, low: float, high: float) -> list[Fuel]:
+def fuel_units(cost: CaseRow, low: float, high: float) -> list[Fuel]:
     """One unit for a polynomial cost, and one for each segment of a piecewise-linear cost."""
     model, count = cost.whole(1, "MODEL"), cost.whole(4, "NCOST")
     if model not in (_PIECEWISE, _POLYNOMIAL):
@@ -25,12 +25,12 @@ def fuel_units(cost: Row, low: float, high: float) -> list[Fuel]:
     numbers = [cost.number(5 + index, "a cost term") for index in range(width)]
     pieces = [_polynomial(cost, numbers, low, high)] if model == _POLYNOMIAL else _segments(cost, numbers, low, high)
     try:
-        return [checked(Fuel.model_validate, {"carrier": "power", **piece}) for piece in pieces]
+        return [validated(Fuel.model_validate, {"carrier": "power", **piece}) for piece in pieces]
     except InputError as error:
         raise cost.error(f"{error} (The cost is a·P² + b·P + c, and `higher` holds any further terms.)") from None
 
 
-def _polynomial(cost: Row, descending: list[float], low: float, high: float) -> dict[str, Any]:
+def _polynomial(cost: CaseRow, descending: list[float], low: float, high: float) -> dict[str, Any]:
     c, b, a, *higher = [*reversed(descending), 0.0, 0.0, 0.0]
     while higher and not higher[-1]:
         higher.pop()
@@ -39,7 +39,7 @@ def _polynomial(cost: Row, descending: list[float], low: float, high: float) -> 
     return {"min": low, "max": high, "a": a, "b": b, "c": c, "higher": higher}
 
 
-def _segments(cost: Row, numbers: list[float], low: float, high: float) -> list[dict[str, Any]]:
+def _segments(cost: CaseRow, numbers: list[float], low: float, high: float) -> list[dict[str, Any]]:
     """Convex segments fill in order by themselves. As in MATPOWER, the outer two go on to the unit's limits."""
     points = list(dict.fromkeys(zip(numbers[::2], numbers[1::2], strict=True)))
     if len(points) == 1 and low == high == points[0][0]:

@@ -9,15 +9,15 @@ from typing import Any
 
 from ddnd._files.matpower.case_file import CaseFile
 from ddnd._files.matpower.gencost import fuel_units
-from ddnd._files.matpower.rows import Row
+from ddnd._files.matpower.rows import CaseRow
 from ddnd._model import limits
 from ddnd._model.carriers import POWER, ZERO
-from ddnd._model.devices import Carry, Demand, Device, Fuel, Load
+from ddnd._model.devices import CarriedState, Demand, Device, Fuel, Load
 from ddnd._model.errors import InputError
+from ddnd._model.graph import connected_parts
 from ddnd._model.names import ROUTER
-from ddnd._model.network import connected_parts
 from ddnd._model.scenario import Scenario
-from ddnd._model.validation import checked
+from ddnd._model.validation import validated
 
 _TABLES = ("baseMVA", "bus", "gen", "branch", "gencost")
 _ISOLATED = 4
@@ -38,7 +38,7 @@ def import_matpower(
     case = _Case(Path(path))
     network = case.as_one_body() if single_body else case.as_network(line_cost)
     data = {"name": case.path.stem.strip() or None, **network}
-    return checked(Scenario.model_validate, data, lambda _: str(path)), case.notes()
+    return validated(Scenario.model_validate, data, lambda _: str(path)), case.notes()
 
 
 class _Case:
@@ -142,7 +142,7 @@ class _Case:
         split = 0
         for row, cost, bus, low, high in running:
             units = fuel_units(cost, max(low, -reach), min(high, reach))
-            if low == high == 0 and units[0].unit(0, 1.0, Carry()).cost(ZERO) == 0:
+            if low == high == 0 and units[0].unit(0, 1.0, CarriedState()).cost(ZERO) == 0:
                 self._left_out["generators with no capacity"] += 1
                 continue
             split += len(units) > 1
@@ -152,7 +152,7 @@ class _Case:
         if split:
             self._remarks.append(f"Generators with piecewise-linear costs ({split}) became one unit for each segment.")
 
-    def _read_branches(self) -> list[tuple[Row, int, int]]:
+    def _read_branches(self) -> list[tuple[CaseRow, int, int]]:
         branches = []
         for row in self._tables["branch"]:
             source, target = self._bus(row, 1, "F_BUS"), self._bus(row, 2, "T_BUS")
@@ -164,7 +164,7 @@ class _Case:
                 branches.append((row, source, target))
         return branches
 
-    def _bus(self, row: Row, column: int, title: str) -> int:
+    def _bus(self, row: CaseRow, column: int, title: str) -> int:
         if (bus := row.whole(column, title)) not in self._numbers:
             raise row.error(f"{title} is {bus}, and there is no such bus. Add it to the bus table, or correct this.")
         return bus
@@ -193,7 +193,7 @@ class _Case:
         return [float(f"{price * resistance / base:.4g}") for resistance in used]
 
 
-def _complete_tables(file: CaseFile) -> dict[str, list[Row]]:
+def _complete_tables(file: CaseFile) -> dict[str, list[CaseRow]]:
     path = file.path
     tables = {name: rows for name in _TABLES if (rows := file.table(name)) is not None}
     for name in "bus", "gen":
@@ -210,7 +210,7 @@ def _complete_tables(file: CaseFile) -> dict[str, list[Row]]:
     return tables
 
 
-def _rating(branch: Row) -> float | None:
+def _rating(branch: CaseRow) -> float | None:
     if (rating := branch.number(6, "RATE_A", infinite=True)) < 0:
         raise branch.error(f"RATE_A is {rating:g}. Give the limit in MVA, or 0 for none.")
     return rating if 0 < rating < inf else None
@@ -222,7 +222,7 @@ def _body(devices: dict[str, Device], star: bool) -> dict[str, Any]:
 
 def _merit_price(generators: list[Fuel], demand: float) -> float:
     """A rough price: the mid-range marginal cost of the last unit needed, or of the cheapest that costs anything."""
-    units = [generator.unit(0, 1.0, Carry()) for generator in generators]
+    units = [generator.unit(0, 1.0, CarriedState()) for generator in generators]
     offers = sorted(
         (unit.gradient(((unit.low[POWER] + unit.high[POWER]) / 2, 0.0, 0.0))[POWER], unit.high[POWER] - unit.low[POWER])
         for unit in units

@@ -9,7 +9,7 @@ from ddnd._model.errors import InputError
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class CaseRow:
     """A row of a table, whose columns count from 1 as in MATLAB."""
 
     path: Path

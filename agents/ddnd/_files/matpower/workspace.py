@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnd._model.errors import InputError, show
+from ddnd._model.errors import InputError, quoted
 
 Matrix = NDArray[np.float64]
 Cells = tuple[NDArray[np.intp], ...]
@@ -92,7 +92,7 @@ class Workspace:
                 shape = max(_whole(rows), 0), max(_whole(columns), 0)
                 self.spend(prod(shape) + sum(shape))
                 return np.full(shape, float(function == "ones"))
-        raise CodeError(f"{show(function)} cannot take these arguments")
+        raise CodeError(f"{quoted(function)} cannot take these arguments")
 
     def range(self, first: Matrix, step: Matrix, last: Matrix) -> Matrix:
         start, stride, stop = _whole(first), _whole(step), _whole(last)
@@ -114,7 +114,7 @@ class Workspace:
         indices = rows, columns
         for index, count, noun in zip(indices, matrix.shape, ("row", "column"), strict=True):
             if (wrong := index[(index < 1) | (index > count) | (index != np.floor(index))]).size:
-                raise CodeError(f"{show(name)} is {_size(matrix.shape)}, and has no {noun} {wrong[0]:g}")
+                raise CodeError(f"{quoted(name)} is {_size(matrix.shape)}, and has no {noun} {wrong[0]:g}")
         return np.ix_(*(index.ravel(order="F").astype(np.intp) - 1 for index in indices))
 
 

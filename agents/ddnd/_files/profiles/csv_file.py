@@ -11,8 +11,8 @@ from pathlib import Path
 
 from ddnd._files.encoding import read_text
 from ddnd._files.profiles.cells import any_time, fitting_marks
-from ddnd._model.errors import InputError, hint, listing, show
-from ddnd._model.fields import tidy
+from ddnd._model.errors import InputError, hint, listing, quoted
+from ddnd._model.fields import normalised_text
 
 _TOP = 200
 """The rows in which the separator and the header are looked for."""
@@ -22,7 +22,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|[kMG]?Wh?|p\.?u\.?|%")
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class CsvRow:
     number: int
     """The line of the file, counted from 1."""
     cells: tuple[str, ...]
@@ -38,19 +38,19 @@ class Column:
 
     path: Path
     separator: str
-    header: Sequence[Row]
-    rows: Sequence[Row]
+    header: Sequence[CsvRow]
+    rows: Sequence[CsvRow]
     index: int
 
     def titles(self, index: int) -> list[str]:
         """The cells of the header above any column."""
         return [row.cell(index) for row in self.header]
 
-    def error(self, row: Row, message: str, index: int | None = None) -> InputError:
+    def error(self, row: CsvRow, message: str, index: int | None = None) -> InputError:
         """An error at one cell, by default this column's."""
         index = self.index if index is None else index
         title = _title(self.header, index)
-        return InputError(f"{self.path}, row {row.number}, column {show(title) if title else index + 1}: {message}")
+        return InputError(f"{self.path}, row {row.number}, column {quoted(title) if title else index + 1}: {message}")
 
 
 def is_gap(cell: str) -> bool:
@@ -82,7 +82,7 @@ class CsvFile:
         header = _likely_header(top)
         titles = [_title(header, index) for index in range(max(len(row.cells) for row in header))]
         wanted = "/".join(names)
-        raise InputError(f"{self._path} has no column {show(wanted)}. {hint(wanted, filter(None, titles))}")
+        raise InputError(f"{self._path} has no column {quoted(wanted)}. {hint(wanted, filter(None, titles))}")
 
     def _find(self, names: Sequence[str]) -> Column | None:
         names = [_clean(name) for name in names]
@@ -96,7 +96,7 @@ class CsvFile:
         if len(indices) > 1:
             titles = dict.fromkeys(_title(header, index) for index in indices)
             advice = f"Write one of: {listing(titles)}." if len(titles) > 1 else "Rename all but one."
-            raise InputError(f"{self._path}: {len(indices)} columns are called {show('/'.join(names))}. {advice}")
+            raise InputError(f"{self._path}: {len(indices)} columns are called {quoted('/'.join(names))}. {advice}")
         rows = self._rows[header[-1].number :]
         lone = max(len(row.cells) for row in header) == 1
         # With one column, an empty row may be a missing value, unless the whole file is double-spaced.
@@ -126,19 +126,19 @@ class CsvFile:
 def _clean(cell: str) -> str:
     if cell.isascii():
         return " ".join(cell.split())
-    return " ".join(tidy(cell).replace("\u200b", "").split())
+    return " ".join(normalised_text(cell).replace("\u200b", "").split())
 
 
-def _split(text: str, separator: str, most: int | None = None) -> list[Row]:
+def _split(text: str, separator: str, most: int | None = None) -> list[CsvRow]:
     """One row for each line of the file, so that a row's position gives its line."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows: list[Row] = []
+    rows: list[CsvRow] = []
     for record in islice(reader, most):
         cells = [_clean(cell) for cell in record]
         while cells and not cells[-1]:
             cells.pop()
-        rows += [Row(number, ()) for number in range(len(rows) + 1, reader.line_num)]
-        rows.append(Row(reader.line_num, tuple(cells)))
+        rows += [CsvRow(number, ()) for number in range(len(rows) + 1, reader.line_num)]
+        rows.append(CsvRow(reader.line_num, tuple(cells)))
     return rows
 
 
@@ -165,7 +165,7 @@ def _find_separator(text: str) -> str:
     return ";" if '"' not in sample and "," in sample else ","
 
 
-def _count_values(rows: Sequence[Row]) -> int:
+def _count_values(rows: Sequence[CsvRow]) -> int:
     return sum(_is_value(cell) for row in rows if len(row.cells) > 1 for cell in row.cells)
 
 
@@ -173,7 +173,7 @@ def _is_value(cell: str) -> bool:
     return bool(fitting_marks(cell) or any_time(cell))
 
 
-def _is_heading(row: Row, after: Row | None) -> bool:
+def _is_heading(row: CsvRow, after: CsvRow | None) -> bool:
     """When in doubt it is data: a bad value is then reported, where a skipped row would shift the profile."""
     first = row.cells[0]
     if after and any_time(after.cells[0]) and first.replace(" ", "").replace("_", "").isalpha() and not is_gap(first):
@@ -190,7 +190,7 @@ def _is_heading(row: Row, after: Row | None) -> bool:
     return len(filled) > 1 and not any(cell[0].isdigit() for cell in filled)
 
 
-def _without_titles(header: list[Row]) -> list[Row]:
+def _without_titles(header: list[CsvRow]) -> list[CsvRow]:
     """Leave out what stands above the header: single cells, and rows that an empty one sets apart."""
     while len(header) > 1:
         top, below = header[:2]
@@ -202,7 +202,7 @@ def _without_titles(header: list[Row]) -> list[Row]:
     return header
 
 
-def _without_facts(header: list[Row]) -> list[Row]:
+def _without_facts(header: list[CsvRow]) -> list[CsvRow]:
     """Leave out facts such as a station's place. Unlike a row of names, they have numbers and a width of their own."""
     for position in reversed(range(len(header) - 1)):
         row = header[position]
@@ -211,7 +211,7 @@ def _without_facts(header: list[Row]) -> list[Row]:
     return header
 
 
-def _likely_header(top: Sequence[Row]) -> list[Row]:
+def _likely_header(top: Sequence[CsvRow]) -> list[CsvRow]:
     """The rows of words above the longest run of data, for a file in which no name is known."""
     runs = [list(rows) for _, rows in groupby(top, key=lambda row: any(map(_is_value, row.cells)))]
     pairs = [(words, data) for words, data in pairwise(runs) if any(map(_is_value, data[0].cells))]
@@ -220,7 +220,7 @@ def _likely_header(top: Sequence[Row]) -> list[Row]:
     return _without_titles(max(pairs, key=lambda pair: sum(len(row.cells) for row in pair[1]))[0])
 
 
-def _names(header: Sequence[Row], index: int) -> list[str]:
+def _names(header: Sequence[CsvRow], index: int) -> list[str]:
     """The names above a column. In an upper row, a merged cell reaches over the empty ones on its right."""
     names = []
     for row in header:
@@ -229,11 +229,11 @@ def _names(header: Sequence[Row], index: int) -> list[str]:
     return [name for name in names if name]
 
 
-def _title(header: Sequence[Row], index: int) -> str:
+def _title(header: Sequence[CsvRow], index: int) -> str:
     return "/".join(_names(header, index))
 
 
-def _matches(header: Sequence[Row], wanted: Sequence[str], exact: bool) -> list[int]:
+def _matches(header: Sequence[CsvRow], wanted: Sequence[str], exact: bool) -> list[int]:
     spell = str if exact else str.casefold
     width = max(len(row.cells) for row in header)
     return [index for index in range(width) if {*map(spell, wanted)} <= {*map(spell, _names(header, index))}]

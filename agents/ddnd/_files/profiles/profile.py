@@ -9,13 +9,13 @@ from zoneinfo import ZoneInfo
 from pydantic import BeforeValidator, Field, model_validator
 
 from ddnd._files.profiles.cells import MARKS, fitting_marks, read_number
-from ddnd._files.profiles.csv_file import Column, CsvFile, Row, is_gap
+from ddnd._files.profiles.csv_file import Column, CsvFile, CsvRow, is_gap
 from ddnd._files.profiles.row_selection import Request, TimedRows, Window, rows_in_order
 from ddnd._files.profiles.time_columns import TimeColumns
 from ddnd._files.profiles.time_parts import find_parts
 from ddnd._files.profiles.time_zones import zone_name
 from ddnd._model import limits
-from ddnd._model.errors import Misfit, hint, show
+from ddnd._model.errors import FieldError, hint, quoted
 from ddnd._model.fields import Model, Number, Whole, keyword, text
 
 
@@ -27,7 +27,9 @@ def _as_typed(value: object) -> str:
 def _separator(value: object) -> str:
     character = "\t" if keyword(value) in ("tab", r"\t") else str(value)
     if len(character) != 1 or character.isalnum() or character in '"\r\n':
-        raise Misfit(f'{show(value)} cannot separate cells. Give one character in quotes, such as ";", or write `tab`.')
+        raise FieldError(
+            f'{quoted(value)} cannot separate cells. Give one character in quotes, such as ";", or write `tab`.'
+        )
     return character
 
 
@@ -65,9 +67,9 @@ class Profile(Model):
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
         if self.first_row is not None and self.first_time is not None:
-            raise Misfit("`first_row` and `first_time` both say where to start. Remove one.", "first_time")
+            raise FieldError("`first_row` and `first_time` both say where to start. Remove one.", "first_time")
         if self.times and (keys := self.keys_that_need_times()):
-            raise Misfit(f"`{keys[0]}` needs the times that `times: ignore` leaves unread. Remove one.", keys[0])
+            raise FieldError(f"`{keys[0]}` needs the times that `times: ignore` leaves unread. Remove one.", keys[0])
         return self
 
 
@@ -88,13 +90,13 @@ class ProfileReader:
         profile = Profile.model_validate(entries)
         self._values += self._periods
         if self._values > limits.PROFILE_VALUES:
-            raise Misfit(f"the profiles hold over {limits.PROFILE_VALUES:,} values in all. Use fewer periods.")
+            raise FieldError(f"the profiles hold over {limits.PROFILE_VALUES:,} values in all. Use fewer periods.")
         unscaled = profile.model_copy(update={"scale": 1.0})
         if unscaled not in self._columns:
             self._columns[unscaled] = self._read(profile)
         values = [value * profile.scale for value in self._columns[unscaled]]
         if max(map(abs, values)) > limits.NUMBER:
-            raise Misfit(f"the scaled values pass {limits.NUMBER:g}. Reduce `scale`.", "scale")
+            raise FieldError(f"the scaled values pass {limits.NUMBER:g}. Reduce `scale`.", "scale")
         return values
 
     def _read(self, profile: Profile) -> list[float]:
@@ -123,7 +125,7 @@ class ProfileReader:
             return timed_rows.window(request)
         if keys := profile.keys_that_need_times():
             advice = "Use `first_row` instead." if keys[0] == "first_time" else f"Add one, or remove `{keys[0]}`."
-            raise Misfit(f"{column.path} has no column of times. {advice}", keys[0])
+            raise FieldError(f"{column.path} has no column of times. {advice}", keys[0])
         warning = (
             f"{column.path}: no column of times was recognised, so each row in turn is taken as one period. "
             "If that is right, add `times: ignore` to the profile. If not, add a column of times like 2024-01-31 06:00."
@@ -146,14 +148,14 @@ class ProfileReader:
                 if not path.is_file():
                     others = [other.name for other in path.parent.glob("*.[cC][sS][vV]")]
                     advice = hint(path.name, others) if others else "Give its path from the scenario's folder."
-                    raise Misfit(f"there is no file {show(str(path))}. {advice}", "file")
+                    raise FieldError(f"there is no file {quoted(str(path))}. {advice}", "file")
             except OSError as error:
-                raise Misfit(f"{show(file)} cannot be read ({error.strerror}). Check the path.", "file") from None
+                raise FieldError(f"{quoted(file)} cannot be read ({error.strerror}). Check the path.", "file") from None
             self._files[file, separator] = CsvFile(path, separator)
         return self._files[file, separator]
 
 
-def _check_widths(column: Column, rows: Sequence[Row]) -> None:
+def _check_widths(column: Column, rows: Sequence[CsvRow]) -> None:
     """A row that is too long has a separator inside a value, so its cells are in the wrong columns."""
     width = max(len(row.cells) for row in column.header)
     for row in rows:
@@ -161,11 +163,11 @@ def _check_widths(column: Column, rows: Sequence[Row]) -> None:
             raise column.error(
                 row,
                 f"the row has {len(row.cells)} cells and the header {width}. "
-                f"Name every column, and put quotes around values that hold {show(column.separator)}.",
+                f"Name every column, and put quotes around values that hold {quoted(column.separator)}.",
             )
 
 
-def _numbers(column: Column, rows: Sequence[Row], decimal: str | None) -> list[float]:
+def _numbers(column: Column, rows: Sequence[CsvRow], decimal: str | None) -> list[float]:
     mark = decimal or _find_mark(column, rows)
     numbers = []
     for row in rows:
@@ -173,21 +175,21 @@ def _numbers(column: Column, rows: Sequence[Row], decimal: str | None) -> list[f
         if (number := read_number(cell, mark)) is None:
             raise column.error(row, _no_number(row, cell, mark))
         if abs(number) > limits.NUMBER:
-            raise column.error(row, f"{show(cell)} is too large. Keep within {limits.NUMBER:g}.")
+            raise column.error(row, f"{quoted(cell)} is too large. Keep within {limits.NUMBER:g}.")
         numbers.append(number)
     return numbers
 
 
-def _no_number(row: Row, cell: str, mark: str) -> str:
+def _no_number(row: CsvRow, cell: str, mark: str) -> str:
     if is_gap(cell):
-        gap = f"there is a gap ({show(cell)})." if cell else "there is a gap."
+        gap = f"there is a gap ({quoted(cell)})." if cell else "there is a gap."
         return f"{gap} Fill in a number{'' if row.cells else ', or remove the empty row'}."
     if fitting_marks(cell):
-        return f"{show(cell)} does not fit the decimal mark {show(mark)}. Use one mark throughout."
-    return f"{show(cell)} is not a number. Write one like 1250.5, with no unit."
+        return f"{quoted(cell)} does not fit the decimal mark {quoted(mark)}. Use one mark throughout."
+    return f"{quoted(cell)} is not a number. Write one like 1250.5, with no unit."
 
 
-def _find_mark(column: Column, rows: Sequence[Row]) -> str:
+def _find_mark(column: Column, rows: Sequence[CsvRow]) -> str:
     """The decimal mark that these rows show, or failing that the column, or the whole file."""
     for row in rows:
         if len(marks := fitting_marks(row.cell(column.index))) == 1:
@@ -205,7 +207,7 @@ def _find_mark(column: Column, rows: Sequence[Row]) -> str:
     point, comma = _readings(cell)
     raise column.error(
         doubtful,
-        f'{show(cell)} is ambiguous. Add `decimal: "."` if it means {point:g}, or `decimal: ","` for {comma:g}.',
+        f'{quoted(cell)} is ambiguous. Add `decimal: "."` if it means {point:g}, or `decimal: ","` for {comma:g}.',
     )
 
 

@@ -7,10 +7,10 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from ddnd._files.profiles.cells import DAY, HOUR, fitting_marks
-from ddnd._files.profiles.csv_file import Column, Row
+from ddnd._files.profiles.csv_file import Column, CsvRow
 from ddnd._files.profiles.time_columns import TimeColumns
-from ddnd._files.profiles.timeline import Entry, Timeline, read_timelines, usual_step
-from ddnd._model.errors import InputError, Misfit
+from ddnd._files.profiles.timeline import TimedRow, Timeline, read_timelines, usual_step
+from ddnd._model.errors import FieldError, InputError
 
 _SLACK = 1 / 3600
 """One second, in hours. It lets `period_hours: 0.0833` mean five minutes."""
@@ -33,12 +33,12 @@ class Request:
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    rows: Sequence[Row]
+    rows: Sequence[CsvRow]
     rows_per_period: int = 1
     warning: str | None = None
 
 
-def rows_in_order(column: Column, request: Request) -> Sequence[Row]:
+def rows_in_order(column: Column, request: Request) -> Sequence[CsvRow]:
     """One row a period, whatever their times."""
     start = (request.first_row or 1) - 1
     rows = column.rows[start : start + request.periods]
@@ -62,7 +62,7 @@ class TimedRows:
         outcomes = [_first_that_fits(timelines, request) for timelines in self._by_order]
         windows = [outcome for outcome in outcomes if isinstance(outcome, Window)]
         errors = [outcome for outcome in outcomes if isinstance(outcome, InputError)]
-        start_not_found = [error for error in errors if isinstance(error, Misfit)]
+        start_not_found = [error for error in errors if isinstance(error, FieldError)]
         if not windows:
             raise next((error for error in errors if error not in start_not_found), errors[0])
         if start_not_found or windows[0].rows != windows[-1].rows:
@@ -112,7 +112,7 @@ def _window(timeline: Timeline, request: Request) -> Window:
     return _take(timeline, timeline.by_time[start:], request, from_row=None)
 
 
-def _take(timeline: Timeline, entries: Sequence[Entry], request: Request, from_row: Row | None) -> Window:
+def _take(timeline: Timeline, entries: Sequence[TimedRow], request: Request, from_row: CsvRow | None) -> Window:
     """As many of the entries as the periods need. They stand as in the file from `from_row` on, or else are sorted."""
     column = timeline.columns.column
     per_period = _rows_per_period(timeline, entries[0], request) if request.resample else 1
@@ -142,16 +142,16 @@ def _take(timeline: Timeline, entries: Sequence[Entry], request: Request, from_r
     return Window(rows, per_period, str(timeline.columns.error(rows[-1], warning)))
 
 
-def _hours_between(before: Entry, after: Entry) -> float:
+def _hours_between(before: TimedRow, after: TimedRow) -> float:
     return (after.instant - before.instant) / HOUR
 
 
-def _position(timeline: Timeline, entry: Entry) -> int:
+def _position(timeline: Timeline, entry: TimedRow) -> int:
     """Where the first row with this entry's instant stands, in the order of time."""
     return bisect_left(timeline.by_time, entry.instant, key=lambda other: other.instant)
 
 
-def _file_step(timeline: Timeline, first: Entry) -> float | None:
+def _file_step(timeline: Timeline, first: TimedRow) -> float | None:
     """In hours, for the day from this row on, since a market may move from hours to quarters within one file."""
     instants = [entry.instant for entry in timeline.by_time]
     day = instants[_position(timeline, first) : bisect_left(instants, first.instant + DAY)]
@@ -159,7 +159,7 @@ def _file_step(timeline: Timeline, first: Entry) -> float | None:
     return step / HOUR if step else None
 
 
-def _rows_per_period(timeline: Timeline, first: Entry, request: Request) -> int:
+def _rows_per_period(timeline: Timeline, first: TimedRow, request: Request) -> int:
     step = _file_step(timeline, first) or request.hours
     count = round(request.hours / step)
     if count and abs(count * step - request.hours) <= _SLACK:
@@ -173,7 +173,7 @@ def _rows_per_period(timeline: Timeline, first: Entry, request: Request) -> int:
 
 
 def _explain_step(
-    timeline: Timeline, first: Entry, before: Entry, after: Entry, request: Request, per_period: int
+    timeline: Timeline, first: TimedRow, before: TimedRow, after: TimedRow, request: Request, per_period: int
 ) -> str:
     step, expected = _hours_between(before, after), request.hours / per_period
     other = "the row above" if before.row.number + 1 == after.row.number else f"row {before.row.number}"
@@ -204,7 +204,7 @@ def _explain_step(
     return " ".join(sentences)
 
 
-def _doubt(timeline: Timeline, used: Sequence[Entry], request: Request) -> str | None:
+def _doubt(timeline: Timeline, used: Sequence[TimedRow], request: Request) -> str | None:
     """A warning, if the user may have meant other rows than these."""
     if request.first_row is not None:
         return None
@@ -223,7 +223,7 @@ def _doubt(timeline: Timeline, used: Sequence[Entry], request: Request) -> str |
 
 
 def _too_few(
-    column: Column, last: Row, found: int, needed: int, request: Request, ending: str = "the file ends here"
+    column: Column, last: CsvRow, found: int, needed: int, request: Request, ending: str = "the file ends here"
 ) -> InputError:
     advice = f"Add rows{', start earlier' if request.has_start else ''} or lower `periods`."
     return column.error(last, f"{ending}, after {found} of the {needed} rows needed. {advice}")

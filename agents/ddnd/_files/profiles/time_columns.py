@@ -6,10 +6,10 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 
 from ddnd._files.profiles.cells import HOUR, NO_DATE, ORDERS, Time, any_time, read_serial, read_time
-from ddnd._files.profiles.csv_file import Column, Row
+from ddnd._files.profiles.csv_file import Column, CsvRow
 from ddnd._files.profiles.time_parts import LARGEST, is_market_hour, is_named_end, is_named_start, read_count
 from ddnd._files.profiles.time_zones import REPEATED
-from ddnd._model.errors import InputError, show
+from ddnd._model.errors import InputError, quoted
 
 _NO_YEAR = 2000
 """The year given to a date that has none. It has a 29 February."""
@@ -62,17 +62,17 @@ class TimeColumns:
         cells = (row.cell(index) for row in self.column.rows for index in self._parts.values())
         return set(re.findall("[A-Z]+", f"{self._titles} {' '.join(cells).upper()}"))
 
-    def text(self, row: Row) -> str:
+    def text(self, row: CsvRow) -> str:
         return " ".join(row.cell(index) for index in self._shown).strip()
 
-    def error(self, row: Row, message: str) -> InputError:
+    def error(self, row: CsvRow, message: str) -> InputError:
         """An error whose message goes on from the row's time."""
-        return self.column.error(row, f"{show(self.text(row))} {message}", self._shown[0])
+        return self.column.error(row, f"{quoted(self.text(row))} {message}", self._shown[0])
 
-    def _cell(self, row: Row, part: str) -> str:
+    def _cell(self, row: CsvRow, part: str) -> str:
         return row.cell(self._parts[part]) if part in self._parts else ""
 
-    def _date(self, row: Row, order: str) -> Time | None:
+    def _date(self, row: CsvRow, order: str) -> Time | None:
         """The row's date, or its whole time if one cell holds that."""
         if self.is_split:
             year, month, day = (read_count(self._cell(row, part)) or 0 for part in ("year", "month", "day"))
@@ -129,7 +129,7 @@ class TimeColumns:
             for time, count in zip(self._clocks, counts, strict=True)
         ]
 
-    def _with_marks(self, time: Time, row: Row, in_utc: bool) -> Time:
+    def _with_marks(self, time: Time, row: CsvRow, in_utc: bool) -> Time:
         is_flagged = self._cell(row, "flag").casefold() in ("y", "yes", "true", "1")
         mark = REPEATED if is_flagged else time.mark or self._cell(row, "zone").upper()
         is_utc = time.offset is None and (in_utc or mark in ("UTC", "GMT"))

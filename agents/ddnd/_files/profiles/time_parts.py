@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from ddnd._files.profiles.cells import NO_DATE, any_time, read_serial
-from ddnd._files.profiles.csv_file import Column, Row
+from ddnd._files.profiles.csv_file import Column, CsvRow
 from ddnd._files.profiles.time_zones import ZONE_MARKS
 
 LARGEST = {"year": 9999, "month": 12, "day": 31, "hour": 99, "minute": 60, "interval": 12}
@@ -40,7 +40,7 @@ def find_parts(column: Column) -> dict[str, int]:
     sample = [row for row in column.rows[:4] if row.cells]
     found = _candidates(column, sample)
 
-    def distinct(parts: Sequence[str], rows: Sequence[Row]) -> int:
+    def distinct(parts: Sequence[str], rows: Sequence[CsvRow]) -> int:
         return len({tuple(row.cell(found[part]) for part in parts if part in found) for row in rows})
 
     if "stamp" in found:
@@ -80,7 +80,7 @@ def read_count(cell: str) -> int | None:
     return int(number) if number.is_integer() and number <= LARGEST["year"] else None
 
 
-def _candidates(column: Column, sample: Sequence[Row]) -> dict[str, int]:
+def _candidates(column: Column, sample: Sequence[CsvRow]) -> dict[str, int]:
     """The first column for each part, but one of starts comes before one of ends."""
     found: dict[str, int] = {}
     for index in range(max((len(row.cells) for row in sample), default=0)):

@@ -7,7 +7,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from ddnd._files.profiles.cells import HOUR, Time
-from ddnd._model.errors import Misfit, hint, show
+from ddnd._model.errors import FieldError, hint, quoted
 
 REPEATED = "DST"
 """The mark of the second of two hours with the same time, as ERCOT writes it."""
@@ -36,7 +36,7 @@ def zone_name(value: object) -> str:
     if _load(name):
         return name
     if not (names := {known.casefold(): known for known in sorted(available_timezones())}):
-        raise Misfit("this computer has no list of time zones. Install one with: pip install tzdata")
+        raise FieldError("this computer has no list of time zones. Install one with: pip install tzdata")
     if name.casefold() in names:
         return names[name.casefold()]
     by_mark = [zone for summer, (standard, zone) in _SUMMER_TIMES.items() if name.upper() in (summer, standard)]
@@ -45,7 +45,7 @@ def zone_name(value: object) -> str:
     advice = hint(near[0] if near else name, names.values())
     if not advice.endswith("?"):
         advice = "Write an IANA name, such as Europe/Berlin or America/Chicago."
-    raise Misfit(f"{show(value)} is not a time zone. {advice}")
+    raise FieldError(f"{quoted(value)} is not a time zone. {advice}")
 
 
 def implied_zone(marks: Collection[str]) -> ZoneInfo | None:

@@ -10,17 +10,17 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from ddnd._files.profiles.cells import DAY, HOUR, NO_DATE, Time, read_time
-from ddnd._files.profiles.csv_file import Row, is_gap
+from ddnd._files.profiles.csv_file import CsvRow, is_gap
 from ddnd._files.profiles.time_columns import TimeColumns
 from ddnd._files.profiles.time_zones import implied_zone, instants_in_zone, instants_without_zone
 from ddnd._files.profiles.typical_year import in_one_calendar, is_typical_year
-from ddnd._model.errors import InputError, Misfit, show
+from ddnd._model.errors import FieldError, InputError, quoted
 
 
-class Entry(NamedTuple):
+class TimedRow(NamedTuple):
     """A row whose time is known."""
 
-    row: Row
+    row: CsvRow
     start: Time
     """As the file's own clock shows it."""
     instant: datetime
@@ -35,15 +35,15 @@ class Timeline:
     order: str
     zone: ZoneInfo | None
     is_typical_year: bool
-    entries: Sequence[Entry]
+    entries: Sequence[TimedRow]
     """In the order of the file."""
-    unreadable: Sequence[Row]
+    unreadable: Sequence[CsvRow]
     """Rows of data whose time cannot be read."""
-    nonexistent: Sequence[Row]
+    nonexistent: Sequence[CsvRow]
     """Rows of data at a time that the clocks skip."""
 
     @cached_property
-    def by_time(self) -> list[Entry]:
+    def by_time(self) -> list[TimedRow]:
         return sorted(self.entries, key=lambda entry: entry.instant)
 
     @cached_property
@@ -55,7 +55,7 @@ class Timeline:
     def has_offsets(self) -> bool:
         return any(entry.start.offset is not None for entry in self.entries)
 
-    def check_rows(self, first: Row, last: Row) -> None:
+    def check_rows(self, first: CsvRow, last: CsvRow) -> None:
         """Raise if a row of data in this part of the file has no instant."""
         for row in self.unreadable:
             if first.number <= row.number <= last.number:
@@ -65,13 +65,13 @@ class Timeline:
                 advice = "Remove the row, or remove `timezone` if the file's clock never changes."
                 raise self.columns.error(row, f"does not exist in {self.zone}, where the clocks go forward. {advice}")
 
-    def not_a_time(self, row: Row) -> InputError:
+    def not_a_time(self, row: CsvRow) -> InputError:
         return self.columns.error(row, "is not a time. Write it like the others, or as 2024-01-31 06:00.")
 
-    def find(self, first_time: str) -> Entry:
+    def find(self, first_time: str) -> TimedRow:
         """The earliest row that starts at this time."""
         if (wanted := read_time(first_time, self.order)) is None:
-            raise Misfit(f"{show(first_time)} is not a time. Write it as 2024-01-31 06:00.", "first_time")
+            raise FieldError(f"{quoted(first_time)} is not a time. Write it as 2024-01-31 06:00.", "first_time")
         if found := next(self._matches(wanted), None):
             return found
         # Weather is often given at 10:10, 11:10 and so on, and then the hour is enough.
@@ -79,10 +79,12 @@ class Timeline:
         later = wanted._replace(clock=wanted.clock + timedelta(minutes=min(minutes)))
         if len(minutes) == 1 and not wanted.local.minute and (found := next(self._matches(later), None)):
             return found
-        span = f"{show(self._start_text(self.by_time[0]))} to {show(self._start_text(self.by_time[-1]))}"
-        raise Misfit(f"{self.columns.column.path} has no row at {show(first_time)}. Choose from {span}.", "first_time")
+        span = f"{quoted(self._start_text(self.by_time[0]))} to {quoted(self._start_text(self.by_time[-1]))}"
+        raise FieldError(
+            f"{self.columns.column.path} has no row at {quoted(first_time)}. Choose from {span}.", "first_time"
+        )
 
-    def _matches(self, wanted: Time) -> Iterator[Entry]:
+    def _matches(self, wanted: Time) -> Iterator[TimedRow]:
         entries, local, instant = self.by_time, wanted.local, None
         if self.zone:
             (instant,) = instants_in_zone([wanted], self.zone)
@@ -100,7 +102,7 @@ class Timeline:
         else:
             yield from (entry for entry in entries if entry.start.local == local)
 
-    def _start_text(self, entry: Entry) -> str:
+    def _start_text(self, entry: TimedRow) -> str:
         """The time by which `first_time` would name this row."""
         local = entry.start.local
         if self.zone and not self.is_typical_year:
@@ -123,7 +125,7 @@ def read_timelines(columns: TimeColumns, order: str, zone: ZoneInfo | None) -> l
 
     def timeline(instants: Sequence[datetime | None], zone: ZoneInfo | None) -> Timeline:
         timed = list(zip(rows, starts, instants, strict=True))
-        entries = [Entry(row, start, instant) for row, start, instant in timed if instant]
+        entries = [TimedRow(row, start, instant) for row, start, instant in timed if instant]
         # ENTSO-E keeps an empty row for the hour that the clocks skip, and that is no error.
         nonexistent = [row for row, _, instant in timed if not instant and not is_gap(row.cell(column.index))]
         return Timeline(columns, order, zone, typical, entries, unreadable, nonexistent)

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import shortest_path
 
-from ddnd._reference.quadratic import Floats
+from ddnd._model.arrays import Floats
+from ddnd._model.graph import adjacency_matrix
 
 MOST_ON_A_CIRCLE = 7
 _ASPECT = 1.8
@@ -18,12 +20,8 @@ def place_bodies(count: int, pairs: Sequence[tuple[int, int]]) -> Floats:
     angles = 2 * np.pi * np.arange(count) / count - (np.pi / 2 if count == 2 else 0)
     if count <= MOST_ON_A_CIRCLE:
         return np.column_stack([np.sin(angles), np.cos(angles)])
-    hops = np.where(np.eye(count), 0.0, np.inf)
-    for one, other in pairs:
-        hops[one, other] = hops[other, one] = 1
+    hops = shortest_path(adjacency_matrix(count, pairs), unweighted=True)
     edges = np.argwhere(np.triu(hops == 1))
-    for via in range(count):
-        hops = np.minimum(hops, hops[:, [via]] + hops[[via], :])
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     hops **= 0.6  # Long chains curl up, which leaves more room for the meshes.
     random = np.random.default_rng(0)

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
-from ddnd._reference.quadratic import Floats
-from ddnd._reports.figures.style import BLACK, BLUE, COLOURS, DASHES, GREEN, GREY, ORANGE, PURPLE, SKY, literal
+from ddnd._model.arrays import Floats
+from ddnd._reports.figures.style import BLACK, BLUE, COLOURS, DASHES, GREEN, GREY, ORANGE, PURPLE, SKY, plain_label
 
 Style = dict[str, Any]
 
@@ -38,7 +38,7 @@ def carrier_panels(
     panels = dict(zip(carriers, figure.subplots(1, len(carriers), squeeze=False)[0], strict=True))
     for axes, title in zip(panels.values(), titles or carriers, strict=True):
         axes.set_title(title, loc="left")
-        axes.set_ylabel(literal(label))
+        axes.set_ylabel(plain_label(label))
     return panels
 
 
@@ -79,7 +79,9 @@ def draw_named(axes: Axes, x: Floats, series: Mapping[str, Floats], styles: Mapp
 
 
 def named_legend(styles: Mapping[str, Style], count: int) -> list[Artist]:
-    entries: list[Artist] = [Line2D([], [], label=literal(name, LONGEST_NAME), **look) for name, look in styles.items()]
+    entries: list[Artist] = [
+        Line2D([], [], label=plain_label(name, LONGEST_NAME), **look) for name, look in styles.items()
+    ]
     if count > len(styles):
         entries.append(Line2D([], [], color=GREY, linewidth=0.8, label=f"{count - len(styles)} others"))
     return entries

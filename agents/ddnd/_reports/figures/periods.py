@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from ddnd._model.arrays import Floats
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import Carry
+from ddnd._model.devices import CarriedState
 from ddnd._model.result import PeriodResult
-from ddnd._reference.quadratic import Floats
 from ddnd._reports.figures.panels import (
     KINDS,
     MOST_BODIES,
@@ -26,17 +26,17 @@ from ddnd._reports.figures.panels import (
 )
 from ddnd._reports.figures.rounds import command_notes, mark_commands
 from ddnd._reports.figures.style import BLUE, GREEN, PAGE_WIDTH, new_figure
-from ddnd._reports.report_data import Story
+from ddnd._reports.report_data import ReportData
 
 
 class _Day:
     """Each value holds for its whole period, so it is drawn as a step."""
 
-    def __init__(self, story: Story) -> None:
-        self.story = story
+    def __init__(self, data: ReportData) -> None:
+        self.data = data
         # A period with no solution has numbers, but they are no market's.
-        self.periods = [period for period in story.curves.periods if period.status in ("converged", "not_converged")]
-        self.hours = np.repeat(np.arange(len(self.periods) + 1) * story.scenario.period_hours, 2)[1:-1]
+        self.periods = [period for period in data.curves.periods if period.status in ("converged", "not_converged")]
+        self.hours = np.repeat(np.arange(len(self.periods) + 1) * data.scenario.period_hours, 2)[1:-1]
 
     def steps(self, value: Callable[[PeriodResult], float]) -> Floats:
         return np.repeat([value(period) for period in self.periods], 2)
@@ -49,8 +49,8 @@ class _Day:
 
     def panels(self, row: SubFigure, carriers: Sequence[str], label: str, what: str) -> dict[str, Axes]:
         panels = carrier_panels(row, carriers, label, [f"{carrier}: {what}" for carrier in carriers])
-        count, length = len(self.periods), self.story.scenario.period_hours
-        commands = [entry for entry in self.story.record.commands if entry["period"] < count]
+        count, length = len(self.periods), self.data.scenario.period_hours
+        commands = [entry for entry in self.data.record.commands if entry["period"] < count]
         for axes in panels.values():
             axes.set(xlim=(0, self.hours[-1]), xlabel="time (h)")
             axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 3, 6, 10]))
@@ -59,18 +59,18 @@ class _Day:
         return panels
 
 
-def day_figure(story: Story) -> Figure | None:
-    day = _Day(story)
-    if story.scenario.periods == 1 or not day.periods:
+def day_figure(data: ReportData) -> Figure | None:
+    day = _Day(data)
+    if data.scenario.periods == 1 or not day.periods:
         return None
     rows: list[tuple[Callable[[_Day, SubFigure], None], float]] = [(_inputs, 1.9), (_dispatch, 2.1), (_prices, 2.0)]
-    if story.line_carriers:
+    if data.line_carriers:
         rows.append((_flows, 2.6))
     if any(period.soc for period in day.periods):
         rows.append((_charge, 2.6))
-    notes = command_notes(story.record.commands)
+    notes = command_notes(data.record.commands)
     heights = [height for _, height in rows] + [0.14 * len(notes) + 0.06]
-    figure = new_figure(PAGE_WIDTH if len(story.carriers) > 1 else 0.6 * PAGE_WIDTH, sum(heights))
+    figure = new_figure(PAGE_WIDTH if len(data.carriers) > 1 else 0.6 * PAGE_WIDTH, sum(heights))
     *strips, footer = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
     for (draw, _), strip in zip(rows, strips, strict=True):
         draw(day, strip)
@@ -79,17 +79,17 @@ def day_figure(story: Story) -> Figure | None:
 
 
 def _inputs(day: _Day, row: SubFigure) -> None:
-    scenario = day.story.scenario
+    scenario = day.data.scenario
     must_run, least, most = np.zeros((3, len(day.periods), len(CARRIERS)))
     for device in scenario.devices().values():
         for period in range(len(day.periods)) if device.kind in ("load", "renewable") else ():
-            unit = device.unit(period, scenario.period_hours, Carry())
+            unit = device.unit(period, scenario.period_hours, CarriedState())
             if device.kind == "load":
                 must_run[period] -= unit.high
             else:
                 least[period] += unit.low
                 most[period] += unit.high
-    for carrier, axes in day.panels(row, day.story.carriers, f"total ({day.story.units.power})", "forecast").items():
+    for carrier, axes in day.panels(row, day.data.carriers, f"total ({day.data.units.power})", "forecast").items():
         demand, low, high = (np.repeat(table[:, CARRIERS.index(carrier)], 2) for table in (must_run, least, most))
         axes.plot(day.hours, demand, color=BLUE)
         if high.any():
@@ -103,10 +103,8 @@ def _inputs(day: _Day, row: SubFigure) -> None:
 
 def _dispatch(day: _Day, row: SubFigure) -> None:
     """Supply is stacked upwards and consumption downwards, so the two mirror each other."""
-    devices = day.story.network.devices
-    for carrier, axes in day.panels(
-        row, day.story.carriers, f"injection ({day.story.units.power})", "dispatch"
-    ).items():
+    devices = day.data.network.devices
+    for carrier, axes in day.panels(row, day.data.carriers, f"injection ({day.data.units.power})", "dispatch").items():
         outputs = {agent: day.table("injections", agent, carrier, 0.0) for agent in devices}
         for side in np.maximum, np.minimum:
             base = np.zeros(len(day.hours))
@@ -120,10 +118,10 @@ def _dispatch(day: _Day, row: SubFigure) -> None:
 
 
 def _prices(day: _Day, row: SubFigure) -> None:
-    bodies, last = day.story.scenario.bodies, day.periods[-1].prices
+    bodies, last = day.data.scenario.bodies, day.periods[-1].prices
     sizes = {body: max(map(abs, last.get(body, {}).values()), default=0.0) for body in bodies}
     styles = choose_styles(sizes, MOST_BODIES)
-    panels = day.panels(row, day.story.carriers, f"price ({day.story.units.price})", "price")
+    panels = day.panels(row, day.data.carriers, f"price ({day.data.units.price})", "price")
     series = {carrier: {body: day.table("prices", body, carrier, np.nan) for body in bodies} for carrier in panels}
     tables = [np.ma.masked_invalid(list(by_body.values())) for by_body in series.values()]
     if len(bodies) > 1 and all(np.ma.allclose(table, table.mean(axis=0), rtol=1e-3, atol=0) for table in tables):
@@ -138,20 +136,20 @@ def _prices(day: _Day, row: SubFigure) -> None:
 
 
 def _flows(day: _Day, row: SubFigure) -> None:
-    lines = day.story.scenario.lines
-    for carrier, axes in day.panels(row, day.story.line_carriers, f"flow ({day.story.units.power})", "flows").items():
+    lines = day.data.scenario.lines
+    for carrier, axes in day.panels(row, day.data.line_carriers, f"flow ({day.data.units.power})", "flows").items():
         names = [name for name, line in lines.items() if line.carrier == carrier]
         draw_with_legend(axes, day.hours, {name: day.plain("flows", name, 0.0) for name in names})
 
 
 def _charge(day: _Day, row: SubFigure) -> None:
     stores: dict[str, dict[str, Floats]] = {}
-    for agent, device in day.story.network.devices.items():
+    for agent, device in day.data.network.devices.items():
         if device.kind == "storage" and device.soc is not None:
             ends = day.plain("soc", agent, np.nan)
             # The charge moves evenly through a period, from where the last one left it.
             stores.setdefault(device.carrier, {})[agent] = np.concatenate([[device.soc], ends[:-1]])
     carriers = [carrier for carrier in CARRIERS if carrier in stores]
     if carriers:
-        for carrier, axes in day.panels(row, carriers, f"charge ({day.story.units.energy})", "storage").items():
+        for carrier, axes in day.panels(row, carriers, f"charge ({day.data.units.energy})", "storage").items():
             draw_with_legend(axes, day.hours, stores[carrier])

@@ -25,32 +25,32 @@ from ddnd._reports.figures.panels import (
     named_legend,
     size_of,
 )
-from ddnd._reports.figures.style import BLUE, ORANGE, PAGE_WIDTH, literal, new_figure
-from ddnd._reports.report_data import MENDING, Story, subject_of
+from ddnd._reports.figures.style import BLUE, ORANGE, PAGE_WIDTH, new_figure, plain_label
+from ddnd._reports.report_data import REPAIRS, ReportData, subject_of
 
 _MARK = "#444444"
 _MOST_LISTED = 6
 _LINEAR_ROUNDS = 10
 
 
-def prices_figure(story: Story) -> Figure:
-    return _by_body(story, story.curves.prices, f"price ({story.units.price})")
+def prices_figure(data: ReportData) -> Figure:
+    return _by_body(data, data.curves.prices, f"price ({data.units.price})")
 
 
-def exports_figure(story: Story) -> Figure | None:
-    if len(story.scenario.bodies) == 1:
+def exports_figure(data: ReportData) -> Figure | None:
+    if len(data.scenario.bodies) == 1:
         return None
-    return _by_body(story, story.curves.exports, f"export ({story.units.power})")
+    return _by_body(data, data.curves.exports, f"export ({data.units.power})")
 
 
-def dispatch_figure(story: Story) -> Figure:
-    figure, panels = _sheet(story, story.carriers, f"injection ({story.units.power})")
-    curves, devices = story.curves.injections, story.network.devices
+def dispatch_figure(data: ReportData) -> Figure:
+    figure, panels = _sheet(data, data.carriers, f"injection ({data.units.power})")
+    curves, devices = data.curves.injections, data.network.devices
     if len(devices) <= MOST_LINES:
         styles = choose_styles(dict.fromkeys(devices, 0.0), MOST_LINES)
         for carrier, axes in panels.items():
             draw_named(axes, curves.rounds, curves.of_carrier(carrier), styles)
-        return _finish(story, figure, panels.values(), named_legend(styles, len(devices)))
+        return _finish(data, figure, panels.values(), named_legend(styles, len(devices)))
     width = 0.9 if len(devices) <= 40 else 0.55 if len(devices) <= 200 else 0.3
     for carrier, axes in panels.items():
         series = curves.of_carrier(carrier)
@@ -59,25 +59,25 @@ def dispatch_figure(story: Story) -> Figure:
             draw_bundle(axes, curves.rounds, chosen, colour, width)
     present = {device.kind for device in devices.values()}
     entries = [Line2D([], [], color=colour, label=label) for kind, (label, colour) in KINDS.items() if kind in present]
-    return _finish(story, figure, panels.values(), entries)
+    return _finish(data, figure, panels.values(), entries)
 
 
-def flows_figure(story: Story) -> Figure | None:
-    if not story.line_carriers:
+def flows_figure(data: ReportData) -> Figure | None:
+    if not data.line_carriers:
         return None
-    figure, panels = _sheet(story, story.line_carriers, f"flow ({story.units.power})", height=2.9)
+    figure, panels = _sheet(data, data.line_carriers, f"flow ({data.units.power})", height=2.9)
     for carrier, axes in panels.items():
-        series = story.curves.flows.of_carrier(carrier)
-        in_order = {name: series[name] for name in story.scenario.lines if name in series}
-        draw_with_legend(axes, story.curves.flows.rounds, in_order)
-    return _finish(story, figure, panels.values(), [])
+        series = data.curves.flows.of_carrier(carrier)
+        in_order = {name: series[name] for name in data.scenario.lines if name in series}
+        draw_with_legend(axes, data.curves.flows.rounds, in_order)
+    return _finish(data, figure, panels.values(), [])
 
 
-def residual_figure(story: Story) -> Figure | None:
-    curves, tolerance = story.curves.residuals, story.record.header.settings.tolerance
+def residual_figure(data: ReportData) -> Figure | None:
+    curves, tolerance = data.curves.residuals, data.record.header.settings.tolerance
     if not curves.values:
         return None
-    figure, panels = _sheet(story, [""], "residual (relative)")
+    figure, panels = _sheet(data, [""], "residual (relative)")
     axes = panels[""]
     table = np.array(list(curves.values.values()))
     sampled = np.isfinite(table).any(axis=0)
@@ -88,24 +88,26 @@ def residual_figure(story: Story) -> Figure | None:
     axes.axhline(tolerance, color="black", linewidth=0.7, linestyle="-.", label="tolerance")
     axes.set_yscale("log")
     # On linear rounds, exponential convergence is a straight line.
-    return _finish(story, figure, [axes], axes.get_legend_handles_labels()[0], may_log=False)
+    return _finish(data, figure, [axes], axes.get_legend_handles_labels()[0], may_log=False)
 
 
-def _by_body(story: Story, curves: Curves, label: str) -> Figure:
-    bodies = story.scenario.bodies
-    figure, panels = _sheet(story, story.carriers, label, height=2.4 if len(bodies) <= 8 else 2.6)
+def _by_body(data: ReportData, curves: Curves, label: str) -> Figure:
+    bodies = data.scenario.bodies
+    figure, panels = _sheet(data, data.carriers, label, height=2.4 if len(bodies) <= 8 else 2.6)
     sizes = dict.fromkeys(bodies, 0.0)
     for (body, _), values in curves.values.items():
         sizes[body] = max(sizes.get(body, 0.0), size_of(values))
     styles = choose_styles(sizes, MOST_BODIES)
     for carrier, axes in panels.items():
         draw_named(axes, curves.rounds, curves.of_carrier(carrier), styles)
-    return _finish(story, figure, panels.values(), named_legend(styles, len(bodies)))
+    return _finish(data, figure, panels.values(), named_legend(styles, len(bodies)))
 
 
-def _sheet(story: Story, carriers: Sequence[str], label: str, height: float = 2.4) -> tuple[Figure, dict[str, Axes]]:
+def _sheet(
+    data: ReportData, carriers: Sequence[str], label: str, height: float = 2.4
+) -> tuple[Figure, dict[str, Axes]]:
     """A figure, with the numbered commands listed at its foot."""
-    notes = command_notes(story.record.commands)
+    notes = command_notes(data.record.commands)
     foot = 0.14 * len(notes) + 0.06
     figure = new_figure(PAGE_WIDTH if len(carriers) > 1 else PAGE_WIDTH * 0.6, height + foot)
     main, footer = figure.subfigures(2, 1, height_ratios=[height, foot], squeeze=False)[:, 0]
@@ -114,11 +116,11 @@ def _sheet(story: Story, carriers: Sequence[str], label: str, height: float = 2.
 
 
 def _finish(
-    story: Story, figure: Figure, panels: Iterable[Axes], entries: Sequence[Artist], may_log: bool = True
+    data: ReportData, figure: Figure, panels: Iterable[Axes], entries: Sequence[Artist], may_log: bool = True
 ) -> Figure:
-    end, commands = max(story.curves.last_round, 1), story.record.commands
+    end, commands = max(data.curves.last_round, 1), data.record.commands
     # One cold start with early faults or none is mostly a flat tail, which a log scale shortens.
-    cold_start = story.scenario.periods == 1 and all(entry["round"] < end / 5 for entry in commands)
+    cold_start = data.scenario.periods == 1 and all(entry["round"] < end / 5 for entry in commands)
     logarithmic = may_log and cold_start and end > 300
     places = [
         log1p(entry["round"] / _LINEAR_ROUNDS) / log1p(end / _LINEAR_ROUNDS) if logarithmic else entry["round"] / end
@@ -149,7 +151,7 @@ def mark_commands(
     room = (0.05 if len(commands) < 10 else 0.08) * len(axes.figure.axes)
     for index, (command, position) in enumerate(zip(commands, positions, strict=True)):
         axes.axvline(
-            position, color=_MARK, linewidth=0.6, linestyle=":" if command["do"] in MENDING else "--", zorder=1
+            position, color=_MARK, linewidth=0.6, linestyle=":" if command["do"] in REPAIRS else "--", zorder=1
         )
         if groups and places[index] - places[groups[-1][0]] < room:
             groups[-1].append(index)
@@ -166,7 +168,7 @@ def mark_commands(
 def command_notes(commands: Sequence[Mapping[str, Any]]) -> list[str]:
     """What the numbers stand for."""
     notes = [
-        literal(f"{number}: {entry['do']} {subject_of(entry)}", 50) + f", round {entry['round']:,}"
+        plain_label(f"{number}: {entry['do']} {subject_of(entry)}", 50) + f", round {entry['round']:,}"
         for number, entry in enumerate(commands, start=1)
     ]
     if len(notes) > _MOST_LISTED:

@@ -83,7 +83,7 @@ def save_figure(figure: "Figure", folder: Path, name: str) -> None:
     figure.savefig(folder / f"{name}.svg", metadata={"Date": None})
 
 
-def literal(text: str, longest: int | None = None) -> str:
+def plain_label(text: str, longest: int | None = None) -> str:
     """A user's text, so that matplotlib shows it as it is: `$` starts no formula, and `_` hides no legend entry."""
     if longest and len(text) > longest:
         text = f"{text[: longest // 2]}…{text[-((longest - 1) // 2) :]}"

@@ -11,12 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
-from ddnd._model.scenario import Line
-from ddnd._reference.quadratic import Floats
+from ddnd._model.arrays import Floats
+from ddnd._model.system import Line
 from ddnd._reports.figures.body_positions import MOST_ON_A_CIRCLE, place_bodies
 from ddnd._reports.figures.panels import legend_below
-from ddnd._reports.figures.style import BLACK, BLUE, GREY, ORANGE, PAGE_WIDTH, SKY, VERMILION, literal, new_figure
-from ddnd._reports.report_data import Story
+from ddnd._reports.figures.style import BLACK, BLUE, GREY, ORANGE, PAGE_WIDTH, SKY, VERMILION, new_figure, plain_label
+from ddnd._reports.report_data import ReportData
 
 MOST_LABELLED = 30
 MOST_DRAWN = 120
@@ -30,14 +30,14 @@ _QUIET = 1e-3
 """A quantity below this share of the largest injection is drawn as none."""
 
 
-def trading_figure(story: Story) -> Figure | None:
-    if not story.line_carriers or not story.curves.periods:
+def trading_figure(data: ReportData) -> Figure | None:
+    if not data.line_carriers or not data.curves.periods:
         return None
-    bodies, lines = _busiest(story)
+    bodies, lines = _busiest(data)
     index = {body: number for number, body in enumerate(bodies)}
     pairs = [(index[line.source], index[line.target]) for line in lines.values()]
     places = dict(zip(bodies, place_bodies(len(bodies), pairs), strict=True))
-    carriers, small = story.line_carriers, len(bodies) <= MOST_ON_A_CIRCLE
+    carriers, small = data.line_carriers, len(bodies) <= MOST_ON_A_CIRCLE
     if small:
         figure = new_figure(max(PAGE_WIDTH * len(carriers) / 3, 0.6 * PAGE_WIDTH), 2.95)
     else:
@@ -45,13 +45,13 @@ def trading_figure(story: Story) -> Figure | None:
     grid = figure.subplots(*((1, len(carriers)) if small else (len(carriers), 1)), squeeze=False)
     entries: dict[str, Artist] = {}
     for carrier, axes in zip(carriers, grid.flat, strict=True):
-        chart = _Map(story, axes, places, entries)
+        chart = _Map(data, axes, places, entries)
         widest = chart.draw_lines({name: line for name, line in lines.items() if line.carrier == carrier})
         chart.draw_bodies(carrier)
-        whole = len(bodies) == len(story.scenario.bodies)
+        whole = len(bodies) == len(data.scenario.bodies)
         extent = "" if whole else f", the {len(bodies)} bodies at the busiest lines"
         extent += "" if chart.labelled else f", widest arrow {_short(widest)}"
-        axes.set_title(literal(f"{carrier} ({story.units.power}){extent}"), loc="left")
+        axes.set_title(plain_label(f"{carrier} ({data.units.power}){extent}"), loc="left")
         axes.margins(0.17 if small else 0.06, 0.17 if small else 0.09)
         axes.set_aspect("equal", adjustable="datalim")  # A bowed line's number is placed for equal scales.
         axes.set_axis_off()
@@ -60,9 +60,9 @@ def trading_figure(story: Story) -> Figure | None:
 
 
 class _Map:
-    def __init__(self, story: Story, axes: Axes, places: Mapping[str, Floats], entries: dict[str, Artist]) -> None:
+    def __init__(self, data: ReportData, axes: Axes, places: Mapping[str, Floats], entries: dict[str, Artist]) -> None:
         self.axes, self.places, self.entries = axes, places, entries
-        self.period, self.live = story.curves.periods[-1], story.network.live_lines()
+        self.period, self.live = data.curves.periods[-1], data.network.live_lines()
         sizes = [abs(value) for values in self.period.injections.values() for value in values.values()]
         self.quiet = _QUIET * max(sizes, default=0.0)
         self.labelled = len(places) <= MOST_LABELLED
@@ -130,7 +130,7 @@ class _Map:
             self.axes.add_line(dot)
             self.entries[label] = Line2D([], [], linestyle="none", markersize=7, label=label)
             self.entries[label].set(**look)
-            name, inside = literal(body, 16), self.labelled and len(body) <= _FITS_INSIDE
+            name, inside = plain_label(body, 16), self.labelled and len(body) <= _FITS_INSIDE
             if self.labelled:
                 amount = f"{'+' if export > 0 else '−'}{_short(abs(export))}" if abs(export) > self.quiet else "0"
                 self.axes.text(x, y, f"{name}\n{amount}" if inside else amount, fontsize=6, ha="center", va="center")
@@ -144,9 +144,9 @@ def _short(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _busiest(story: Story) -> tuple[list[str], dict[str, Line]]:
+def _busiest(data: ReportData) -> tuple[list[str], dict[str, Line]]:
     """All bodies and lines, or as many as fit, by the size of the flows."""
-    scenario, flows = story.scenario, story.curves.periods[-1].flows
+    scenario, flows = data.scenario, data.curves.periods[-1].flows
     kept = set(scenario.bodies)
     if len(kept) > MOST_DRAWN:
         kept = set()

@@ -7,7 +7,7 @@ goodbye or falls silent, so a second agent of the same name cannot confuse its n
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ddnd._transport.frames import BOOT, Frame
+from ddnd._transport.frames import PROCESS_ID, Frame
 
 _HANDOVER_SECONDS = 2.5
 """A living process is heard more often than this, even when it is blocked or paused."""
@@ -19,18 +19,18 @@ class Sender:
 
     name: str
     local: bool = False
-    boot: str | None = None
+    process_id: str | None = None
     round: int = -1
     heard_at: float = 0.0
     absent: bool = False
     ended: bool = False
 
-    def objection(self, frame: Frame, now: float) -> str | None:
+    def reason_to_drop(self, frame: Frame, now: float) -> str | None:
         """Why the frame should be dropped, if it should."""
-        if frame["clock"][BOOT] != self.boot:
-            if self.local or (self.boot and now - self.heard_at < _HANDOVER_SECONDS):
+        if frame["clock"][PROCESS_ID] != self.process_id:
+            if self.local or (self.process_id and now - self.heard_at < _HANDOVER_SECONDS):
                 return "foreign"
-            self.boot, self.round, self.ended = frame["clock"][BOOT], -1, False
+            self.process_id, self.round, self.ended = frame["clock"][PROCESS_ID], -1, False
         round, link = frame["round"], frame.get("link")
         if round <= self.round and not (link and "resent" in link):
             return "duplicate" if round == self.round else "reordered"
@@ -42,18 +42,18 @@ class Sender:
         return None
 
 
-class Presence:
+class Senders:
     """The senders of one process, by topic."""
 
     def __init__(self) -> None:
-        self.senders: dict[str, Sender] = {}
+        self.by_topic: dict[str, Sender] = {}
 
     def remote(self) -> Iterator[Sender]:
-        return (sender for sender in self.senders.values() if not sender.local)
+        return (sender for sender in self.by_topic.values() if not sender.local)
 
-    def release(self, boot: str) -> list[Sender]:
+    def release(self, process_id: str) -> list[Sender]:
         """A process has gone, so its names are free."""
-        gone = [sender for sender in self.remote() if sender.boot == boot]
+        gone = [sender for sender in self.remote() if sender.process_id == process_id]
         for sender in gone:
-            sender.boot = None
+            sender.process_id = None
         return gone

@@ -1,69 +1,26 @@
 """Cuts a scenario into what each agent may know. Nothing in a plan refers back to the scenario."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf
 
+from ddnd._agent.config import AgentConfig, SharedSettings
 from ddnd._agent.orders import as_order, owner_of
-from ddnd._algorithms.base import Algorithm, Gains, LineEnd
+from ddnd._algorithms.base import Gains, LineEnd
 from ddnd._algorithms.registry import algorithm_name, find_algorithm
 from ddnd._hosting.settings import Settings
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.commands import Command, Join, Reset, Restore, Trip
-from ddnd._model.devices import Device
-from ddnd._model.errors import InputError, hint, show
-from ddnd._model.graph import adjacency, diameter
+from ddnd._model.errors import InputError, hint, quoted
+from ddnd._model.graph import adjacency, connected_parts, diameter
 from ddnd._model.names import body_of, router_of
-from ddnd._model.network import connected_parts
 from ddnd._model.scenario import Scenario
 from ddnd._transport.frames import Order
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
-    """What all agents of a run are given alike."""
-
-    run: str
-    algorithm: type[Algorithm]
-    algorithm_name: str
-    gains: Gains
-    horizon: int
-    """The most hops between two agents: the rounds that news needs to reach them all."""
-    periods: int
-    period_hours: float
-    script: tuple[Order, ...]
-    """The scenario's events, by names alone."""
-    last_event: int
-    live: bool
-    pace: float | None
-    seed: int
-    tolerance: float
-    max_rounds: int | None
-
-
-@dataclass(frozen=True, slots=True)
-class AgentPlan:
-    """What one agent alone is given."""
-
-    name: str
-    device: Device | None
-    neighbours: tuple[str, ...]
-    members: tuple[str, ...]
-    """The agents of its body, the router first."""
-    carriers: tuple[int, ...]
-    """Those for which its body has a price."""
-    lines: tuple[LineEnd, ...] = ()
-    clock_links: tuple[str, ...] = ()
-    """Routers that no line connects it to. Only the simulation's clock crosses, so that the run is one."""
-    commands: Mapping[Order, Command] = field(default_factory=dict)
-    """The scenario's events that it answers for, whole."""
-    lead: bool = False
-    """It speaks for the run: it publishes the status and takes `reset`. It has no say in any result."""
-
-
-@dataclass(frozen=True, slots=True)
-class Roster:
+class KnownNames:
     """The names of all bodies and lines, for refusing a command that names another."""
 
     bodies: frozenset[str]
@@ -71,31 +28,31 @@ class Roster:
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class RunConfig:
     """Some or all of a run's agents."""
 
-    terms: Terms
-    agents: tuple[AgentPlan, ...]
-    roster: Roster | None = None
+    shared: SharedSettings
+    agents: tuple[AgentConfig, ...]
+    known_names: KnownNames | None = None
 
-    def only(self, name: str) -> "Plan":
+    def only(self, name: str) -> "RunConfig":
         """One body, or one agent."""
         if chosen := [agent.name for agent in self.agents if name in (agent.name, body_of(agent.name))]:
             return self.subset(chosen)
         known = [agent.name if "/" in name else body_of(agent.name) for agent in self.agents]
-        raise InputError(f"--only: there is no {show(name)} in the scenario. {hint(name, dict.fromkeys(known))}")
+        raise InputError(f"--only: there is no {quoted(name)} in the scenario. {hint(name, dict.fromkeys(known))}")
 
-    def shard(self, index: int, count: int) -> "Plan":
+    def shard(self, index: int, count: int) -> "RunConfig":
         """Share `index` of `count`, from 0: a block of whole bodies, and empty if they do not go round."""
         bodies = list(dict.fromkeys(body_of(agent.name) for agent in self.agents))
         mine = {body for place, body in enumerate(bodies) if place * count // len(bodies) == index}
         return self.subset({agent.name for agent in self.agents if body_of(agent.name) in mine})
 
-    def subset(self, names: Collection[str]) -> "Plan":
+    def subset(self, names: Collection[str]) -> "RunConfig":
         return replace(self, agents=tuple(agent for agent in self.agents if agent.name in names))
 
 
-def make_plan(scenario: Scenario, settings: Settings, gains: Gains | None = None) -> Plan:
+def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = None) -> RunConfig:
     """`gains` are for a scenario that is only one body's view, and so cannot yield them."""
     links = scenario.links()
     clock_links = list(pairwise(part[0] for part in connected_parts(scenario.agents(), links)))
@@ -123,12 +80,12 @@ def make_plan(scenario: Scenario, settings: Settings, gains: Gains | None = None
     members: dict[str, list[str]] = {}
     for name in scenario.agents():
         members.setdefault(body_of(name), []).append(name)
-    agents: list[AgentPlan] = []
+    agents: list[AgentConfig] = []
     for names in map(tuple, members.values()):
         carriers = {c for name in names[1:] for c in devices[name].carriers}
         carriers.update(end.carrier for end in lines.get(names[0], ()))
         agents += (
-            AgentPlan(
+            AgentConfig(
                 name=name,
                 device=devices.get(name),
                 neighbours=tuple(neighbours.get(name, ())),
@@ -143,12 +100,12 @@ def make_plan(scenario: Scenario, settings: Settings, gains: Gains | None = None
         )
 
     algorithm = find_algorithm(settings.algorithm)
-    terms = Terms(
+    shared = SharedSettings(
         run=settings.run or scenario.name,
         algorithm=algorithm,
         algorithm_name=algorithm_name(settings.algorithm),
         gains=algorithm.tune(scenario, settings.gains) if gains is None else gains,
-        horizon=diameter(adjacency([*links, *clock_links])),
+        diameter=diameter([*links, *clock_links]),
         periods=scenario.periods,
         period_hours=scenario.period_hours,
         script=tuple(script),
@@ -159,7 +116,7 @@ def make_plan(scenario: Scenario, settings: Settings, gains: Gains | None = None
         tolerance=settings.tolerance,
         max_rounds=settings.max_rounds,
     )
-    return Plan(terms, tuple(agents), Roster(frozenset(scenario.bodies), frozenset(scenario.lines)))
+    return RunConfig(shared, tuple(agents), KnownNames(frozenset(scenario.bodies), frozenset(scenario.lines)))
 
 
 def _line_ends(scenario: Scenario) -> dict[str, list[LineEnd]]:

@@ -7,23 +7,23 @@ from dataclasses import replace
 from secrets import token_hex
 from typing import Any
 
-from ddnd._hosting.command_handler import Desk
-from ddnd._hosting.event_loop import rare_collections, reserve_descriptors, run_blocking
+from ddnd._agent.outbox import Event
+from ddnd._hosting.command_handler import CommandHandler
+from ddnd._hosting.event_loop import rare_collections
 from ddnd._hosting.host import Host
-from ddnd._hosting.listener import Event, Listener
-from ddnd._hosting.mqtt_host import Station
-from ddnd._hosting.plan import Plan, make_plan
-from ddnd._hosting.result_collector import Collector
+from ddnd._hosting.listener import Listener
+from ddnd._hosting.mqtt_host import MqttHost
+from ddnd._hosting.processes import reserve_descriptors
+from ddnd._hosting.result_collector import ResultCollector
+from ddnd._hosting.run_config import RunConfig, configure_run
 from ddnd._hosting.settings import Settings
 from ddnd._hosting.workers import Worker
 from ddnd._model.commands import parse_command
 from ddnd._model.errors import InputError
-from ddnd._model.result import Result
+from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
 from ddnd._transport.broker import Broker
 from ddnd._transport.embedded_broker import embedded_broker
-
-__all__ = ["Run", "launch", "run_blocking"]
 
 
 class _Answers(Listener):
@@ -37,7 +37,7 @@ class _Answers(Listener):
         if answer and not answer.done():
             answer.set_result(event)
 
-    def finished(self, result: Result) -> None:
+    def finished(self, result: RunResult) -> None:
         for answer in self.awaited.values():
             if not answer.done():
                 answer.set_result({"event": "refused", "reason": "the run has ended."})
@@ -48,7 +48,7 @@ class Run:
 
     def __init__(
         self,
-        plan: Plan,
+        config: RunConfig,
         settings: Settings,
         listeners: Sequence[Listener] = (),
         *,
@@ -61,21 +61,30 @@ class Run:
         `wait` is the seconds to wait for the broker. With `accounts`, a user name and password for
         each agent, every agent has a connection of its own.
         """
-        self.plan, self.settings = plan, settings
+        self.config, self.settings = config, settings
         self._part, self._wait, self._accounts = part, wait, accounts
-        self._collector = Collector(agent.name for agent in plan.agents)
+        self._collector = ResultCollector(agent.name for agent in config.agents)
         self._answers = _Answers()
         self._listeners = [self._collector, self._answers, *listeners]
         self._hosts: list[Host | Worker] = []
-        self._desks: list[Callable[[Mapping[str, Any]], None]] = []
+        self._command_handlers: list[Callable[[Mapping[str, Any]], None]] = []
         self._under_way = asyncio.Event()
         self._stopped = self._finished = False
 
-    async def finish(self) -> Result:
+    def add_listener(self, listener: Listener) -> None:
+        """Call it before `finish`."""
+        self._listeners.append(listener)
+
+    def overrule(self, result: RunResult) -> None:
+        """Tell the listeners of a status that the central reference has put in place of the agents'."""
+        for listener in self._listeners:
+            listener.overruled(result)
+
+    async def finish(self) -> RunResult:
         """Run to the end, or until `stop`. Raises InputError or BrokerError."""
         try:
             async with AsyncExitStack() as stack:
-                stack.enter_context(rare_collections(len(self.plan.agents)))
+                stack.enter_context(rare_collections(len(self.config.agents)))
                 broker = None
                 if self.settings.transport == "mqtt":
                     reserve_descriptors(len(self._accounts or ()) + 3 * self.settings.workers)
@@ -83,7 +92,7 @@ class Run:
                     broker = Broker.parse(url) if url else await stack.enter_async_context(embedded_broker())
                 self._build(broker)
                 for listener in self._listeners:
-                    listener.started(self.plan.terms.run, broker.url if broker else None)
+                    listener.started(self.config.shared.run, broker.url if broker else None)
                 await self._run_hosts()
         finally:
             self._finished = True
@@ -93,7 +102,7 @@ class Run:
                 listener.finished(result)
         return result
 
-    def result(self) -> Result:
+    def result(self) -> RunResult:
         """What the agents have settled so far."""
         return self._collector.result()
 
@@ -111,7 +120,7 @@ class Run:
             raise InputError("the run has ended, and takes no more commands.")
         answer: asyncio.Future[Event] = asyncio.get_running_loop().create_future()
         self._answers.awaited[data["id"]] = answer
-        for submit in self._desks:
+        for submit in self._command_handlers:
             submit(data)
         event = await answer
         if event["event"] == "refused":
@@ -119,23 +128,23 @@ class Run:
         return event
 
     def _build(self, broker: Broker | None) -> None:
-        plan, listeners, workers = self.plan, self._listeners, self.settings.workers
+        config, listeners, workers = self.config, self._listeners, self.settings.workers
         if broker is None:
-            host = Host(plan, listeners)
-            self._hosts, self._desks = [host], [Desk(host).submit]
+            host = Host(config, listeners)
+            self._hosts, self._command_handlers = [host], [CommandHandler(host).submit]
         elif workers > 1:
-            shares = [plan.shard(index, workers) for index in range(workers)]
+            shares = [config.shard(index, workers) for index in range(workers)]
             processes = [Worker(share, listeners, broker) for share in shares if share.agents]
-            self._hosts, self._desks = [*processes], [process.submit for process in processes]
+            self._hosts, self._command_handlers = [*processes], [process.submit for process in processes]
         else:
             logins = [
-                (plan.subset([name]), replace(broker, username=username, password=password))
+                (config.subset([name]), replace(broker, username=username, password=password))
                 for name, (username, password) in (self._accounts or {}).items()
-            ] or [(plan, broker)]
-            stations = [Station(share, listeners, login, self._wait, not self._part) for share, login in logins]
-            for station in stations:
-                station.desk.takes_newcomers = not self._accounts
-            self._hosts, self._desks = [*stations], [station.desk.submit for station in stations]
+            ] or [(config, broker)]
+            mqtt_hosts = [MqttHost(share, listeners, login, self._wait, not self._part) for share, login in logins]
+            for host in mqtt_hosts:
+                host.command_handler.takes_newcomers = not self._accounts
+            self._hosts, self._command_handlers = [*mqtt_hosts], [host.command_handler.submit for host in mqtt_hosts]
         if self._stopped:
             self.stop()
 
@@ -152,6 +161,6 @@ class Run:
                 raise outcome
 
 
-async def launch(scenario: Scenario, settings: Settings, listeners: Sequence[Listener] = ()) -> Result:
+async def launch(scenario: Scenario, settings: Settings, listeners: Sequence[Listener] = ()) -> RunResult:
     """Run a whole scenario."""
-    return await Run(make_plan(scenario, settings), settings, listeners).finish()
+    return await Run(configure_run(scenario, settings), settings, listeners).finish()

@@ -1,0 +1,103 @@
+"""The part of an agent that computes: its device, its instance of the algorithm, and the messages that feed it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ddnd._agent.clock import Clock
+from ddnd._agent.config import AgentConfig, SharedSettings
+from ddnd._agent.device_state import DeviceState
+from ddnd._agent.neighbours import Neighbours
+from ddnd._agent.orders import OrderLog
+from ddnd._agent.outbox import NewLink, Outbox, Outcome, Sample
+from ddnd._algorithms.base import Algorithm, Place
+from ddnd._model.errors import InputError
+from ddnd._model.names import body_of, is_router
+from ddnd._model.result import Status
+from ddnd._transport.frames import RESERVED_KEYS, Frame
+
+
+class LocalSolver:
+    def __init__(self, config: AgentConfig, shared: SharedSettings, clock: Clock, outbox: Outbox) -> None:
+        self._config, self._shared, self._clock, self._outbox = config, shared, clock, outbox
+        self._peers = frozenset(name for name in config.neighbours if body_of(name) != body_of(config.name))
+        self.device_state = DeviceState(config.device, shared.periods, shared.period_hours)
+        self.neighbour_names, self.members = list(config.neighbours), config.members
+        self.reports_prices = is_router(config.name)
+        """Whether its prices stand for those of its body."""
+        self.place = self._place(tripped=set())
+        self.algorithm: Algorithm | None = None
+        """None while it is switched off."""
+        self.switch_on()
+
+    def switch_on(self) -> None:
+        """Start with no memory of prices or neighbours. The device keeps its state."""
+        shared = self._shared
+        self.algorithm = shared.algorithm(self.place, shared.gains)
+        if taken := RESERVED_KEYS & self.algorithm.message().keys():
+            key = min(taken)
+            raise InputError(
+                f"--algorithm {shared.algorithm_name}: the key {key!r} is the runtime's. Call yours another."
+            )
+        self.neighbours = Neighbours(self._config.name, self.neighbour_names, self._peers)
+
+    def switch_off(self) -> None:
+        self.algorithm = None
+
+    def update_place(self, orders: OrderLog) -> None:
+        """Follow the period, the device's state, the lines that are out of service and the agents that have joined."""
+        name = self._config.name
+        joins = [order.names for order in orders.standing("join")]
+        self.members = self._config.members + tuple(new for new, *_ in joins if body_of(new) == body_of(name))
+        self.place = self._place(tripped={order.names[0] for order in orders.standing("trip")})
+        if self.algorithm and self.place != self.algorithm.place:
+            self.algorithm.move(self.place)
+        for new, *links in joins:
+            if name in links and new not in self.neighbour_names:
+                self.neighbour_names.append(new)
+                self.neighbours.add(new)
+                self._outbox.items.append(NewLink(new))
+
+    def listen(self, delivered: Mapping[str, Frame]) -> tuple[dict[str, Any], dict[str, int]]:
+        """Given this round's arrivals, the newest message of each neighbour in reach, and the ages of late ones."""
+        heard, ages = self.neighbours.update(self._clock.round, delivered)
+        for neighbour, is_up in self.neighbours.turned:
+            self._outbox.add_event("found" if is_up else "lost", agent=self._config.name, neighbour=neighbour)
+        return heard, ages
+
+    @property
+    def trouble(self) -> str | None:
+        return self.algorithm.trouble if self.algorithm else None
+
+    @property
+    def out_of_reach(self) -> list[str]:
+        return [name for name in self.neighbour_names if not self.neighbours.is_up(name)] if self.algorithm else []
+
+    def sample(self) -> Sample:
+        reading = self.algorithm.reading() if self.algorithm else None
+        return Sample(
+            agent=self._config.name,
+            round=self._clock.round,
+            period=self._clock.period,
+            reading=reading,
+            residual=self.algorithm.residual if self.algorithm else 0.0,
+            carriers=self.place.unit.carriers,
+            soc=self.device_state.carry_after(reading.injection if reading else None).soc,
+            prices=self._config.carriers if self.reports_prices else (),
+        )
+
+    def outcome(self, status: Status) -> Outcome:
+        sample, cost = self.sample(), 0.0
+        if reading := sample.reading:
+            delivery = sum(end.cost * reading.flows.get(end.name, 0.0) ** 2 for end in self.place.lines)
+            cost = self.place.unit.cost(reading.injection) + delivery / 2
+        return Outcome(sample, status, cost)
+
+    def _place(self, tripped: set[str]) -> Place:
+        return Place(
+            name=self._config.name,
+            unit=self.device_state.unit(self._clock.period),
+            is_router=is_router(self._config.name),
+            lines=tuple(end for end in self._config.lines if end.name not in tripped),
+            peers=self._peers,
+            body_size=len(self.members),
+        )

@@ -1,0 +1,98 @@
+"""A line of progress, which a terminal redraws in place and a log gets now and then."""
+
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, TextIO
+
+from ddnd._cli.output.streams import is_terminal, print_result, printable
+from ddnd._cli.output.text_table import TextTable
+
+if TYPE_CHECKING:
+    from rich.live import Live
+
+SLOW_SECONDS = 1.0
+
+
+class ProgressLine:
+    """The state of a run. A terminal redraws it in place; a log gets a line now and then."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._live: Live | None = None
+        self._terminal = is_terminal(stream)
+        self._due, self._gap = 0.0, 0.5
+
+    def update(self, line: str, detail: TextTable | None = None, *, urgent: bool = False, calm: bool = False) -> None:
+        """A log gets what is `urgent` at once, what is `calm` never, and the rest ever more rarely."""
+        now = time.monotonic()
+        if not urgent and (now < self._due or (calm and not self._terminal)):
+            return
+        if self._terminal:
+            self._due = now + 0.1
+            self._draw(line, detail)
+        else:
+            self._gap = 1.0 if urgent else min(2 * self._gap, 10.0)
+            self._due = now + self._gap
+            self.print(line)
+
+    def print(self, line: str) -> None:
+        """A line that stays."""
+        if self._live:
+            self._live.console.print(_folded(line), markup=False, emoji=False, highlight=False, soft_wrap=True)
+        elif self._stream is sys.stdout:
+            print_result(line)
+        else:
+            with suppress(OSError):
+                print(printable(line), file=self._stream, flush=True)
+
+    def close(self) -> None:
+        if self._live:
+            with suppress(OSError):
+                self._live.stop()
+            self._live = None
+
+    def _draw(self, line: str, detail: TextTable | None) -> None:
+        from rich.console import Console, Group
+        from rich.live import Live
+        from rich.text import Text
+
+        with suppress(OSError):  # The terminal has gone, and the hang-up is about to stop the run.
+            if not self._live:
+                console = Console(file=self._stream)
+                self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+                self._live.start()
+            self._live.update(Group(Text(_folded(line), "bold"), *([detail.rich()] if detail else [])), refresh=True)
+
+
+@contextmanager
+def progress_if_slow(describe: Callable[[], str]) -> Iterator[None]:
+    """If the block takes more than a moment, keep saying on standard error what it is doing, and for how long."""
+    progress_line, done, start = ProgressLine(sys.stderr), threading.Event(), time.monotonic()
+
+    def report() -> None:
+        while not done.wait(SLOW_SECONDS):
+            progress_line.update(f"{describe()} ({time.monotonic() - start:.0f} s)")
+
+    thread = threading.Thread(target=report, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        progress_line.close()
+
+
+def _folded(line: str) -> str:
+    """Breaks a line that is too wide for the terminal between its fields, which two spaces set apart."""
+    width, (first, *fields) = shutil.get_terminal_size().columns, printable(line).split("  ")
+    rows = [first]
+    for field in fields:
+        if rows[-1] and len(rows[-1]) + 2 + len(field) > width:
+            rows.append("")
+        rows[-1] += f"  {field}"
+    return "\n".join(rows)

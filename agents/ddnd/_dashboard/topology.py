@@ -1,0 +1,52 @@
+"""The bodies, agents, links and lines of a run, as its `info` topics give them."""
+
+import re
+from typing import Any
+
+from ddnd._hosting.observer import RunView
+from ddnd._model.carriers import CARRIERS
+from ddnd._model.graph import connected_parts
+from ddnd._model.names import Link, body_of, is_router, link_between
+from ddnd._transport.payloads import LineReport
+
+Json = dict[str, Any]
+
+
+class Topology:
+    """Who and what there is. An agent that has said nothing yet is known from its neighbours."""
+
+    def __init__(self, view: RunView) -> None:
+        self.links: list[Link] = sorted(
+            {link_between(name, other) for name, info in view.info.items() for other in info.neighbours}
+        )
+        self.agents = sorted({*view.info, *(name for link in self.links for name in link)}, key=_in_reading_order)
+        self.members: dict[str, list[str]] = {}
+        for name in self.agents:
+            self.members.setdefault(body_of(name), []).append(name)
+        lines = {line.name: line for info in view.info.values() for line in info.lines}
+        self.lines: list[LineReport] = [
+            lines[name]
+            for name in sorted(lines, key=_in_reading_order)
+            if lines[name].source in self.members and lines[name].target in self.members
+        ]
+        used = {carrier for info in view.info.values() for carrier in info.limits}
+        self.carriers = [carrier for carrier in CARRIERS if carrier in used]
+        self.router_links = [link for link in self.links if body_of(link[0]) != body_of(link[1])]
+        self.intact_parts = connected_parts(self.agents, self.links)
+
+    def as_json(self) -> Json:
+        return {
+            "carriers": self.carriers,
+            "bodies": list(self.members),
+            "lines": [line.model_dump(by_alias=True) for line in self.lines],
+            "links": self.router_links,
+        }
+
+
+def _in_reading_order(name: str) -> tuple[object, ...]:
+    """EB2 before EB10, and a router before its body's participants."""
+
+    def padded(text: str) -> str:
+        return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), text)
+
+    return padded(body_of(name)), body_of(name), not is_router(name), padded(name), name

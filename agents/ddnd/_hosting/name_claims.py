@@ -1,0 +1,29 @@
+"""The `presence` topics, on which a process claims its agents' names and says when it has gone.
+
+If two processes claim one name, the one that has been running for a while keeps it. Of two that started
+at about the same time, the older keeps it.
+"""
+
+from pydantic import BaseModel
+
+from ddnd._transport.frames import encode
+
+_ESTABLISHED_SECONDS = 5.0
+
+
+class Claim(BaseModel):
+    """A process hosts the agent that the topic names, or has gone with all of its agents."""
+
+    process_id: str
+    gone: bool = False
+    established: bool = False
+
+    @classmethod
+    def of(cls, process_id: str, seconds_running: float) -> "Claim":
+        return cls(process_id=process_id, established=seconds_running >= _ESTABLISHED_SECONDS)
+
+    def beats(self, other: "Claim") -> bool:
+        return (not self.established, self.process_id) < (not other.established, other.process_id)
+
+    def payload(self) -> bytes:
+        return encode(self.model_dump())

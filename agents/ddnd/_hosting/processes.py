@@ -1,0 +1,37 @@
+"""What agents need from the operating system: child processes, and enough open files."""
+
+import asyncio
+import os
+import sys
+from typing import Any
+
+from ddnd._model.errors import InputError
+
+_SPARE_DESCRIPTORS = 64
+
+
+async def start_module(module: str, *arguments: str, **streams: Any) -> asyncio.subprocess.Process:
+    """Run a module in a new process, which imports from where this one does and from nowhere else.
+
+    Without -P, a file such as `random.py` in the working folder would be imported in place of the real module.
+    """
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    return await asyncio.create_subprocess_exec(
+        sys.executable, "-P", "-m", module, *arguments, env=environment, **streams
+    )
+
+
+def reserve_descriptors(count: int) -> None:
+    """Raise `ulimit -n` as far as `count` connections or pipes need, or say that it cannot be."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    needed = count + _SPARE_DESCRIPTORS
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft != resource.RLIM_INFINITY and soft < needed:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+        except (ValueError, OSError):
+            message = f"This run needs {needed} open files, and the limit is {hard}. Raise it: ulimit -n {needed}"
+            raise InputError(message) from None

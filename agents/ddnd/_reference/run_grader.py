@@ -1,0 +1,36 @@
+"""The central reference beside a run. The run does not depend on it, and would give the same numbers without it."""
+
+from dataclasses import replace
+
+from ddnd._hosting.run import Run
+from ddnd._model.result import RunResult
+from ddnd._model.scenario import Scenario
+from ddnd._reference.assessment import Assessment, assess
+from ddnd._reference.watchdog import Watchdog
+
+
+class RunGrader:
+    """Make it before the run starts. Unless the run is live, its watchdog then stops a run that has no solution."""
+
+    def __init__(self, scenario: Scenario, run: Run) -> None:
+        self._scenario, self._run = scenario, run
+        self._watchdog = Watchdog(scenario, run)
+        if not run.settings.live:
+            run.add_listener(self._watchdog)
+
+    def ungraded(self) -> Assessment:
+        """What the agents have settled so far, with the watchdog's reason if it has stopped them."""
+        result, formulation = self._run.result(), self._run.config.shared.algorithm.formulation
+        if not self._watchdog.finding or result.status != "not_converged":
+            return Assessment(result, formulation)
+        index, found = self._watchdog.finding
+        period = replace(result.periods[index], status=found.status, reason=found.reason)
+        stopped = RunResult(found.status, (*result.periods[:index], period), result.commands)
+        return Assessment(stopped, formulation, status_from="reference")
+
+    def grade(self, answer: Assessment) -> Assessment:
+        """Grade what `ungraded` gave. If the status is not the agents' own, the run's listeners are told."""
+        graded = assess(self._scenario, answer, self._run.settings.tolerance)
+        if graded.status_from == "reference":
+            self._run.overrule(graded.result)
+        return graded

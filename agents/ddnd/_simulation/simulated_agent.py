@@ -1,0 +1,68 @@
+"""An agent, together with what the simulator does to it.
+
+Injected faults act only on the algorithm's messages. Control data still crosses a link that is cut, and a
+killed agent still passes it on. That keeps parts which cannot hear each other in the same round and period,
+so that a run with faults can be repeated exactly. No control data enters an update rule.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from ddnd._agent.agent import Agent
+from ddnd._model.devices import CarriedState
+from ddnd._simulation.link_faults import LinkFaults
+from ddnd._simulation.referee import news_is_on_the_way
+from ddnd._transport.frames import Frame
+
+
+class SimulatedAgent:
+    __slots__ = ("_faults", "_revision", "agent", "frame")
+
+    def __init__(self, agent: Agent, dropped: Counter[str]) -> None:
+        """`dropped` counts the duplicated and reordered messages that are thrown away."""
+        self.agent = agent
+        self._faults = LinkFaults(agent.name, agent.shared.seed, dropped)
+        self._revision = -1
+        self.frame = self._next_frame()
+        """Its frame for the present round."""
+
+    def advance(self, frames: Mapping[str, Frame]) -> Frame:
+        """Take one round. `frames` holds this round's frame from each neighbour whose process has answered."""
+        agent, faults = self.agent, self._faults
+        all_is_well = agent.read_control(frames)
+        if algorithm := agent.working_algorithm:
+            if all_is_well and not faults.faulty:
+                agent.step_on_time(algorithm, frames)
+            else:
+                round = agent.clock.round
+                ages = agent.step(algorithm, faults.deliver(round, frames, agent.solver.neighbours.newest()))
+                if news_is_on_the_way(round, frames, ages, faults, agent.solver):
+                    agent.termination.mark_busy()
+        agent.finish_round()
+        self.frame = self._next_frame()
+        return self.frame
+
+    def rejoin(self, frame: Frame, saved: Mapping[tuple[str, int], CarriedState]) -> None:
+        self.agent.rejoin(frame, saved)
+        self.frame = self._next_frame()
+
+    def _next_frame(self) -> Frame:
+        agent = self.agent
+        if agent.revision != self._revision:
+            self._revision = agent.revision
+            self._inject_faults()
+        frame = agent.compose_frame()
+        if not agent.solver.algorithm:
+            frame["link"] = {**frame.get("link", {}), "silent": True}
+        return frame
+
+    def _inject_faults(self) -> None:
+        name, solver, orders = self.agent.name, self.agent.solver, self.agent.commands.orders
+        self._faults.configure(orders.standing("cut", "degrade"))
+        dead = {order.names[0] for order in orders.standing("kill")}
+        if name in dead:
+            solver.switch_off()
+        elif not solver.algorithm:
+            solver.switch_on()
+        # While a router is dead, the first living member reports the body's prices.
+        solver.reports_prices = name == next((member for member in solver.members if member not in dead), None)
