@@ -1,4 +1,4 @@
-"""DDGD, DNB and plain Euler, as agents: right answers, and honest endings where there is none."""
+"""DDGD, DNB and the Euler variants reach the optimum, and never report `converged` where there is no solution."""
 
 import json
 from math import isfinite
@@ -30,7 +30,7 @@ NEWCOMER = {"do": "join", "agent": "A/new", "device": fuel(a=0.3, b=1), "links":
 
 
 def triangle(*events, capacity=None, periods=1):
-    """Each body can feed itself. The costs bend sharply, so that the paper's scaling is quick too."""
+    """Each body can feed itself. The costs have a high curvature, so that the paper's scaling is quick too."""
     bodies = {
         name: {"big": fuel(a=0.2, b=b), "load": load([demand + 5 * period for period in range(periods)])}
         for name, b, demand in (("A", 2, 20), ("B", 12, 40), ("C", 7, 30))
@@ -44,11 +44,11 @@ async def run(scenario, algorithm, **settings):
     return await launch(scenario, Settings(**{"algorithm": algorithm, "transport": "memory", **settings}))
 
 
-async def assert_right(scenario, algorithm):
+async def run_and_check(scenario, algorithm):
     result = await run(scenario, algorithm, max_rounds=20_000)
-    mark = grade(scenario, result, find_algorithm(algorithm).formulation)
+    graded = grade(scenario, result, find_algorithm(algorithm).formulation)
     assert result.status == "converged"
-    assert mark.error < 1e-4, mark.where
+    assert graded.error < 1e-4, graded.where
     return result
 
 
@@ -60,21 +60,21 @@ def numbers(result):
 
 @pytest.mark.parametrize("algorithm", ["ddgd", "dnb"])
 async def test_five_bodies_reaches_the_reference(algorithm):
-    await assert_right(shipped("five-bodies"), algorithm)
+    await run_and_check(shipped("five-bodies"), algorithm)
 
 
 @pytest.mark.parametrize("algorithm", ["ddgd", "dnb", "ddnd-euler"])
 async def test_the_textbook_price_comes_out_the_same_on_both_transports(algorithm):
     scenario = shipped("wood-wollenberg")
-    result = await assert_right(scenario, algorithm)
+    result = await run_and_check(scenario, algorithm)
     assert result.periods[0].prices["grid"]["power"] == pytest.approx(9.148, abs=5e-4)
     assert await run(scenario, algorithm, transport="mqtt") == result
 
 
 @pytest.mark.parametrize("algorithm", BASELINES)
 async def test_coupled_carriers_and_a_later_period(algorithm):
-    await assert_right(shipped("chp-four-units"), algorithm)
-    await assert_right(triangle(periods=2), algorithm)
+    await run_and_check(shipped("chp-four-units"), algorithm)
+    await run_and_check(triangle(periods=2), algorithm)
 
 
 FAULTS = {
@@ -98,11 +98,11 @@ FAULTS = {
 @pytest.mark.parametrize("faults", FAULTS)
 async def test_faults_end_at_the_optimum_of_what_is_left(algorithm, faults):
     events = [event | {"round": 20 * number} for number, event in enumerate(FAULTS[faults], start=1)]
-    await assert_right(triangle(*events), algorithm)
+    await run_and_check(triangle(*events), algorithm)
 
 
 async def test_dnb_prices_congestion():
-    period = (await assert_right(triangle(capacity=3), "dnb")).periods[0]
+    period = (await run_and_check(triangle(capacity=3), "dnb")).periods[0]
     assert period.flows["L0"] == pytest.approx(3)
     assert period.prices["B"]["power"] > period.prices["A"]["power"] + 2 * 0.2 * 3 + 1
 
@@ -111,7 +111,7 @@ async def test_dnb_prices_congestion():
 async def test_rounds_do_not_depend_on_units(algorithm):
     scenario = triangle()
     kilowatts = parse_scenario(in_units(scenario.as_json(), 1000))
-    rounds = [(await assert_right(each, algorithm)).periods[0].rounds for each in (scenario, kilowatts)]
+    rounds = [(await run_and_check(each, algorithm)).periods[0].rounds for each in (scenario, kilowatts)]
     assert rounds[1] == pytest.approx(rounds[0], rel=0.05)
 
 
@@ -122,7 +122,7 @@ async def test_a_shortage_is_never_called_converged(algorithm):
     assert all(map(isfinite, numbers(result)))
 
 
-async def test_dnb_does_not_converge_without_a_newcomer_that_it_has_no_place_for():
+async def test_dnb_does_not_converge_if_a_joining_agent_has_no_index():
     settings = Settings(algorithm="dnb", transport="memory", max_rounds=1500)
     config = configure_run(triangle(NEWCOMER | {"round": 5}), settings)
     config.shared.gains["participants"].remove("A/new")

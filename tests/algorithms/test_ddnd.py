@@ -59,14 +59,14 @@ def test_the_rounds_do_not_depend_on_units(factor):
 
 
 @pytest.mark.parametrize(("demand", "price"), [(60, 20), (100.01, 50), (199.99, 50)])
-def test_a_sliver_of_demand_still_moves_the_price_to_the_next_unit(demand, price):
+def test_a_tiny_excess_of_demand_still_moves_the_price_to_the_next_unit(demand, price):
     result = run(merit_order(demand), max_rounds=5000)
     assert result.status == "converged"
     assert result.periods[0].prices["town"]["power"] == pytest.approx(price, rel=1e-4)
 
 
-def test_a_slow_swing_is_not_taken_for_a_drift():
-    """One linear unit sets the price, and the many agents that do not respond swing about it."""
+def test_a_slow_oscillation_is_not_taken_for_a_drift():
+    """One linear unit sets the price, and the many agents that do not respond oscillate about it."""
     data = merit_order(30).as_json()
     members = data["bodies"]["town"]["participants"]
     members |= {f"load{i}": {"kind": "load", "power": {"must_run": 0.5}} for i in range(60)}
@@ -76,7 +76,7 @@ def test_a_slow_swing_is_not_taken_for_a_drift():
     assert result.periods[0].prices["town"]["power"] == pytest.approx(20, rel=1e-4)
 
 
-def test_a_sliver_of_shortage_is_found_by_the_agents():
+def test_a_tiny_shortage_is_found_by_the_agents():
     assert run(merit_order(200.01), max_rounds=5000).status == "infeasible"
 
 

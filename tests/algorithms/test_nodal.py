@@ -18,9 +18,9 @@ def solved(scenario, status="converged", tolerance=1e-4):
     """The last period of a run that has been checked against the reference."""
     settings = Settings(algorithm="nodal", transport="memory", tolerance=tolerance, max_rounds=5000)
     result = run_blocking(launch(scenario, settings))
-    mark = grade(scenario, result, "joint")
+    graded = grade(scenario, result, "joint")
     assert result.status == status
-    assert mark.error <= tolerance, mark.where
+    assert graded.error <= tolerance, graded.where
     return result.periods[-1]
 
 
@@ -50,15 +50,15 @@ def test_gains_are_refused():
         run_blocking(launch(load_scenario("wood-wollenberg"), Settings(algorithm="nodal", gains={"step": 1.0})))
 
 
-def test_a_full_line_parts_the_prices():
-    bodies = {"A": {"cheap": fuel(b=10)}, "B": {"dear": fuel(b=30), "town": load(80)}}
+def test_a_full_line_separates_the_prices():
+    bodies = {"A": {"cheap": fuel(b=10)}, "B": {"expensive": fuel(b=30), "town": load(80)}}
     period = solved(market(line("A", "B", capacity=50), **bodies))
     assert period.flows["L0"] == pytest.approx(50)
     assert [period.prices[body]["power"] for body in "AB"] == pytest.approx([10, 30])
 
 
 @pytest.mark.parametrize("cost", [1e-4, 1e-6, 1e-8])
-def test_flows_divide_rightly_among_nearly_free_lines(cost):
+def test_flows_divide_correctly_among_nearly_free_lines(cost):
     bodies = {"A": {"plant": fuel(b=20, a=0.05)}, "B": {}, "C": {}, "D": {"town": load(80)}}
     lines = [line(*pair) | {"cost": cost} for pair in ("AB", "AC", "AD", "BC", "BD", "CD")]
     period = solved(market(*lines, **bodies))
@@ -69,7 +69,7 @@ HARD_BODIES = {
     "near tie": {"one": fuel(b=20), "two": fuel(b=20.0001), "town": load(150)},
     "just past a limit": {"one": fuel(b=20), "two": fuel(b=90), "town": load(100.02)},
     "a million apart": {"flat": fuel(b=20, a=1e-6), "steep": fuel(b=0, a=1), "idle": fuel(b=2e7), "town": load(60)},
-    "dear and needed": {"one": fuel(b=0.01), "two": fuel(b=1e4), "town": load(150)},
+    "expensive and needed": {"one": fuel(b=0.01), "two": fuel(b=1e4), "town": load(150)},
     "free at the margin": {"wind": fuel(b=0), "diesel": fuel(b=30), "town": load(40)},
     "no costs at all": {"wind": fuel(b=0), "town": load(40)},
     "no trade": {"diesel": fuel(b=30), "flexible": {"kind": "load", "power": {"max": 50, "beta": 10}}},
@@ -143,5 +143,5 @@ def test_random_scenarios(seed, harsh):
 def test_random_faults(seed):
     scenario = random_faults(random_scenario(seed, harsh=True), seed)
     result = run_blocking(launch(scenario, Settings(algorithm="nodal", transport="memory", seed=seed)))
-    mark = grade(scenario, result, "joint")
-    assert mark.error <= 1e-4, mark.where
+    graded = grade(scenario, result, "joint")
+    assert graded.error <= 1e-4, graded.where

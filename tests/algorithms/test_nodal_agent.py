@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ddnd._algorithms.base import LineEnd, Place
 from ddnd._algorithms.nodal.algorithm import Nodal
-from ddnd._algorithms.nodal.routes import LineRoute, rise_within_limits
+from ddnd._algorithms.nodal.routes import LineRoute, price_change_within_limits
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.unit import Curve, Face, Unit
 
@@ -38,7 +38,7 @@ offers = st.tuples(numbers, numbers, slopes)
 
 @st.composite
 def messages(draw):
-    """One that is valid but may be absurd, from an agent that calls itself the router's child or the router."""
+    """A message that is valid but may be absurd. Its sender claims to be the router or one of the members below it."""
     on_every_route = dict.fromkeys(["A/me", "A/router", "L0"], draw(offers)) | {"L1": draw(offers)}
     return {
         "tree": draw(st.sampled_from([("", 0, "", 3), ("", 1, "A/router", 1), ("", 2, "A/me", 1)])),
@@ -52,9 +52,9 @@ def messages(draw):
 
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.sampled_from(PLACES), st.lists(st.tuples(messages(), messages(), st.sampled_from([1, 3, 90])), max_size=4))
-def test_valid_messages_lead_only_to_valid_messages(place, spells):
+def test_valid_messages_lead_only_to_valid_messages(place, phases):
     agent = Nodal(place, {})
-    for first, second, rounds in spells:
+    for first, second, rounds in phases:
         heard = {"A/other": MESSAGE.validate_python(first), "B/router": MESSAGE.validate_python(second)}
         for _ in range(rounds):
             agent.step(heard, {})
@@ -63,7 +63,7 @@ def test_valid_messages_lead_only_to_valid_messages(place, spells):
 
 
 @pytest.mark.parametrize("offer", [(1.0, 1.0, 0.0), (1.0, 1.0, -1.0), (float("nan"), 1.0, 1.0), (1.0, 1.0)])
-def test_an_offer_that_is_no_curve_is_refused(offer):
+def test_a_malformed_offer_is_refused(offer):
     with pytest.raises(ValidationError):
         MESSAGE.validate_python({**Nodal(PLACES[0], {}).message(), "offers": {"power": {"A/me": offer}}})
 
@@ -88,10 +88,12 @@ def test_the_scale_of_costs_travels_only_as_a_power_of_ten():
     st.floats(-500, 500),
     st.floats(1e-3, 100),
 )
-def test_a_router_balances_with_lines_at_their_limits(shared, wish, conductance):
+def test_a_router_balances_with_lines_at_their_limits(line_values, base_flow, conductance):
     lines = []
-    for line_wish, line_conductance, capacity in shared:
+    for line_base_flow, line_conductance, capacity in line_values:
         lines.append(line := LineRoute("B/router", "L", 0.02, capacity))
-        line.wish, line.conductance = line_wish, line_conductance
-    rise = rise_within_limits(lines, wish, conductance)
-    assert wish - conductance * rise + sum(line.flow_at(rise) for line in lines) == pytest.approx(0, abs=1e-8)
+        line.base_flow, line.conductance = line_base_flow, line_conductance
+    price_change = price_change_within_limits(lines, base_flow, conductance)
+    assert base_flow - conductance * price_change + sum(line.flow_at(price_change) for line in lines) == pytest.approx(
+        0, abs=1e-8
+    )

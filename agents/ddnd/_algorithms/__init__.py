@@ -1,1 +1,1 @@
-"""Pure update rules: no I/O, no clock, and nothing of other agents but their messages."""
+"""The algorithms, as pure update rules: they do no I/O, read no clock, and see only their neighbours' messages."""

@@ -1,4 +1,4 @@
-"""What an algorithm is to the runtime.
+"""The interface between an algorithm and the agent that runs it.
 
 One instance runs in each agent. It does no I/O, reads no clock and draws no random numbers: its own
 state and its neighbours' messages go in, and its new state and one message come out. It learns of
@@ -43,13 +43,13 @@ class LineEnd:
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """All that an agent knows of the world, apart from what its neighbours tell it."""
+    """An agent's place in the system: all that its algorithm knows, apart from the neighbours' messages."""
 
     name: str
     unit: Unit
     is_router: bool = False
     lines: tuple[LineEnd, ...] = ()
-    """A router's lines that are in service. One whose peer is not heard carries nothing."""
+    """A router's lines that are in service. A line carries nothing while its peer is out of reach."""
     peers: frozenset[str] = frozenset()
     """The neighbours that are other bodies' routers. All other neighbours are of this body."""
     body_size: int = 1
@@ -70,18 +70,18 @@ class Algorithm(ABC):
     """One agent's share of a distributed method."""
 
     formulation: ClassVar[Formulation]
-    """The problem that it solves, and so the reference that grades it."""
+    """The problem that the algorithm solves, which decides the reference solution that it is graded against."""
     Message: ClassVar[Any] = None
     """A TypedDict that every message from the wire must fit. Without one, any finite JSON passes."""
     max_rounds: ClassVar[int] = 200_000
-    """The default limit for one period."""
+    """The default limit on the rounds of one period."""
     live_pace: ClassVar[float] = 200.0
     """The default rounds per second of a live run."""
 
     residual: float = 1.0
     """This agent's distance from equilibrium after the last step, in units that compare with the tolerance."""
     trouble: Literal["infeasible", "unroutable"] | None = None
-    """Set while the agent is coming to rest at a point that is no solution."""
+    """Set while the agent is coming to rest at a point that is not a solution."""
 
     @classmethod
     def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
@@ -93,12 +93,12 @@ class Algorithm(ABC):
         self.gains = gains
 
     def move(self, place: Place) -> None:
-        """Carry on from the present state with another device or other lines: a command, or a new period."""
+        """Continue from the present state with a changed device or lines, after a command or in a new period."""
         self.place = place
 
     @abstractmethod
     def message(self) -> Mapping[str, Any]:
-        """What all neighbours are told this round: JSON values, never changed afterwards.
+        """This round's message to all neighbours. It holds JSON values, which must not be changed afterwards.
 
         The keys `round`, `clock` and `link` belong to the runtime.
         """
@@ -113,4 +113,4 @@ class Algorithm(ABC):
 
     @abstractmethod
     def reading(self) -> Reading:
-        """The present answer."""
+        """This agent's present prices, injection and flows."""

@@ -1,8 +1,8 @@
-"""A breadth-first tree over one body, which its members keep up by themselves.
+"""A breadth-first spanning tree of one body, which its members maintain by themselves.
 
-The root is the router or, where that is out of reach, the member with the least name. Each member
-tells its neighbours (root, depth, parent, size of its subtree). Word of a root that has gone grows
-one deeper each round, and is dropped once no body of this size could be that deep.
+The root is the router or, where that is out of reach, the member whose name sorts first. Each member
+tells its neighbours (root, depth, parent, size of its subtree). When a root disappears, the depths that
+refer to it grow by one each round, and are dropped once no body of this size could be that deep.
 """
 
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from ddnd._algorithms.base import Place
 
 _Count = Annotated[int, Field(ge=0, lt=2**31)]
 Branch = tuple[str, _Count, str, _Count]
-"""What travels under a message's key `tree`. The router, as a root, and no parent are both ''."""
+"""The value of a message's key `tree`. The root is '' if it is the router, and the parent is '' if there is none."""
 
 
 class BodyTree:
@@ -27,7 +27,7 @@ class BodyTree:
         self.parent: str | None = None
         self.children: tuple[str, ...] = ()
         self.size = 1
-        """The members in this agent's subtree. At the root, that is all who are alive and in reach."""
+        """The number of members in this agent's subtree. At the root, it counts all that are alive and in reach."""
         self.changed = True
         """Whether the last update altered anything."""
         self._own_root = "" if place.is_router else place.name
@@ -43,13 +43,13 @@ class BodyTree:
             self.changed = False
             return
         self._seen = seen
-        offers = [
+        candidates = [
             (root, depth + 1, name)
             for name, (root, depth, parent, _) in seen
             if parent != place.name and depth + 1 < place.body_size
         ]
-        root, depth, parent = min([(self._own_root, 0, ""), *offers])
-        below = {name: branch[3] for name, branch in seen if branch[2] == place.name and branch[0] == root}
-        message = (root, depth, parent, min(1 + sum(below.values()), place.body_size))
-        self.changed = message != self.message or tuple(below) != self.children
-        self.message, self.parent, self.children, self.size = message, parent or None, tuple(below), message[3]
+        root, depth, parent = min([(self._own_root, 0, ""), *candidates])
+        child_sizes = {name: branch[3] for name, branch in seen if branch[2] == place.name and branch[0] == root}
+        message = (root, depth, parent, min(1 + sum(child_sizes.values()), place.body_size))
+        self.changed = message != self.message or tuple(child_sizes) != self.children
+        self.message, self.parent, self.children, self.size = message, parent or None, tuple(child_sizes), message[3]

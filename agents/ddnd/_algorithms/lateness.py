@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-_EASING = 0.25
+_DECAY_PER_ROUND = 0.25
 
 
 def lateness_after(before: float, ages: Mapping[str, int]) -> float:
-    """It follows the oldest message up at once, and eases down, so that one timely round does not undo it."""
-    return max(max(ages.values(), default=0), before - _EASING, 0.0)
+    """Lateness rises at once to the oldest message's age, but falls slowly, so one timely round cannot reset it."""
+    return max(max(ages.values(), default=0), before - _DECAY_PER_ROUND, 0.0)

@@ -1,7 +1,7 @@
-"""The projected Newton step of (37), for one device.
+"""The projected Newton step of equation (37), for one device.
 
 The projection must use the Hessian's metric: a Newton step clipped in the Euclidean one stops at the
-wrong point wherever a limit ties two carriers together. So the step is a small quadratic programme,
+wrong point wherever a limit couples two carriers together. So the step is a small quadratic programme,
 solved by exchanging active faces, starting from those of the last call.
 """
 
@@ -14,7 +14,7 @@ from ddnd._model.unit import Unit
 
 _AXES: tuple[Vector, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 _ROUNDING = 1e-12
-_MOST_EXCHANGES = 200
+_MAX_EXCHANGES = 200
 
 _Metric = tuple[float, float, float, float]
 """A Hessian: its diagonal, then the power × heat entry."""
@@ -43,10 +43,15 @@ class NewtonStep:
         metric = [1.0, 1.0, 1.0, 0.0]
         for carrier in unit.carriers:
             start, low, high = at[carrier], unit.low[carrier], unit.high[carrier]
-            _, slope, bend = unit.curves[carrier].expand(start)
-            pull = price[carrier] - slope + bend * start
-            metric[carrier] = bend = bend + stiffness[carrier]
-            point[carrier] = low if pull <= low * bend else high if pull >= high * bend else pull / bend
+            _, slope, curvature = unit.curves[carrier].expand(start)
+            linear = price[carrier] - slope + curvature * start
+            metric[carrier] = curvature = curvature + stiffness[carrier]
+            if linear <= low * curvature:
+                point[carrier] = low
+            elif linear >= high * curvature:
+                point[carrier] = high
+            else:
+                point[carrier] = linear / curvature
         self._metric = (metric[0], metric[1], metric[2], 0.0)
         self._point = (point[0], point[1], point[2])
         return self._point
@@ -69,24 +74,34 @@ class NewtonStep:
 
 
 @dataclass(frozen=True, slots=True)
-class _Flat:
-    """Where some faces meet. Nothing here depends on the metric, so it is worked out once."""
+class _Subspace:
+    """The affine subspace in which some faces meet. It does not depend on the metric, so it is computed once."""
 
     faces: tuple[int, ...]
     origin: Vector
     directions: tuple[Vector, ...]
     duals: tuple[Vector, ...]
-    """Each maps the force that is left at the minimum to one face's multiplier."""
+    """One vector for each face. Its product with the negative gradient at the minimum is that face's multiplier."""
 
 
 class _Polytope:
-    """The step of a device whose cost is quadratic and whose carriers are tied together."""
+    """The step of a device whose cost is quadratic and whose carriers are coupled."""
 
-    __slots__ = ("_active", "_bend", "_coupling", "_flats", "_idle", "_metric", "_rows", "_slack", "_slope")
+    __slots__ = (
+        "_active",
+        "_coupling",
+        "_curvature",
+        "_metric",
+        "_rows",
+        "_slope",
+        "_subspaces",
+        "_tolerance",
+        "_unused_axes",
+    )
 
     def __init__(self, unit: Unit) -> None:
-        self._slope, self._bend, self._coupling = unit.gradient(ZERO), unit.curvature(ZERO), unit.coupling
-        self._idle = [_AXES[c] for c in range(3) if c not in unit.carriers]
+        self._slope, self._curvature, self._coupling = unit.gradient(ZERO), unit.curvature(ZERO), unit.coupling
+        self._unused_axes = [_AXES[c] for c in range(3) if c not in unit.carriers]
         rows = [(face.normal, face.bound) for face in unit.faces]
         for c in unit.carriers:
             rows += [(_AXES[c], unit.high[c]), (_scaled(_AXES[c], -1.0), -unit.low[c])]
@@ -95,69 +110,69 @@ class _Polytope:
             x, y, z = (normal[c] if c in unit.carriers else 0.0 for c in range(3))
             if length := sqrt(x * x + y * y + z * z):
                 self._rows.append((x / length, y / length, z / length, bound / length))
-        self._slack = _ROUNDING * max(map(abs, unit.low + unit.high))
-        self._flats: dict[tuple[int, ...], _Flat | None] = {}
-        self._active = self._subsets((), ())[0]
+        self._tolerance = _ROUNDING * max(map(abs, unit.low + unit.high))
+        self._subspaces: dict[tuple[int, ...], _Subspace | None] = {}
+        self._active = self._candidates((), ())[0]
         self._metric: _Metric = (1.0, 1.0, 1.0, 0.0)
 
     def step(self, price: Vector, stiffness: Vector) -> Vector:
-        bend, slope = self._bend, self._slope
-        metric = (bend[0] + stiffness[0], bend[1] + stiffness[1], bend[2] + stiffness[2], self._coupling)
+        curvature, slope = self._curvature, self._slope
+        metric = (curvature[0] + stiffness[0], curvature[1] + stiffness[1], curvature[2] + stiffness[2], self._coupling)
         return self.minimise(metric, (price[0] - slope[0], price[1] - slope[1], price[2] - slope[2]))
 
     def sensitivity(self) -> Vector:
-        still = _Flat((), ZERO, self._active.directions, ())
-        power, heat, gas = (_lowest(still, self._metric, _AXES[c])[0][c] for c in range(3))
+        through_origin = _Subspace((), ZERO, self._active.directions, ())
+        power, heat, gas = (_minimum_on(through_origin, self._metric, _AXES[c])[0][c] for c in range(3))
         return power, heat, gas
 
-    def minimise(self, metric: _Metric, pull: Vector) -> Vector:
-        """Minimise ½·uᵀ·metric·u − pull·u. Each exchange raises the minimum, so none repeats."""
+    def minimise(self, metric: _Metric, linear: Vector) -> Vector:
+        """Minimise ½·uᵀ·metric·u − linear·u. Each exchange raises the minimum, so none repeats."""
         self._metric = metric
-        flat = self._active
-        point, pressed = _lowest(flat, metric, pull)
-        if not pressed:
-            flat, point = self._best_of(flat.faces, (), metric, pull)
-        for _ in range(_MOST_EXCHANGES):
+        subspace = self._active
+        point, all_binding = _minimum_on(subspace, metric, linear)
+        if not all_binding:
+            subspace, point = self._best_of(subspace.faces, (), metric, linear)
+        for _ in range(_MAX_EXCHANGES):
             x, y, z = point
-            worst, broken = self._slack, None
+            worst, violated = self._tolerance, None
             for row in self._rows:
                 a, b, c, bound = row
                 if (excess := a * x + b * y + c * z - bound) > worst:
-                    worst, broken = excess, row
-            if broken is None or (face := self._rows.index(broken)) in flat.faces:
+                    worst, violated = excess, row
+            if violated is None or (face := self._rows.index(violated)) in subspace.faces:
                 break
-            flat, point = self._best_of(flat.faces, (face,), metric, pull)
-        self._active = flat
+            subspace, point = self._best_of(subspace.faces, (face,), metric, linear)
+        self._active = subspace
         return point
 
     def _best_of(
-        self, optional: tuple[int, ...], required: tuple[int, ...], metric: _Metric, pull: Vector
-    ) -> tuple[_Flat, Vector]:
-        """The minimum under these few faces alone: pressed against its own, and breaking none of the others."""
+        self, optional: tuple[int, ...], required: tuple[int, ...], metric: _Metric, linear: Vector
+    ) -> tuple[_Subspace, Vector]:
+        """The minimum under only these faces. It lies on all the `required` ones, and violates no `optional` one."""
         rows = [self._rows[face] for face in optional]
         least, best = inf, (self._active, ZERO)
-        for flat in self._subsets(optional, required):
-            point, pressed = _lowest(flat, metric, pull)
+        for subspace in self._candidates(optional, required):
+            point, all_binding = _minimum_on(subspace, metric, linear)
             excess = max((a * point[0] + b * point[1] + c * point[2] - bound for a, b, c, bound in rows), default=0.0)
-            badness = max(excess, 0.0) if pressed else 1e300
-            if badness < least:
-                least, best = badness, (flat, point)
+            violation = max(excess, 0.0) if all_binding else 1e300
+            if violation < least:
+                least, best = violation, (subspace, point)
         return best
 
-    def _subsets(self, optional: tuple[int, ...], required: tuple[int, ...]) -> list[_Flat]:
+    def _candidates(self, optional: tuple[int, ...], required: tuple[int, ...]) -> list[_Subspace]:
         found = []
         for count in range(len(optional) + 1):
             for chosen in combinations(optional, count):
                 faces = tuple(sorted(chosen + required))
-                if faces not in self._flats:
-                    self._flats[faces] = self._meet(faces)
-                if flat := self._flats[faces]:
-                    found.append(flat)
+                if faces not in self._subspaces:
+                    self._subspaces[faces] = self._intersect(faces)
+                if subspace := self._subspaces[faces]:
+                    found.append(subspace)
         return found
 
-    def _meet(self, faces: tuple[int, ...]) -> _Flat | None:
-        """None where the faces are not independent."""
-        normals: list[Vector] = [self._rows[face][:3] for face in faces] + self._idle
+    def _intersect(self, faces: tuple[int, ...]) -> _Subspace | None:
+        """The subspace in which these faces meet, or None if they are not independent."""
+        normals: list[Vector] = [self._rows[face][:3] for face in faces] + self._unused_axes
         if len(normals) > 3:
             return None
         directions: tuple[Vector, ...]
@@ -177,35 +192,37 @@ class _Polytope:
         x, y, z = (
             sum(self._rows[face][3] * dual[c] for face, dual in zip(faces, duals, strict=True)) for c in range(3)
         )
-        return _Flat(faces, (x + 0.0, y + 0.0, z + 0.0), directions, duals)
+        return _Subspace(faces, (x + 0.0, y + 0.0, z + 0.0), directions, duals)
 
 
-def _lowest(flat: _Flat, metric: _Metric, pull: Vector) -> tuple[Vector, bool]:
-    """The minimum on a flat, and whether it presses against every one of the flat's faces."""
+def _minimum_on(subspace: _Subspace, metric: _Metric, linear: Vector) -> tuple[Vector, bool]:
+    """The minimum on a subspace, and whether all its faces are binding there: no multiplier is negative."""
     p, h, g, d = metric
-    x, y, z = flat.origin
-    fx, fy, fz = pull[0] - p * x - d * y, pull[1] - d * x - h * y, pull[2] - g * z
-    directions = flat.directions
+    x, y, z = subspace.origin
+    fx, fy, fz = linear[0] - p * x - d * y, linear[1] - d * x - h * y, linear[2] - g * z
+    directions = subspace.directions
     if len(directions) == 3:
-        area = p * h - d * d
-        return ((h * fx - d * fy) / area, (p * fy - d * fx) / area, fz / g), True
+        determinant = p * h - d * d
+        return ((h * fx - d * fy) / determinant, (p * fy - d * fx) / determinant, fz / g), True
     if directions:
         # Exact line searches along directions that are conjugate in the metric.
         a, b, c = directions[0]
         ma, mb, mc = p * a + d * b, d * a + h * b, g * c
-        bend = a * ma + b * mb + c * mc
-        t = (a * fx + b * fy + c * fz) / bend
+        curvature = a * ma + b * mb + c * mc
+        t = (a * fx + b * fy + c * fz) / curvature
         x, y, z, fx, fy, fz = x + t * a, y + t * b, z + t * c, fx - t * ma, fy - t * mb, fz - t * mc
         if len(directions) == 2:
             u, v, w = directions[1]
-            t = (u * ma + v * mb + w * mc) / bend
+            t = (u * ma + v * mb + w * mc) / curvature
             a, b, c = u - t * a, v - t * b, w - t * c
             ma, mb, mc = p * a + d * b, d * a + h * b, g * c
             t = (a * fx + b * fy + c * fz) / (a * ma + b * mb + c * mc)
             x, y, z, fx, fy, fz = x + t * a, y + t * b, z + t * c, fx - t * ma, fy - t * mb, fz - t * mc
-    for a, b, c in flat.duals:
+    for a, b, c in subspace.duals:
         multiplier = a * fx + b * fy + c * fz
-        if multiplier < 0.0 and multiplier < -_ROUNDING * (abs(a * pull[0]) + abs(b * pull[1]) + abs(c * pull[2])):
+        if multiplier < 0.0 and multiplier < -_ROUNDING * (
+            abs(a * linear[0]) + abs(b * linear[1]) + abs(c * linear[2])
+        ):
             return (x, y, z), False
     return (x, y, z), True
 

@@ -22,7 +22,7 @@ _ENTRY_POINTS = "ddnd.algorithms"
 
 
 def find_algorithm(choice: str | type[Algorithm]) -> type[Algorithm]:
-    """A built-in name, `module:Class`, the name of an entry point, or the class itself."""
+    """`choice` is a built-in name, `module:Class`, the name of an entry point, or the class itself."""
     found = _load(choice) if isinstance(choice, str) else choice
     if not (isinstance(found, type) and issubclass(found, Algorithm)):
         raise InputError(f"--algorithm {choice}: this is not a subclass of ddnd.Algorithm. Derive it from that.")
@@ -35,7 +35,7 @@ def find_algorithm(choice: str | type[Algorithm]) -> type[Algorithm]:
 
 
 def algorithm_name(choice: str | type[Algorithm]) -> str:
-    """The text that finds this algorithm again."""
+    """The name from which `find_algorithm` finds this algorithm again."""
     return choice if isinstance(choice, str) else f"{choice.__module__}:{choice.__qualname__}"
 
 

@@ -1,4 +1,4 @@
-"""How sharply costs bend. A first-order step must be short enough for that, where a Newton step need not care."""
+"""The curvatures of a scenario's costs. They limit the length of a gradient step, though not of a Newton step."""
 
 from dataclasses import dataclass
 from statistics import median
@@ -8,8 +8,8 @@ from ddnd._model.devices import CarriedState
 from ddnd._model.scenario import Scenario
 from ddnd._model.unit import Unit
 
-_FLATTEST = 0.2
-"""For the typical bend, a flat cost counts as rising by this share of a dear price over the device's range."""
+_MIN_RISE = 0.2
+"""For the typical curvature, a marginal cost counts as rising by at least this share of `dear_price` over its range."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,24 +22,24 @@ class Curvatures:
 
 
 def greatest_curvature(unit: Unit) -> float:
-    """A bound on the Hessian's eigenvalues within the limits. Every cost's bend is greatest at one end."""
+    """A bound on the Hessian's eigenvalues within the limits. Every cost's curvature is greatest at a limit."""
     ends = unit.curvature(unit.low), unit.curvature(unit.high)
     return max((end[c] for end in ends for c in _movable(unit)), default=0.0) + abs(unit.coupling)
 
 
 def measure_curvatures(scenario: Scenario, dear_price: float) -> Curvatures:
     units = [device.unit(0, scenario.period_hours, CarriedState()) for device in scenario.devices().values()]
-    least, middling = [], []
+    least, typical = [], []
     for unit in units:
         for c in _movable(unit):
             span = unit.high[c] - unit.low[c]
             ends = unit.curvature(unit.low)[c], unit.curvature(unit.high)[c]
             least.append(min(ends))
-            middling.append(max(sum(ends) / 2, _FLATTEST * dear_price / span))
+            typical.append(max(sum(ends) / 2, _MIN_RISE * dear_price / span))
     if not least:
         return Curvatures(1.0, 1.0, 1.0)
     return Curvatures(
-        round_down(min(least)), round_to_nearest(median(middling)), round_up(max(map(greatest_curvature, units)))
+        round_down(min(least)), round_to_nearest(median(typical)), round_up(max(map(greatest_curvature, units)))
     )
 
 

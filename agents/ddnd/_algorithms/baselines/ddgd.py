@@ -1,10 +1,11 @@
-"""Distributed double-gradient descent: DDND with every Hessian of (37) and (41)–(43) set to the identity.
+"""Distributed double-gradient descent: DDND with every Hessian set to the identity.
 
     u ← P(u + (y − ∇W(u)) / device_bend)                    (37)
     χ ← clip(χ + (λ − λ_peer − 2aχ) / line_bend)            (41)–(43)
 
-An identity needs a unit. All devices share one bend, the greatest of any over the gain `descent`, and
-so do all lines: a longer step would throw the stiffest of them about. Everything else is DDND's.
+The identity needs a scale. All devices use `device_bend`, the greatest curvature of any of them divided by the
+gain `descent`, and all lines likewise use `line_bend`. A longer step would make the device or line with the
+greatest curvature oscillate. Everything else is as in DDND.
 """
 
 from collections.abc import Mapping
@@ -22,8 +23,8 @@ from ddnd._model.scenario import Scenario
 from ddnd._model.unit import Curve
 
 _DEFAULTS = {**DEFAULTS, "descent": 1.8}
-_LONGEST = 1.9
-"""A gradient step settles only while it is under twice the reciprocal of the bend."""
+_MAX_DESCENT = 1.9
+"""A gradient step converges only while it is shorter than 2 / curvature."""
 _MARGIN = 10.0
 
 
@@ -35,39 +36,40 @@ class Ddgd(Ddnd):
         chosen = merge_overrides(_DEFAULTS, overrides)
         descent = chosen.pop("descent")
         gains = derive_gains(scenario, chosen)
-        dearest_line = round_up(max((line.cost for line in scenario.lines.values()), default=1.0))
+        highest_line_cost = round_up(max((line.cost for line in scenario.lines.values()), default=1.0))
         return gains.as_json() | {
             "device_bend": measure_curvatures(scenario, gains.dear_price).greatest / descent,
-            "line_bend": 2.0 * dearest_line / min(descent, 1.0),
+            "line_bend": 2.0 * highest_line_cost / min(descent, 1.0),
         }
 
     def move(self, place: Place) -> None:
         super().move(place)
-        # A command or a later period may bring a device that is stiffer than any at the start.
-        self._bend = max(self.gains["device_bend"], greatest_curvature(place.unit) / _LONGEST)
-        bowl = Curve((0.0, 0.0, self._bend / 2))
-        self._gradient_step = NewtonStep(replace(place.unit, curves=(bowl, bowl, bowl), coupling=0.0))
+        # A command or a later period may bring a device with more curvature than any at the start.
+        self._curvature = max(self.gains["device_bend"], greatest_curvature(place.unit) / _MAX_DESCENT)
+        quadratic = Curve((0.0, 0.0, self._curvature / 2))
+        self._gradient_step = NewtonStep(replace(place.unit, curves=(quadratic, quadratic, quadratic), coupling=0.0))
 
     def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
-        self._last_flows, self._lag = self._flows, [0.0, 0.0, 0.0]
-        self._offer = ZERO, ZERO
+        self._last_flows, self._flow_errors = self._flows, [0.0, 0.0, 0.0]
+        self._price_and_stiffness = ZERO, ZERO
         super().step(heard, ages)
         if self.residual < 1.0:
-            # A short step says little of how far there is to go. The Newton step measures that, and is not taken.
-            goal = self._newton.step(self._injection, *self._offer)
-            for to, at, lag, scale in zip(goal, self._injection, self._lag, self._scale.values, strict=True):
-                self.residual = max(self.residual, _MARGIN * self._gains.agents * max(abs(to - at), lag) / scale)
+            # A short step says little about the distance left. A Newton step is computed only to measure that.
+            goal = self._newton.step(self._injection, *self._price_and_stiffness)
+            by_carrier = zip(goal, self._injection, self._flow_errors, self._scale.values, strict=True)
+            for to, at, flow_error, scale in by_carrier:
+                self.residual = max(self.residual, _MARGIN * self._gains.agents * max(abs(to - at), flow_error) / scale)
 
     def _respond(self, price: Vector, stiffness: Vector) -> Vector:
-        self._offer = price, stiffness
-        at, bend = self._injection, self._bend
+        self._price_and_stiffness = price, stiffness
+        at, curvature = self._injection, self._curvature
         slope = self.place.unit.gradient(at)
-        power, heat, gas = (price[c] - slope[c] + bend * at[c] for c in range(3))
+        power, heat, gas = (price[c] - slope[c] + curvature * at[c] for c in range(3))
         return self._gradient_step.step(at, (power, heat, gas), stiffness)  # (37)
 
     def _carry(self, end: LineEnd, drop: float) -> float:
         chi = end.direction * self._last_flows.get(end.name, 0.0)
         chi += (drop - 2.0 * end.cost * chi) / self.gains["line_bend"]  # (41)–(43)
         chi = min(max(chi, -end.capacity), end.capacity)
-        self._lag[end.carrier] = max(self._lag[end.carrier], abs(super()._carry(end, drop) - chi))
+        self._flow_errors[end.carrier] = max(self._flow_errors[end.carrier], abs(super()._carry(end, drop) - chi))
         return chi

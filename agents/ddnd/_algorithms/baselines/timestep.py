@@ -9,7 +9,7 @@ from ddnd._model.names import Link
 from ddnd._model.scenario import Scenario
 
 _SHARE = 0.8
-"""Of the limit on step·ϖ·λmax, which is 1."""
+"""The share of the stability limit, step·ϖ·λmax < 1, that the chosen gains use."""
 
 
 def all_links(scenario: Scenario) -> list[Link]:
@@ -18,16 +18,18 @@ def all_links(scenario: Scenario) -> list[Link]:
     return [*scenario.links(), *joined]
 
 
-def choose_step(overrides: Mapping[str, float], *, varpi: float, longest: float, eigenvalue: float) -> dict[str, float]:
-    """`step` and `varpi`, with one that the user leaves out made to fit the other.
+def choose_step(
+    overrides: Mapping[str, float], *, varpi: float, max_step: float, eigenvalue: float
+) -> dict[str, float]:
+    """Choose `step` and `varpi`. If the user gives only one, the other is fitted to it.
 
-    `varpi` is the method's own choice, and `longest` the step that its other dynamics can bear.
+    `varpi` is the method's own choice, and `max_step` is the longest step at which its other dynamics are stable.
     """
     product = _SHARE / eigenvalue
-    step = min(longest, product / varpi)
+    step = min(max_step, product / varpi)
     chosen = merge_overrides({"step": step, "varpi": product / step}, overrides)
     if "step" not in overrides:
-        chosen["step"] = min(longest, product / chosen["varpi"])
+        chosen["step"] = min(max_step, product / chosen["varpi"])
     elif "varpi" not in overrides:
         chosen["varpi"] = product / chosen["step"]
     if chosen["step"] * chosen["varpi"] * eigenvalue >= 1.0:

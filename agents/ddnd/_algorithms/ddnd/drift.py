@@ -1,8 +1,8 @@
-"""Skips ahead along a steady drift.
+"""Speeds up a slow, steady drift by extrapolating it. One such extrapolation is called a leap.
 
-Where no device responds to a price, or a cut of lines is full, an integrator crawls at a speed set by
-what is left of the imbalance, however small that is. Nothing new happens on the way, so a number that
-has moved alike for some windows running leaps further along, four times as far each time. A leap changes
+Where no device responds to a price, or a cut of lines is full, an integrator moves at a speed set by the
+remaining imbalance, however small that is. Nothing changes on the way, so a number that has moved by about the
+same amount in several successive windows of rounds leaps ahead, four times as far each time. A leap changes
 no equilibrium, and a run whose changes die away at the usual rate never takes one.
 """
 
@@ -16,22 +16,22 @@ from ddnd._algorithms.base import MessageNumber
 from ddnd._model.carriers import ZERO, Vector
 
 Announcement = tuple[Annotated[int, Field(ge=0, le=2)], Annotated[int, Field(ge=1, lt=2**31)], MessageNumber]
-"""A leap that is coming: its carrier, the rounds until it is taken, and its length."""
+"""A pending leap: its carrier, the rounds until it is taken, and its length."""
 
 _WINDOWS = 3
-"""Two would also match on either side of the middle of a swing."""
-_ALIKE = 0.1
+"""The windows whose moves must be similar. Two could be so by lying on either side of an oscillation's midpoint."""
+_SIMILARITY = 0.1
 _NEGLIGIBLE = 1e-12
-_LONGEST = 0.2
+_MAX_LEAP = 0.2
 _GROWTH = 4.0
-_SLIP = 0.3
-"""A leap has gone too far if the market then pushes the number back by this share of it."""
+_OVERSHOOT = 0.3
+"""A leap has overshot if the market then pushes the number back by this share of the leap."""
 _SHORT_LEAPS = 3
-"""After that, so many leaps stay short. Growing at once could repeat the same overshoot for ever."""
+"""After an overshoot, this many leaps do not grow. Growing at once could repeat the overshoot for ever."""
 
 
 class Drift:
-    """Watches one number, of which `scale` is a large value."""
+    """Detects a drift in one number, and proposes leaps. `scale` is a large value for that number."""
 
     __slots__ = ("_last_leap", "_moves", "_position", "_scale", "_short_leaps", "_target")
 
@@ -46,58 +46,58 @@ class Drift:
         move, self._position = position - self._position, position
         self._moves = moves = [*self._moves, move][-_WINDOWS:]
         change = (max(moves) - min(moves)) / (_WINDOWS - 1)
-        if len(moves) < _WINDOWS or abs(move) <= max(_NEGLIGIBLE * self._scale, change / _ALIKE):
+        if len(moves) < _WINDOWS or abs(move) <= max(_NEGLIGIBLE * self._scale, change / _SIMILARITY):
             return 0.0
-        factor = 1.0 / _GROWTH if self._went_too_far(position, move) else 1.0 if self._short_leaps else _GROWTH
+        factor = 1.0 / _GROWTH if self._overshot(position, move) else 1.0 if self._short_leaps else _GROWTH
         length = max(factor * abs(self._last_leap), _GROWTH * abs(move))
         earlier, later = moves[0] - moves[1], moves[1] - move
         if later * move > 0 and 0.5 < earlier / later < 2.0:  # A drift that is dying away has only this far left to go.
             length = min(length, move * move / abs(later))
-        return copysign(min(length, _LONGEST * self._scale), move)
+        return copysign(min(length, _MAX_LEAP * self._scale), move)
 
     def leap(self, position: float, length: float) -> float:
-        """Where a leap of this length ends."""
-        went_too_far = self._went_too_far(position, length)
-        self._short_leaps = _SHORT_LEAPS if went_too_far else max(self._short_leaps - 1, 0)
+        """Take a leap of this length, and return the new position."""
+        overshot = self._overshot(position, length)
+        self._short_leaps = _SHORT_LEAPS if overshot else max(self._short_leaps - 1, 0)
         self._position += length
         self._last_leap, self._target = length, position + length
         return self._target
 
-    def _went_too_far(self, position: float, direction: float) -> bool:
+    def _overshot(self, position: float, direction: float) -> bool:
         last = self._last_leap
-        return bool(last) and (direction * last < 0 or (self._target - position) / last > _SLIP)
+        return bool(last) and (direction * last < 0 or (self._target - position) / last > _OVERSHOOT)
 
 
 class JointLeaps:
     """Makes all agents of an island take a leap of its price in the same round, and of the same length.
 
-    One that leapt alone would be pulled back by its neighbours, and would hide the drift from them.
+    An agent that leapt alone would be pulled back by its neighbours, and would hide the drift from them.
     So a leap is announced a window ahead, under a message's key `leaps`, and the earliest one wins.
     """
 
-    __slots__ = ("_coming", "_drifts", "_leapt", "_window")
+    __slots__ = ("_drifts", "_leapt", "_pending", "_window")
 
     def __init__(self, scale: float, window: int) -> None:
         self._drifts = [Drift(scale) for _ in ZERO]
         self._window = window
         self._leapt = [False, False, False]
-        self._coming: dict[int, tuple[int, float]] = {}
+        self._pending: dict[int, tuple[int, float]] = {}
 
     @property
     def message(self) -> list[tuple[int, int, float]]:
-        return [(carrier, *leap) for carrier, leap in self._coming.items()]
+        return [(carrier, *leap) for carrier, leap in self._pending.items()]
 
     def __bool__(self) -> bool:
-        """Whether a leap is coming."""
-        return bool(self._coming)
+        """Whether a leap is pending."""
+        return bool(self._pending)
 
-    def watch(self, position: Vector) -> None:
-        """Call it once a window."""
+    def end_window(self, position: Vector) -> None:
+        """Look for a drift in each carrier's price, and announce a leap if there is one."""
         for carrier, drift in enumerate(self._drifts):
             # A leap comes as a window ends, so only the next window can show where it has led.
             just_leapt, self._leapt[carrier] = self._leapt[carrier], False
             if (length := drift.propose(position[carrier])) and not just_leapt:
-                self._coming.setdefault(carrier, (self._window, length))
+                self._pending.setdefault(carrier, (self._window, length))
 
     def advance(
         self, position: Vector, heard: Mapping[str, Any], ages: Mapping[str, int], shared: Mapping[str, Sequence[int]]
@@ -107,13 +107,13 @@ class JointLeaps:
             for carrier, rounds, length in message.get("leaps", ()):
                 leap = rounds - ages.get(name, 0), length
                 if leap[0] > 0 and carrier in shared.get(name, (carrier,)):
-                    self._coming[carrier] = min(self._coming.get(carrier, leap), leap)
+                    self._pending[carrier] = min(self._pending.get(carrier, leap), leap)
         ends = list(position)
-        for carrier, (rounds, length) in list(self._coming.items()):
+        for carrier, (rounds, length) in list(self._pending.items()):
             if rounds > 1:
-                self._coming[carrier] = rounds - 1, length
+                self._pending[carrier] = rounds - 1, length
             else:
-                del self._coming[carrier]
+                del self._pending[carrier]
                 self._leapt[carrier] = True
                 ends[carrier] = self._drifts[carrier].leap(ends[carrier], length)
         return ends[0], ends[1], ends[2]

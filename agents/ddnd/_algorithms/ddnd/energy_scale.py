@@ -11,7 +11,7 @@ from typing import Any
 from ddnd._algorithms.rounding import round_down
 from ddnd._model.carriers import ZERO, Vector
 
-_LEAST_KEPT = 0.5
+_MIN_KEPT = 0.5
 
 
 class EnergyScale:
@@ -21,7 +21,7 @@ class EnergyScale:
 
     def __init__(self, gap: float) -> None:
         # A figure dies away faster than the market settles, and yet crosses the network nearly whole.
-        self._kept = max(1.0 - 2.0 * gap, _LEAST_KEPT)
+        self._kept = max(1.0 - 2.0 * gap, _MIN_KEPT)
         self._own = self._floor = self.message = ZERO
         self.values: Vector = (1.0, 1.0, 1.0)
         """The scale of each carrier. It is above 0 once `set_floor` has been called."""
@@ -29,9 +29,9 @@ class EnergyScale:
         """Whether the last update lowered a scale. No agent is at rest on a scale that may still be too large."""
 
     def set_floor(self, floor: Vector) -> None:
-        """Give the least scales on which rounding errors still let the agent come to rest."""
+        """Set the smallest scales on which rounding errors still let the agent come to rest."""
         self._floor = floor
-        self._publish(self.message)
+        self._set_scales(self.message)
 
     def update(self, injection: Vector, heard: Mapping[str, Any], shared: Mapping[str, Sequence[int]]) -> None:
         """`shared` gives the carriers that cross to each router of another body. All cross to other neighbours."""
@@ -51,16 +51,16 @@ class EnergyScale:
             self.falling = any(
                 max(new, floor) < old for new, floor, old in zip(known, self._floor, self.values, strict=True)
             )
-            self._publish(known)
+            self._set_scales(known)
 
-    def _publish(self, known: Vector) -> None:
+    def _set_scales(self, known: Vector) -> None:
         floor = self._floor
         self.values = max(known[0], floor[0]), max(known[1], floor[1]), max(known[2], floor[2])
-        # What is far below any agent's floor would otherwise take thousands of rounds to reach 0.
+        # Values far below the floor are set to 0, which they would otherwise take thousands of rounds to reach.
         power, heat, gas = (value if value > 1e-6 * least else 0.0 for value, least in zip(known, floor, strict=True))
         self.message = power, heat, gas
 
 
 def _coarse(injection: float, before: float) -> float:
-    """The neighbours learn only a rough size. It is kept while it fits, so that it does not flicker at a step."""
+    """A rough size of the injection, for the neighbours. The last is kept while it fits, to avoid flicker."""
     return before if 0.9 * before <= abs(injection) <= 3 * before else round_down(abs(injection))

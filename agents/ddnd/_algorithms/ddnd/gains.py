@@ -27,10 +27,10 @@ DEFAULTS = {"consensus": 0.9, "integral": 0.35, "imbalance": 0.5, "tracking": 0.
 """The five gains that a user may override. None has a unit."""
 
 _PRICE_CAP = 100.0
-"""Times the dearest marginal cost: tied carriers can lift a true price well above that cost."""
+"""A multiple of the highest marginal cost. Coupled carriers can lift a true price well above that cost."""
 
-_WIDEST_OFFER = 1e4
-"""Times all demand: the most that one device counts for."""
+_MAX_RANGE = 1e4
+"""The largest range that one device counts for, as a multiple of the total demand."""
 
 _Block = tuple[float, float, float]
 """What a device offers of one carrier: a quantity, between two marginal costs."""
@@ -38,7 +38,7 @@ _Block = tuple[float, float, float]
 
 @dataclass(frozen=True, slots=True)
 class DdndGains:
-    """The gains of one round, and the bounds on prices."""
+    """DDND's gains, with the scales and the caps that go with them. The fields' names are keys of a body file."""
 
     consensus: float
     integral: float
@@ -47,7 +47,7 @@ class DdndGains:
     tracking: float
     routing: float
     dear_price: float
-    """Few devices respond above this."""
+    """A high price, above which few devices respond."""
     price_cap: float
     lambda_cap: Sequence[float]
     agents: int
@@ -74,19 +74,22 @@ def derive_gains(scenario: Scenario, overrides: Mapping[str, float]) -> DdndGain
     gap = spectral_gap(links)
     inner_gap = spectral_gap([link for link in links if body_of(link[0]) == body_of(link[1])])
 
-    devices, present = _devices_ever(scenario), len(scenario.devices())
-    dearest = dear = 0.0
+    devices, present = _all_devices(scenario), len(scenario.devices())
+    highest_cost = high_price = 0.0
     demands, slopes = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
     for period in range(scenario.periods):  # One set of gains serves all periods, so the steepest market counts.
         units = [device.unit(period, scenario.period_hours, CarriedState()) for device in devices]
         costs = (cost for unit in units for cost in (*unit.gradient(unit.low), *unit.gradient(unit.high)))
-        dearest = max(dearest, *map(abs, costs))
+        highest_cost = max(highest_cost, *map(abs, costs))
         demand = [sum(max(-unit.low[c], 0.0) for unit in units) for c in range(3)]
         slope, top = _market_slopes(units[:present], demand)
-        demands, slopes, dear = list(map(max, demands, demand)), list(map(max, slopes, slope)), max(dear, top)
-    dearest = dearest or 1.0
-    dear = dear or dearest
-    slopes = [slope or (demand or max(demands) or 1.0) / dear for slope, demand in zip(slopes, demands, strict=True)]
+        demands, slopes = list(map(max, demands, demand)), list(map(max, slopes, slope))
+        high_price = max(high_price, top)
+    highest_cost = highest_cost or 1.0
+    high_price = high_price or highest_cost
+    slopes = [
+        slope or (demand or max(demands) or 1.0) / high_price for slope, demand in zip(slopes, demands, strict=True)
+    ]
 
     return DdndGains(
         consensus=chosen["consensus"],
@@ -94,16 +97,16 @@ def derive_gains(scenario: Scenario, overrides: Mapping[str, float]) -> DdndGain
         imbalance=[chosen["imbalance"] * gap * max(2 * len(links), 1) / round_to_nearest(slope) for slope in slopes],
         tracking=chosen["tracking"] * inner_gap,
         routing=chosen["routing"],
-        dear_price=round_up(1.5 * dear),
-        price_cap=round_up(_PRICE_CAP * dearest),
+        dear_price=round_up(1.5 * high_price),
+        price_cap=round_up(_PRICE_CAP * highest_cost),
         lambda_cap=[round_up(_lambda_cap(scenario, c, demands[c])) for c in range(3)],
         agents=len(scenario.agents()),
         gap=gap,
     )
 
 
-def _devices_ever(scenario: Scenario) -> list[Device]:
-    """Also those that the scenario's events bring, so that no cap stands in their way."""
+def _all_devices(scenario: Scenario) -> list[Device]:
+    """The scenario's devices, and those that its events add or change, so that the caps are high enough for all."""
     devices = dict(scenario.devices())
     found = list(devices.values())
     for event in sorted(scenario.events, key=lambda event: event.round or 0):
@@ -121,7 +124,7 @@ def _devices_ever(scenario: Scenario) -> list[Device]:
 
 
 def _market_slopes(units: list[Unit], demands: list[float]) -> tuple[list[float], float]:
-    """For each carrier, how much energy answers a unit of price. Also the price up to which most devices respond."""
+    """For each carrier, the change of energy per unit of price. Also the price up to which most devices respond."""
     blocks = [[_block(unit, c, demands[c]) for unit in units if unit.high[c] > unit.low[c]] for c in range(3)]
     bands = [_price_band(offers) if offers else (0.0, 0.0) for offers in blocks]
     top = max(abs(price) for band in bands for price in band)
@@ -133,10 +136,10 @@ def _market_slopes(units: list[Unit], demands: list[float]) -> tuple[list[float]
 
 
 def _block(unit: Unit, carrier: int, demand: float) -> _Block:
-    """A limit such as 1e12 stands for none, and must not make the gain too small to move the price at all."""
+    """A device's block. A limit such as 1e12 means "unlimited", and must not shrink the gain until prices stall."""
     low, width = unit.low[carrier], unit.high[carrier] - unit.low[carrier]
     first, last = unit.gradient(unit.low)[carrier], unit.gradient(unit.high)[carrier]
-    if 0 < (most := _WIDEST_OFFER * demand) < width:
+    if 0 < (most := _MAX_RANGE * demand) < width:
         curve = unit.curves[carrier]
         return most, first, first + curve.expand(low + most)[1] - curve.expand(low)[1]
     return width, first, last
@@ -148,13 +151,13 @@ def _price_band(offers: list[_Block]) -> tuple[float, float]:
     No device counts for more than twice the median, or one huge reserve would set the band alone.
     """
     most = 2 * sorted(offer[0] for offer in offers)[len(offers) // 2]
-    marks = sorted(
+    points = sorted(
         (low + (high - low) * share, min(quantity, most))
         for quantity, low, high in offers
         for share in (0.0, 0.25, 0.5, 0.75, 1.0)
     )
-    total, passed, band = sum(weight for _, weight in marks), 0.0, []
-    for price, weight in marks:
+    total, passed, band = sum(weight for _, weight in points), 0.0, []
+    for price, weight in points:
         passed += weight
         if passed >= 0.1 * total and passed - weight <= 0.9 * total:
             band.append(price)
@@ -162,7 +165,7 @@ def _price_band(offers: list[_Block]) -> tuple[float, float]:
 
 
 def _lambda_cap(scenario: Scenario, carrier: int, demand: float) -> float:
-    """Whatever can be routed, can be with every λ within half of this: at worst a path of full lines."""
+    """A cap on λ. Any routable dispatch needs at most half of it, the worst case being a path of full lines."""
     flow = 3 * demand
     drops = [
         2 * line.cost * min(inf if line.capacity is None else line.capacity, flow)

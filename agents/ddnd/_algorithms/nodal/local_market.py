@@ -1,197 +1,239 @@
 """One agent's market for one carrier: its price, its device's injection, and its routes.
 
-Offers are tangents, and hold only nearby. Two proximal terms keep a step nearby, and both are zero at rest:
+An offer is a tangent, so it is accurate only near the present point. Price damping and quantity damping keep a step
+near that point. They are proximal terms, so they have no effect at rest. `algorithm.py` explains the terms.
 
-- the *cushion* takes up `cushion × (change of price)` of energy, so a price cannot leap;
-- *drag* charges for a change of injection or of flow, so a quantity cannot leap.
-
-Both are part of the market that is cleared as well as of the slope that is announced. An agent that announced
-a slope which it did not then follow would amplify its neighbours' errors.
+Both dampings are part of the market that is cleared as well as of the slope that is offered. An agent that offered
+a slope and did not then follow it would amplify its neighbours' errors.
 """
 
 from collections.abc import Mapping
 from math import inf
 from typing import Any
 
-from ddnd._algorithms.nodal.routes import LineRoute, Offer, Route, rise_within_limits
-from ddnd._algorithms.nodal.safeguard import LARGEST, Safeguard, Scales, Trend, bounded
+from ddnd._algorithms.nodal.routes import LineRoute, Offer, Route, price_change_within_limits
+from ddnd._algorithms.nodal.safeguard import MAX_NUMBER, Safeguard, Scales, Trend, bounded
 
-_STANDING_CUSHION = 0.05
-_TIED_CUSHION = 0.8
-"""Offers hide how a device ties its carriers, and errors can circle through it. Above 1, slopes would instead."""
-_LEAP_CUSHION = 4.0
-_TRACE = 1e-6
-_FORGETTING = 0.7
+_BASE_DAMPING = 0.05
+"""The least price damping, as a share of the device's response."""
+_COUPLED_DAMPING = 0.8
+"""The share for a device that couples carriers, while the safeguard is active.
+
+Offers do not show the coupling, so errors can circulate through the device. Above 1, slopes would circulate instead.
+"""
+_OVERSHOOT_DAMPING = 4.0
+_NEGLIGIBLE = 1e-6
+_VOLUME_KEPT = 0.7
+"""The share of a neighbour's volume that counts, so that a volume which is out of date dies away."""
 _NO_OFFERS: Mapping[str, Offer] = {}
 
 
 class LocalMarket:
-    """A round is `open`, then `quote` and `clear` until the terms hold, then `close`."""
+    """A round calls `read_offers`, then `quote` and `clear` until the quote holds, and then `make_offers`."""
 
     __slots__ = (
-        "_beyond", "_braced", "_conductance", "_drift", "_injection", "_lines", "_live", "_reach", "_response",
-        "_rise", "_scales", "_wish", "carrier", "conjured", "cushion", "injection", "least_volume",
-        "offers", "price", "response", "routes", "size", "stiffest", "tied", "volume",
-    )  # fmt: skip
+        "_base_flow",
+        "_cap_side",
+        "_conductance",
+        "_damping_raised",
+        "_lines",
+        "_max_response",
+        "_next_injection",
+        "_next_response",
+        "_open_routes",
+        "_price_change",
+        "_price_trend",
+        "_scales",
+        "carrier",
+        "coupled",
+        "device_size",
+        "injection",
+        "min_volume",
+        "offers",
+        "price",
+        "price_damping",
+        "response",
+        "response_limit",
+        "routes",
+        "slack",
+        "volume",
+    )
 
-    def __init__(self, carrier: str, price: float = 0.0, cushion: float = 0.0) -> None:
-        self.carrier, self.price, self.cushion = carrier, bounded(price), bounded(cushion)
+    def __init__(self, carrier: str, price: float = 0.0, price_damping: float = 0.0) -> None:
+        self.carrier, self.price, self.price_damping = carrier, bounded(price), bounded(price_damping)
         self.routes: list[Route] = []
         self.offers: dict[str, Offer] = {}
-        self.size = 0.0
+        self.device_size = 0.0
         """The most that the device can inject or draw."""
-        self.volume = self.least_volume = 1e-20
+        self.volume = self.min_volume = 1e-20
         """The energy that errors are measured against, and a floor for it from the device's size."""
-        self.tied = False
-        """Whether the device ties this carrier to another."""
-        self.stiffest = inf
+        self.coupled = False
+        """Whether the device couples this carrier to another."""
+        self.response_limit = inf
         """The steepest slope at which the device's step can still be computed."""
         self.injection = self.response = 0.0
-        """The device's injection, and its slope against the price, drag included."""
-        self.conjured = 0.0
-        """The energy that comes from nowhere, or goes nowhere, at a price beyond the cap."""
-        self._beyond = 0
-        self._drift = Trend()
-        self._live: list[Route] = []
+        """The device's injection, and its slope against the price, with quantity damping included."""
+        self.slack = 0.0
+        """The shortage or surplus that slack covers, at a price beyond the cap."""
+        self._cap_side = 0
+        """+1 or −1 while the price is beyond its upper or lower cap, and otherwise 0."""
+        self._price_trend = Trend()
+        self._open_routes: list[Route] = []
         self._lines: list[LineRoute] = []
-        self._braced = False
+        self._damping_raised = False
+        """Whether the price damping has been raised in this round, which may happen only once."""
         self._scales: Scales
-        self._wish = self._conductance = self._reach = self._rise = self._injection = self._response = 0.0
+        self._base_flow = self._conductance = self._max_response = 0.0
+        self._price_change = self._next_injection = self._next_response = 0.0
 
     def update_volume(self, heard: Mapping[str, Any]) -> None:
-        """Only this carrier's routes count, so that a large market elsewhere hides no error here."""
+        """Take the volume from this carrier's routes only, so that a large market elsewhere hides no error here."""
         volume = 0.0
         for route in self.routes:
             if (theirs := heard[route.peer]["volumes"].get(self.carrier, 0.0)) > volume:
                 volume = theirs
-        self.volume = min(max(_FORGETTING * volume, abs(self.injection), self.least_volume), LARGEST)
+        self.volume = min(max(_VOLUME_KEPT * volume, abs(self.injection), self.min_volume), MAX_NUMBER)
 
-    def open(self, heard: Mapping[str, Any], scales: Scales, safeguard: Safeguard) -> None:
-        """Take in each route's offer."""
+    def read_offers(self, heard: Mapping[str, Any], scales: Scales, safeguard: Safeguard) -> None:
+        """Read each route's offer, and let the price damping decay."""
         self._scales = scales
-        live, lines, wish, conductance = [], [], 0.0, 0.0
+        open_routes, lines, base_flow, conductance = [], [], 0.0, 0.0
         for route in self.routes:
             if offer := heard[route.peer]["offers"].get(self.carrier, _NO_OFFERS).get(route.address):
-                route.hear(offer, self.price, safeguard.doubt)
-                wish += route.wish
+                route.receive(offer, self.price, safeguard.smoothing)
+                base_flow += route.base_flow
                 conductance += route.conductance
-                live.append(route)
+                open_routes.append(route)
                 if isinstance(route, LineRoute):
                     lines.append(route)
-        self._live, self._lines, self._wish, self._conductance, self._braced = live, lines, wish, conductance, False
-        standing = _TIED_CUSHION if self.tied and safeguard.guarded else _STANDING_CUSHION
-        self.cushion = max(self.cushion * safeguard.fade, standing * self.response, scales.flattest)
+        self._open_routes, self._lines = open_routes, lines
+        self._base_flow, self._conductance = base_flow, conductance
+        self._damping_raised = False
+        share = _COUPLED_DAMPING if self.coupled and safeguard.active else _BASE_DAMPING
+        self.price_damping = max(self.price_damping * safeguard.damping_kept, share * self.response, scales.min_slope)
 
     def quote(self) -> tuple[float, float, float]:
-        """The last injection, a price and a stiffness. The next injection u earns price − stiffness·u at the margin."""
+        """The arguments of the device's Newton step: its last injection, a price and a stiffness.
+
+        The next injection u earns price − stiffness·u at the margin.
+        """
         scales = self._scales
-        wish, conductance = self._outside(scales)
-        if not self._braced:
-            # A linear cost has an infinite slope. The device earns it by doubling, while it stays within its limits.
-            self._reach = min(conductance + 2.0 * self.response, scales.steepest, self.stiffest)
-        drag = 1.0 / self._reach
-        return self.injection, self.price + wish / conductance + drag * self.injection, 1.0 / conductance + drag
+        base_flow, conductance = self._rest_of_market(scales)
+        if not self._damping_raised:
+            # A linear cost has an infinite slope. The allowed slope grows each round while no limit is met.
+            self._max_response = min(conductance + 2.0 * self.response, scales.max_slope, self.response_limit)
+        quantity_damping = 1.0 / self._max_response
+        price = self.price + base_flow / conductance + quantity_damping * self.injection
+        return self.injection, price, 1.0 / conductance + quantity_damping
 
     def clear(self, injection: float, sensitivity: float) -> bool:
-        """Find the price that goes with the device's answer. False if that changes the terms that it was quoted."""
+        """Find the price that balances the device's injection. Returns False if the device needs a new quote."""
         scales = self._scales
-        wish, conductance = self._outside(scales)
-        self._injection, self._rise = injection, (wish - injection) / conductance
-        holds = True
-        if self.size:
-            lost = self._follow_device(sensitivity, conductance)
-            price = self.price + self._rise
-            if (beyond := (price > scales.cap) - (price < -scales.cap)) != self._beyond:
-                lost += abs(self._beyond) * self.size / scales.cost
-                self._beyond, holds = beyond, False
+        base_flow, conductance = self._rest_of_market(scales)
+        self._next_injection, self._price_change = injection, (base_flow - injection) / conductance
+        quote_holds = True
+        if self.device_size:
+            lost_slope = self._update_response(sensitivity, conductance)
+            price = self.price + self._price_change
+            if (cap_side := (price > scales.price_cap) - (price < -scales.price_cap)) != self._cap_side:
+                lost_slope += abs(self._cap_side) * self.device_size / scales.cost
+                self._cap_side, quote_holds = cap_side, False
         else:
-            self._response, self._beyond = 0.0, 0
-            lost = self._respect_limits() if self._lines else 0.0
-        if lost > self.cushion and not self._braced:
-            # Something has just met a limit. Its slope lives on in the cushion, and fades from there.
-            self.cushion, self._braced, holds = bounded(lost), True, False
-        return holds
+            self._next_response, self._cap_side = 0.0, 0
+            lost_slope = self._respect_limits() if self._lines else 0.0
+        if lost_slope > self.price_damping and not self._damping_raised:
+            # A device or line has just met a limit. Its lost slope becomes price damping, which then decays.
+            self.price_damping, self._damping_raised, quote_holds = bounded(lost_slope), True, False
+        return quote_holds
 
-    def close(self, safeguard: Safeguard) -> float:
+    def make_offers(self, safeguard: Safeguard) -> float:
         """Make the new offers. Returns how far this market is from rest, as an energy."""
-        rise, scales = self._rise, self._scales
-        price = self.price = bounded(self.price + rise)
-        astray = (abs(rise) - scales.rounding) * self.cushion
-        if self.size and (moved := abs(self._injection - self.injection)):
-            # Where drag did the holding back, the device still has much further to go.
-            further = 1.0 / max(1.0 - self._response / self._reach, self._reach / scales.steepest)
-            astray = max(astray, (moved - scales.rounding * (self._reach + scales.typical)) * further)
-        self.injection, self.response = self._injection, self._response
+        price_change, scales = self._price_change, self._scales
+        price = self.price = bounded(self.price + price_change)
+        error = (abs(price_change) - scales.price_noise) * self.price_damping
+        if self.device_size and (moved := abs(self._next_injection - self.injection)):
+            # If quantity damping held the device back, the device is much further from rest than it has moved.
+            remaining = 1.0 / max(1.0 - self._next_response / self._max_response, self._max_response / scales.max_slope)
+            error = max(error, (moved - scales.price_noise * (self._max_response + scales.typical_slope)) * remaining)
+        self.injection, self.response = self._next_injection, self._next_response
 
-        own, self.conjured = self.response + self.cushion, 0.0
-        if self._beyond:
-            own += self.size / scales.cost
-            self.conjured = (abs(price) - scales.cap) * self.size / scales.cost
-        total = own + (
-            sum(route.conductance for route in self._live if not route.pressed) if self._lines else self._conductance
-        )
-        for route in self._live:
-            others = total if route.pressed else total - route.conductance
-            if (apart := route.answer(price, rise, others if others > own else own, scales)) > astray:
-                astray = apart
-        if len(self._live) < len(self.routes):
-            astray = scales.volume
-            for route in set(self.routes).difference(self._live):
-                route.invite(price, total, scales)
+        own_slope, self.slack = self.response + self.price_damping, 0.0
+        if self._cap_side:
+            own_slope += self.device_size / scales.cost
+            self.slack = (abs(price) - scales.price_cap) * self.device_size / scales.cost
+        if self._lines:
+            total_slope = own_slope + sum(route.conductance for route in self._open_routes if not route.at_limit)
+        else:
+            total_slope = own_slope + self._conductance
+        for route in self._open_routes:
+            slope = total_slope if route.at_limit else total_slope - route.conductance
+            disagreement = route.make_offer(price, price_change, slope if slope > own_slope else own_slope, scales)
+            if disagreement > error:
+                error = disagreement
+        if len(self._open_routes) < len(self.routes):
+            error = scales.volume
+            for route in set(self.routes).difference(self._open_routes):
+                route.make_first_offer(price, total_slope, scales)
         self.offers = {route.key: route.sent for route in self.routes}
         if self._lines:
-            self._retune(scales, safeguard)
-        return astray
+            self._tune_line_damping(scales, safeguard)
+        return error
 
-    def _outside(self, scales: Scales) -> tuple[float, float]:
-        """All but the device take `wish − conductance × rise`, the lines' limits aside. Returns those two."""
-        if not self._beyond:
-            return self._wish, self._conductance + self.cushion
-        slope = self.size / scales.cost
-        return self._wish + slope * (self._beyond * scales.cap - self.price), self._conductance + self.cushion + slope
+    def _rest_of_market(self, scales: Scales) -> tuple[float, float]:
+        """The base flow and the conductance of everything but the device, ignoring the lines' limits.
 
-    def _follow_device(self, sensitivity: float, conductance: float) -> float:
+        Together, they take `base_flow − conductance × price_change` from the device.
+        """
+        if not self._cap_side:
+            return self._base_flow, self._conductance + self.price_damping
+        slope = self.device_size / scales.cost
+        base_flow = self._base_flow + slope * (self._cap_side * scales.price_cap - self.price)
+        return base_flow, self._conductance + self.price_damping + slope
+
+    def _update_response(self, sensitivity: float, conductance: float) -> float:
         """Work out the device's slope. Returns how much of it has just been lost to a limit."""
         response = 0.0
         if sensitivity > 0.0:  # take the market's own stiffness out of the device's sensitivity
-            response = sensitivity / max(1.0 - sensitivity / conductance, sensitivity / self._reach)
-        self._response, moved = response, abs(self._injection - self.injection)
-        if moved > _TRACE * self.size and response + self.response < _TRACE * conductance:
-            # It went from one limit to another, and the price leapt over its whole curve unseen.
-            return _LEAP_CUSHION * moved / max(abs(self._rise), moved / conductance)
+            response = sensitivity / max(1.0 - sensitivity / conductance, sensitivity / self._max_response)
+        self._next_response, moved = response, abs(self._next_injection - self.injection)
+        if moved > _NEGLIGIBLE * self.device_size and response + self.response < _NEGLIGIBLE * conductance:
+            # The device went from one limit to the other, so the price has jumped over its whole cost curve.
+            return _OVERSHOOT_DAMPING * moved / max(abs(self._price_change), moved / conductance)
         return self.response - response if response < 0.5 * self.response else 0.0
 
     def _respect_limits(self) -> float:
         """Clear a router's market again if a line is full. Returns the conductance of those that have just filled."""
-        lines, rise = self._lines, self._rise
-        if any(abs(line.wish - line.conductance * rise) >= line.capacity for line in lines):
-            links = [route for route in self._live if not isinstance(route, LineRoute)]
-            conductance = self.cushion + sum(link.conductance for link in links)
-            rise = self._rise = rise_within_limits(lines, sum(link.wish for link in links), conductance)
-        return sum(line.press(rise) for line in lines)
+        lines, price_change = self._lines, self._price_change
+        if any(abs(line.base_flow - line.conductance * price_change) >= line.capacity for line in lines):
+            links = [route for route in self._open_routes if not isinstance(route, LineRoute)]
+            conductance = self.price_damping + sum(link.conductance for link in links)
+            price_change = self._price_change = price_change_within_limits(
+                lines, sum(link.base_flow for link in links), conductance
+            )
+        return sum(line.update_limit(price_change) for line in lines)
 
-    def _retune(self, scales: Scales, safeguard: Safeguard) -> None:
-        """Keep a loop of cheap lines moving.
+    def _tune_line_damping(self, scales: Scales, safeguard: Safeguard) -> None:
+        """Adjust the damping, so that a loop of cheap lines does not converge too slowly.
 
-        Slopes go round such a loop and are counted many times over. Then either the common price creeps, and
-        drag on the lines frees it, or the flow round the loop creeps, and a thicker cushion frees that. No one
-        setting suits both, so each is served in its turn.
+        Slopes travel round such a loop and are counted many times over, which makes steps too short. Either the common
+        price drifts slowly, and more quantity damping on the lines speeds it up, or the flow round the loop does, and
+        more price damping speeds that up. No one setting suits both, so the damping follows whichever is drifting.
         """
-        self._drift.note(self._rise)
-        cushion = self.cushion
+        self._price_trend.add(self._price_change)
+        price_damping = self.price_damping
         for line in self._lines:
-            if not (safeguard.guarded or line.drag):
+            if not (safeguard.active or line.quantity_damping):
                 continue
-            flatter, steeper = sorted((line.sent[2], line.heard[2]))
-            free = safeguard.guarded and not line.pressed
-            price_leads = line.drift.speed < flatter * self._drift.speed
-            resistance = line.cost + line.drag
-            if free and price_leads and self._drift.creeping:
-                resistance = min(max(resistance, 0.5 / steeper) * safeguard.retune, 1e-3 / scales.flattest)
-            elif line.drag:
-                resistance /= safeguard.retune
-            elif free and not price_leads and line.drift.creeping and flatter * line.cost < 0.3:
-                thicker = max(self.cushion, 0.01 * flatter) * safeguard.retune / safeguard.fade
-                cushion = max(cushion, min(thicker, flatter))
-            line.drag = max(resistance - line.cost, 0.0)
-        self.cushion = cushion
+            flatter, steeper = sorted((line.sent[2], line.received[2]))
+            free = safeguard.active and not line.at_limit
+            price_leads = line.flow_trend.speed < flatter * self._price_trend.speed
+            resistance = line.cost + line.quantity_damping
+            if free and price_leads and self._price_trend.is_drifting:
+                resistance = min(max(resistance, 0.5 / steeper) * safeguard.tuning_factor, 1e-3 / scales.min_slope)
+            elif line.quantity_damping:
+                resistance /= safeguard.tuning_factor
+            elif free and not price_leads and line.flow_trend.is_drifting and flatter * line.cost < 0.3:
+                stronger = max(self.price_damping, 0.01 * flatter) * safeguard.tuning_factor / safeguard.damping_kept
+                price_damping = max(price_damping, min(stronger, flatter))
+            line.quantity_damping = max(resistance - line.cost, 0.0)
+        self.price_damping = price_damping

@@ -1,6 +1,6 @@
 """One end of a route on which `nodal` trades one carrier: a line, or a link of a body's tree.
 
-An offer (p, f̄, G) stands for all that lies beyond the middle of the route, as the curve
+An offer (p, f̄, G) summarises the whole network beyond the middle of the route, as the curve
 price(f) = p + (f̄ − f)/G of the outflow f. Each end bears half of a line's cost, and knows its whole limit.
 """
 
@@ -8,124 +8,129 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from math import inf
 
-from ddnd._algorithms.nodal.safeguard import LARGEST, Scales, Trend, bounded
+from ddnd._algorithms.nodal.safeguard import MAX_NUMBER, Scales, Trend, bounded
 
 Offer = tuple[float, float, float]
 """A price, the flow that the sender expects from the receiver, and a slope in energy per unit of price."""
 
 _LOOP_ROUNDING = 100.0
-"""Rounding errors gather round a loop of lines."""
+"""Allows for the rounding errors that add up round a loop of lines."""
 _BALANCE_ROUNDING = 4.0
-"""Those of the balance move the price too, and the further the flatter the slopes."""
+"""Allows for rounding errors in the balance, which move the price further the flatter the slopes are."""
 _NEGLIGIBLE = 1e-3
 
 
 class Route:
-    """A link of the tree: it costs nothing and has no limit."""
+    """One end of a link of the body's tree. Such a route costs nothing and has no limit."""
 
-    __slots__ = ("address", "conductance", "flow", "heard", "key", "peer", "pressed", "sent", "wish")
+    __slots__ = ("address", "at_limit", "base_flow", "conductance", "flow", "key", "peer", "received", "sent")
 
     def __init__(self, peer: str, key: str, address: str) -> None:
         self.peer, self.key, self.address = peer, key, address
-        """The other end, the key of this end's offers, and the key of the other end's."""
+        """The agent at the other end, the key of the offers that this end sends, and the key of those it receives."""
         self.flow = 0.0
         """The outflow."""
-        self.pressed = 0
-        """+1 or −1 while the flow is held at that limit."""
-        self.wish = self.conductance = 0.0
-        """The outflow, limits aside, is wish − conductance × (the rise of this end's price)."""
-        self.heard: Offer = (0.0, 0.0, 0.0)
+        self.at_limit = 0
+        """+1 or −1 while the flow is held at its upper or lower limit, and otherwise 0."""
+        self.base_flow = self.conductance = 0.0
+        """Without limits, the outflow is base_flow − conductance × (the change in this end's price)."""
+        self.received: Offer = (0.0, 0.0, 0.0)
         self.sent: Offer = (0.0, 0.0, 0.0)
 
-    def hear(self, offer: Offer, own_price: float, doubt: float) -> None:
-        self.heard = price, flow, slope = offer
-        self.wish = doubt * self.flow + (1.0 - doubt) * (flow + slope * (price - own_price))
+    def receive(self, offer: Offer, own_price: float, smoothing: float) -> None:
+        self.received = price, flow, slope = offer
+        self.base_flow = smoothing * self.flow + (1.0 - smoothing) * (flow + slope * (price - own_price))
         self.conductance = slope
 
-    def invite(self, price: float, slope: float, scales: Scales) -> None:
-        """Make an offer to an end that has made none, and so carries nothing yet."""
-        self.flow, self.pressed = 0.0, 0
-        self.sent = (price, 0.0, min(slope, scales.steepest))
+    def make_first_offer(self, price: float, slope: float, scales: Scales) -> None:
+        """Make an offer to an end that has not made one yet. Until it does, the route carries nothing."""
+        self.flow, self.at_limit = 0.0, 0
+        self.sent = (price, 0.0, min(slope, scales.max_slope))
 
-    def answer(self, price: float, rise: float, slope: float, scales: Scales) -> float:
-        """Make an offer at this end's new price, with the slope of all else here. Returns the disagreement."""
-        self.flow = bounded(self.wish - self.conductance * rise)
-        return self._send(price, slope, abs(self.heard[0] - price), scales)
+    def make_offer(self, price: float, price_change: float, slope: float, scales: Scales) -> float:
+        """Make an offer at this end's new price. Returns how far the two ends disagree.
+
+        `slope` is that of this agent's market without this route.
+        """
+        self.flow = bounded(self.base_flow - self.conductance * price_change)
+        return self._send(price, slope, abs(self.received[0] - price), scales)
 
     def _send(self, price: float, slope: float, gap: float, scales: Scales) -> float:
-        """The disagreement is an energy: that in the flow, or the gap in price times a slope."""
-        if slope > scales.steepest:
-            slope = scales.steepest
+        """Set the offer, and return the disagreement as an energy: the gap in flow, or that in price times a slope."""
+        if slope > scales.max_slope:
+            slope = scales.max_slope
         self.sent = (price, -self.flow, slope)
-        _, their_flow, their_slope = self.heard
+        _, their_flow, their_slope = self.received
         steeper = slope if slope > their_slope else their_slope
-        in_flow = abs(self.flow - their_flow) - scales.rounding * steeper
+        flow_error = abs(self.flow - their_flow) - scales.price_noise * steeper
         # Where nothing responds to the price, it wanders with the rounding errors, and any value is right.
-        in_price = gap * (scales.typical if steeper > _NEGLIGIBLE * scales.typical else steeper / _NEGLIGIBLE)
-        return in_flow if in_flow > in_price else in_price
+        typical = scales.typical_slope
+        price_error = gap * (typical if steeper > _NEGLIGIBLE * typical else steeper / _NEGLIGIBLE)
+        return flow_error if flow_error > price_error else price_error
 
 
 class LineRoute(Route):
-    """A line. It costs cost × flow², so the price rises by cost × flow from this end to the middle."""
+    """One end of a line. The line costs cost × flow², so the price rises by cost × flow from here to the middle."""
 
-    __slots__ = ("capacity", "cost", "drag", "drift")
+    __slots__ = ("capacity", "cost", "flow_trend", "quantity_damping")
 
     def __init__(self, peer: str, name: str, cost: float, capacity: float) -> None:
         super().__init__(peer, name, name)
         self.cost, self.capacity = cost, capacity
-        self.drag = 0.0
-        """A further rise of price, for each unit by which the flow changes in a round."""
-        self.drift = Trend()
+        self.quantity_damping = 0.0
+        """An extra price for each unit by which the flow changes in one round."""
+        self.flow_trend = Trend()
 
-    def hear(self, offer: Offer, own_price: float, doubt: float) -> None:
-        self.heard = price, flow, slope = offer
-        if doubt and not self.pressed:  # across a full line the prices need not meet
-            price += doubt * (self.sent[0] - price)
-        flow += doubt * (self.flow - flow)
-        share = 1.0 / (1.0 + (self.cost + self.drag) * slope)
-        self.wish = share * (flow + slope * (price - own_price + self.drag * self.flow))
+    def receive(self, offer: Offer, own_price: float, smoothing: float) -> None:
+        self.received = price, flow, slope = offer
+        if smoothing and not self.at_limit:  # across a full line, the prices may differ
+            price += smoothing * (self.sent[0] - price)
+        flow += smoothing * (self.flow - flow)
+        share = 1.0 / (1.0 + (self.cost + self.quantity_damping) * slope)
+        self.base_flow = share * (flow + slope * (price - own_price + self.quantity_damping * self.flow))
         self.conductance = share * slope
 
-    def invite(self, price: float, slope: float, scales: Scales) -> None:
-        super().invite(price, self._at_middle(slope), scales)
+    def make_first_offer(self, price: float, slope: float, scales: Scales) -> None:
+        super().make_first_offer(price, self._slope_at_middle(slope), scales)
 
-    def answer(self, price: float, rise: float, slope: float, scales: Scales) -> float:
-        flow = bounded(self.flow_at(rise))
+    def make_offer(self, price: float, price_change: float, slope: float, scales: Scales) -> float:
+        flow = bounded(self.flow_at(price_change))
         change, self.flow = flow - self.flow, flow
-        self.drift.note(change)
-        midway, dragged = price + self.cost * flow, self.drag * change
-        spread = self.heard[0] - midway
-        gap = abs(dragged) + (0.0 if spread * self.pressed > 0.0 else abs(spread))
+        self.flow_trend.add(change)
+        middle_price, damping_charge = price + self.cost * flow, self.quantity_damping * change
+        spread = self.received[0] - middle_price
+        gap = abs(damping_charge) + (0.0 if spread * self.at_limit > 0.0 else abs(spread))
         # Round a loop of cheap lines, a small gap in price is a large error in flow.
-        slope = self._at_middle(slope)
-        noise = scales.rounding * (_LOOP_ROUNDING + _BALANCE_ROUNDING * scales.typical / max(slope, self.heard[2]))
-        return max((gap - noise) / self.cost, self._send(bounded(midway + dragged), slope, gap, scales))
+        slope = self._slope_at_middle(slope)
+        steeper = max(slope, self.received[2])
+        noise = scales.price_noise * (_LOOP_ROUNDING + _BALANCE_ROUNDING * scales.typical_slope / steeper)
+        return max((gap - noise) / self.cost, self._send(bounded(middle_price + damping_charge), slope, gap, scales))
 
-    def flow_at(self, rise: float) -> float:
-        flow = self.wish - self.conductance * rise
+    def flow_at(self, price_change: float) -> float:
+        flow = self.base_flow - self.conductance * price_change
         return self.capacity if flow > self.capacity else -self.capacity if flow < -self.capacity else flow
 
-    def press(self, rise: float) -> float:
+    def update_limit(self, price_change: float) -> float:
         """Note whether the line is full at this price. Returns its conductance if it has just filled."""
-        wanted, before = self.wish - self.conductance * rise, self.pressed
-        self.pressed = 0 if abs(wanted) < self.capacity else 1 if wanted > 0.0 else -1
-        return self.conductance if self.pressed and self.pressed != before else 0.0
+        wanted, before = self.base_flow - self.conductance * price_change, self.at_limit
+        self.at_limit = 0 if abs(wanted) < self.capacity else 1 if wanted > 0.0 else -1
+        return self.conductance if self.at_limit and self.at_limit != before else 0.0
 
-    def _at_middle(self, slope: float) -> float:
-        return max(slope / (1.0 + (self.cost + self.drag) * slope), 1.0 / LARGEST)
+    def _slope_at_middle(self, slope: float) -> float:
+        return max(slope / (1.0 + (self.cost + self.quantity_damping) * slope), 1.0 / MAX_NUMBER)
 
 
-def rise_within_limits(lines: Sequence[LineRoute], wish: float, conductance: float) -> float:
-    """The rise of price at which `wish − conductance × rise` and the lines' outflows sum to zero.
+def price_change_within_limits(lines: Sequence[LineRoute], base_flow: float, conductance: float) -> float:
+    """The change in price at which `base_flow − conductance × price_change` and the lines' outflows sum to zero.
 
-    The sum falls along straight pieces, with a kink wherever a line fills.
+    The sum is piecewise linear and falling, with a kink wherever a line becomes full.
     """
 
-    def surplus(rise: float) -> float:
-        return conductance * rise - wish - sum(line.flow_at(rise) for line in lines)
+    def surplus(price_change: float) -> float:
+        return conductance * price_change - base_flow - sum(line.flow_at(price_change) for line in lines)
 
     spans = [
-        ((line.wish - line.capacity) / line.conductance, (line.wish + line.capacity) / line.conductance)
+        ((line.base_flow - line.capacity) / line.conductance, (line.base_flow + line.capacity) / line.conductance)
         for line in lines
     ]
     kinks = [-inf, *sorted(kink for span in spans for kink in span if abs(kink) < inf), inf]
@@ -133,9 +138,9 @@ def rise_within_limits(lines: Sequence[LineRoute], wish: float, conductance: flo
     low, high = kinks[index - 1], kinks[index]
     for line, (first, last) in zip(lines, spans, strict=True):
         if first >= high:
-            wish += line.capacity
+            base_flow += line.capacity
         elif last <= low:
-            wish -= line.capacity
+            base_flow -= line.capacity
         else:
-            wish, conductance = wish + line.wish, conductance + line.conductance
-    return min(max(wish / conductance, low), high)
+            base_flow, conductance = base_flow + line.base_flow, conductance + line.conductance
+    return min(max(base_flow / conductance, low), high)
