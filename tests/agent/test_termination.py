@@ -37,7 +37,7 @@ async def test_a_random_death(algorithm, seed):
 
 
 def outcomes_with_death(scenario, body, last_round):
-    """Agents in lock step, with no host and no simulator. Those of one body send nothing after a round."""
+    """Run agents in lock step, with no host and no simulator. The agents of `body` fall silent at `last_round`."""
     config = configure_run(scenario, NODAL)
     agents = {agent.name: Agent(agent, config.shared, "") for agent in config.agents}
     outcomes, latest = [], {name: agent.compose_frame() for name, agent in agents.items()}

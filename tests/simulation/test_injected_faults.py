@@ -48,7 +48,7 @@ def test_any_one_cut_leaves_the_intact_optimum(link, algorithm):
     ],
     ids=str,
 )
-def test_every_link_degraded_for_good(name, fault, algorithm):
+def test_every_link_degraded_permanently(name, fault, algorithm):
     scenario = with_events(name, *on_links(load_scenario(name).links(), 0, "degrade", **fault))
     assert_expected(run(scenario, algorithm=algorithm), name, algorithm)
 
@@ -191,7 +191,7 @@ def test_no_agent_hears_a_non_neighbour():
 @each_algorithm
 @pytest.mark.parametrize("one_way", [True, False])
 @pytest.mark.parametrize("link", [["town/base", "town/router"], ["town/router", "town/base"]], ids="~".join)
-def test_delay_beside_a_linear_cost_does_not_ring(algorithm, link, one_way):
+def test_delay_beside_a_linear_cost_does_not_cause_oscillation(algorithm, link, one_way):
     """A linear unit pins its price, which leaves the loop through the late link with the least damping."""
     participants = {
         "base": {"kind": "fuel", "carrier": "power", "max": 100, "b": 20},
@@ -205,7 +205,7 @@ def test_delay_beside_a_linear_cost_does_not_ring(algorithm, link, one_way):
     assert result.periods[0].prices["town"]["power"] == pytest.approx(20, rel=1e-4)
 
 
-def test_tied_carriers_come_to_rest_at_the_cap_under_jitter():
-    """Two carriers are short, and the third, tied to them by a load's ratios, is in surplus."""
+def test_coupled_carriers_come_to_rest_at_the_cap_under_jitter():
+    """Two carriers are short, and the third, coupled to them by a load's ratios, is in surplus."""
     scenario = random_faults(random_scenario(288), 288)
     assert run(scenario, seed=288, max_rounds=20_000).status == "infeasible"

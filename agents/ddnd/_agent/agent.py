@@ -25,6 +25,8 @@ _NONE_LATE: Mapping[str, int] = {}
 
 
 class Agent:
+    """A router or a participant. It holds the other parts in this folder, and calls them in order each round."""
+
     def __init__(
         self, config: AgentConfig, shared: SharedSettings, process_id: str, joining: NewAgent | None = None
     ) -> None:
@@ -37,7 +39,7 @@ class Agent:
         known = joining.orders if joining else shared.script
         self.commands = Commands(config, known, clock, self.solver.device_state, outbox)
         self.revision = 0
-        """It rises whenever a period begins or a command takes effect."""
+        """A counter that rises whenever a period begins or a command takes effect."""
         self._absent: set[str] = set()
         self._reconfigure()
         self._apply_commands()
@@ -52,46 +54,46 @@ class Agent:
 
     @property
     def working_algorithm(self) -> Algorithm | None:
-        """None once the run has ended, and while the agent is switched off."""
+        """The algorithm to step. It is None once the run has ended, and while the agent is switched off."""
         return None if self.periods.ended else self.solver.algorithm
 
     def read_control(self, frames: Mapping[str, Frame]) -> bool:
-        """Take in the frames' control data. Returns whether all is well, so that `step_on_time` will do."""
+        """Read the frames' control data. Returns whether the round is routine, so that `step_on_time` can be used."""
         termination, periods, neighbours = self.termination, self.periods, self.solver.neighbour_names
-        all_is_well = len(frames) == len(neighbours) and not self.config.clock_links
+        is_routine = len(frames) == len(neighbours) and not self.config.clock_links
         if self._absent or len(frames) < len(neighbours) + len(self.config.clock_links):
-            self._note_absences(frames)
+            self._update_absent(frames)
         for frame in frames.values():
             if "link" in frame:
-                all_is_well, link = False, frame["link"]
-                self.commands.hear(link.get("orders", ()))
+                is_routine, link = False, frame["link"]
+                self.commands.receive(link.get("orders", ()))
                 if "search" in link:
-                    termination.diameter.hear(link["search"])
+                    termination.diameter.receive(link["search"])
                 if "ended" in link:
                     periods.follow_end(link["ended"])
-                    self.commands.refuse_the_rest()
+                    self.commands.refuse_pending()
         if termination.diameter.unsent:
             termination.mark_busy()
-            periods.note_death()
+            periods.save_outcome()
         period = termination.merge(frames.values())
         if period > self.clock.period and not periods.ended and periods.follow(period):
             self._reconfigure()
-        return all_is_well and self.solver.neighbours.calm
+        return is_routine and self.solver.neighbours.all_links_up
 
     def step(self, algorithm: Algorithm, delivered: Mapping[str, Frame]) -> dict[str, int]:
         """Step the algorithm on whatever has arrived. Returns the age of each message that it used."""
-        heard, ages = self.solver.listen(delivered)
+        heard, ages = self.solver.receive(delivered)
         if self.solver.neighbours.changed:
             self.termination.mark_moved()
         algorithm.step(heard, ages)
-        self._judge_step(algorithm)
+        self._check_step(algorithm)
         return {name: ages.get(name, 0) for name in heard}
 
     def step_on_time(self, algorithm: Algorithm, frames: Mapping[str, Frame]) -> None:
         """A quicker `step` for the usual round, in which every link is up and every message is on time."""
-        self.solver.neighbours.note_calm(self.clock.round, frames)
+        self.solver.neighbours.defer_update(self.clock.round, frames)
         algorithm.step(frames, _NONE_LATE)
-        self._judge_step(algorithm)
+        self._check_step(algorithm)
 
     def finish_round(self) -> None:
         """Go on to the next round: apply its commands, and close the period if all agents are at rest."""
@@ -105,7 +107,7 @@ class Agent:
             self._apply_commands()
         if self.termination.busy < round or periods.status != "running" or periods.rounds_left <= 0:
             may_end = not orders.waiting and clock.round > self.shared.last_event
-            if periods.judge(self.termination.verdict(round), may_end):
+            if periods.apply_verdict(self.termination.verdict(round), may_end):
                 self._reconfigure()
 
     def compose_frame(self) -> Frame:
@@ -113,7 +115,7 @@ class Agent:
         algorithm, neighbours, diameter = self.solver.algorithm, self.solver.neighbours, self.termination.diameter
         message = algorithm.message() if algorithm else {}
         frame = {"round": self.clock.round, **message, "clock": self.termination.clock_fields()}
-        if neighbours.calm and not (self.commands.unsent or diameter.unsent or self.periods.ended):
+        if neighbours.all_links_up and not (self.commands.unsent or diameter.unsent or self.periods.ended):
             return frame
         link = {
             "lost": algorithm and neighbours.lost,
@@ -138,26 +140,27 @@ class Agent:
         self._apply_commands()
 
     def schedule(self, command: Command) -> int:
-        """Take on a command that is about this agent. Returns the round in which it will take effect."""
+        """Accept a command that is about this agent. Returns the round in which it will take effect."""
         if not self.shared.live or self.clock.period + 1 < self.shared.periods:
-            notice = self.termination.notice  # Others may be about to close the period, and must hear of it first.
+            # Other agents may be about to close the period, and the order must reach them before they do.
+            delay = self.termination.round_trip
         else:
-            notice = self.termination.diameter.hops + 2 if command.do in ("join", "reset") else 2
-        round = max(self.clock.round + notice, command.round or 0)
+            delay = self.termination.diameter.hops + 2 if command.do in ("join", "reset") else 2
+        round = max(self.clock.round + delay, command.round or 0)
         self.commands.issue(command, round)
         return round
 
     def stop(self, status: Status | None = None) -> None:
         """End the run here, without waiting for a verdict."""
         self.periods.end(status)
-        self.commands.refuse_the_rest()
+        self.commands.refuse_pending()
 
-    def _judge_step(self, algorithm: Algorithm) -> None:
-        if self.termination.note_step(algorithm, self.periods.status != "running"):
+    def _check_step(self, algorithm: Algorithm) -> None:
+        if self.termination.record_step(algorithm, self.periods.status != "running"):
             self.outbox.add_event("diverged", agent=self.name)
             self.stop("not_converged")
 
-    def _note_absences(self, frames: Mapping[str, Frame]) -> None:
+    def _update_absent(self, frames: Mapping[str, Frame]) -> None:
         absent = {*self.solver.neighbour_names, *self.config.clock_links} - frames.keys()
         if absent != self._absent:
             self._absent = absent
@@ -165,14 +168,14 @@ class Agent:
 
     def _apply_commands(self) -> None:
         waiting = self.commands.orders.waiting
-        if waiting and waiting[0].round - self.clock.round <= self.termination.notice:
+        if waiting and waiting[0].round - self.clock.round <= self.termination.round_trip:
             self.termination.mark_busy()  # No period closes just before a command.
         if self.commands.apply_due():
-            self.periods.restart_count()
+            self.periods.reset_round_limit()
             self._reconfigure()
 
     def _reconfigure(self) -> None:
         self.solver.update_place(self.commands.orders)
-        self.termination.diameter.joins = len(self.commands.orders.standing("join"))
+        self.termination.diameter.joins = len(self.commands.orders.in_force("join"))
         self.termination.restart()
         self.revision += 1

@@ -15,28 +15,30 @@ from ddnd._transport.frames import Order
 
 
 class Commands:
+    """The commands that one agent owns, and the orders that it knows of. `orders.py` explains the difference."""
+
     def __init__(
         self, config: AgentConfig, known: Iterable[Order], clock: Clock, device_state: DeviceState, outbox: Outbox
     ) -> None:
         self._config, self._clock, self._device_state, self._outbox = config, clock, device_state, outbox
         self._serial = 0
-        self._own = dict(config.commands)
-        """The whole commands that this agent answers for, until they take effect."""
+        self._pending = dict(config.commands)
+        """The commands that this agent owns, with all their values, until they take effect."""
         self.orders = OrderLog(known)
         self.unsent: list[Order] = []
-        """The orders that its neighbours have yet to be told."""
+        """The orders that have not yet been sent to the neighbours."""
 
     def issue(self, command: Command, round: int) -> None:
         self._serial += 1
         order = as_order(command, round, self._config.name, self._serial)
-        self._own[order] = command
-        self.hear([order])
+        self._pending[order] = command
+        self.receive([order])
 
-    def hear(self, orders: Iterable[Order]) -> None:
-        self.unsent += [order for order in orders if self.orders.learn(order)]
+    def receive(self, orders: Iterable[Order]) -> None:
+        self.unsent += [order for order in orders if self.orders.add(order)]
 
     def send_all_again(self) -> None:
-        """A neighbour has been away, and may have missed any order."""
+        """Send every known order again, for a neighbour that has been away and may have missed some."""
         self.unsent = self.orders.known()
 
     def take_unsent(self) -> list[Order]:
@@ -52,15 +54,15 @@ class Commands:
             if order.do == "reset" or (order.do == "unset" and order.names[0] == self._config.name):
                 with suppress(InputError):
                     self._device_state.reset(order)
-            if command := self._own.pop(order, None):
+            if command := self._pending.pop(order, None):
                 self._carry_out(order, command)
         return bool(due)
 
-    def refuse_the_rest(self) -> None:
-        """The run has ended."""
-        for order, command in self._own.items():
+    def refuse_pending(self) -> None:
+        """Refuse the commands that have not taken effect, because the run has ended."""
+        for order, command in self._pending.items():
             self._acknowledge("refused", order, command, reason="the run ended before the command's round.")
-        self._own.clear()
+        self._pending.clear()
 
     def _carry_out(self, order: Order, command: Command) -> None:
         try:
@@ -75,15 +77,15 @@ class Commands:
                 command.agent, command.device, command.links, own.members, own.carriers, commands=commands
             )
             self._outbox.items.append(NewAgent(config, self._clock.round, self._clock.period, self.orders.known()))
-        if order.round == self._clock.round:  # An earlier one was announced before this process restarted.
+        if order.round == self._clock.round:  # An earlier order was acknowledged before this process restarted.
             self._acknowledge("applied", order, command, sequence=order.serial)
 
     def _hand_over(self, new_agent: str) -> dict[Order, Command]:
-        """Take out the scenario's events about an agent that now joins, and about those that will join through it."""
+        """Remove and return the scenario's events about a joining agent, and about agents that will join through it."""
         new_agents, commands = {new_agent}, {}
-        for order in sorted(self._own):
+        for order in sorted(self._pending):
             if order.do not in ("trip", "restore", "reset") and owner_of(order) in new_agents:
-                commands[order] = self._own.pop(order)
+                commands[order] = self._pending.pop(order)
                 if order.do == "join":
                     new_agents.add(order.names[0])
         return commands

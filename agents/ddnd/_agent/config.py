@@ -11,19 +11,20 @@ from ddnd._transport.frames import Order
 
 @dataclass(frozen=True, slots=True)
 class SharedSettings:
-    """What all agents of a run are given alike."""
+    """The settings that are the same for all agents of a run."""
 
     run: str
     algorithm: type[Algorithm]
     algorithm_name: str
     gains: Gains
     diameter: int
-    """The most hops between two agents: the rounds that news needs to reach them all."""
+    """The most hops between two agents: the rounds that a message needs to reach them all."""
     periods: int
     period_hours: float
     script: tuple[Order, ...]
-    """The scenario's events, by names alone."""
+    """The scenario's events as orders, which hold names but none of a device's numbers."""
     last_event: int
+    """The round of the scenario's last event."""
     live: bool
     pace: float | None
     seed: int
@@ -33,7 +34,7 @@ class SharedSettings:
 
 @dataclass(frozen=True, slots=True)
 class AgentConfig:
-    """What one agent alone is given."""
+    """The configuration that only this agent is given."""
 
     name: str
     device: Device | None
@@ -41,11 +42,11 @@ class AgentConfig:
     members: tuple[str, ...]
     """The agents of its body, the router first."""
     carriers: tuple[int, ...]
-    """Those for which its body has a price."""
+    """The carriers for which its body has a price."""
     lines: tuple[LineEnd, ...] = ()
     clock_links: tuple[str, ...] = ()
-    """Routers that no line connects it to. Only the simulation's clock crosses, so that the run is one."""
+    """Routers of parts that no line reaches. These links carry only control data, to keep all parts in step."""
     commands: Mapping[Order, Command] = field(default_factory=dict)
-    """The scenario's events that it answers for, whole."""
+    """The scenario's events that this agent owns, with all their values."""
     lead: bool = False
-    """It speaks for the run: it publishes the status and takes `reset`. It has no say in any result."""
+    """Whether this agent publishes the run's status and owns `reset`. That has no effect on any result."""

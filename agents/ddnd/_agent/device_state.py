@@ -9,7 +9,7 @@ from ddnd._transport.frames import Order
 
 
 class DeviceState:
-    """A router has no device, and a unit that injects nothing."""
+    """One agent's device and its state. A router has no device, so its unit injects nothing."""
 
     def __init__(self, device: Device | None, periods: int, hours: float) -> None:
         self._original = self.device = device
@@ -32,7 +32,7 @@ class DeviceState:
         self._changes.append((order, values))
 
     def reset(self, order: Order) -> None:
-        """Undo the changes before this order. A process that restarts may hear of it after later ones."""
+        """Undo the changes made before this order. A restarted process may receive the order after later changes."""
         later = [change for change in self._changes if change[0] > order]
         self.device, self._changes = self._original, []
         for change in later:

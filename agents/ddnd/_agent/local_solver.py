@@ -17,16 +17,18 @@ from ddnd._transport.frames import RESERVED_KEYS, Frame
 
 
 class LocalSolver:
+    """Runs one agent's algorithm, and keeps the algorithm's `Place` up to date."""
+
     def __init__(self, config: AgentConfig, shared: SharedSettings, clock: Clock, outbox: Outbox) -> None:
         self._config, self._shared, self._clock, self._outbox = config, shared, clock, outbox
         self._peers = frozenset(name for name in config.neighbours if body_of(name) != body_of(config.name))
         self.device_state = DeviceState(config.device, shared.periods, shared.period_hours)
         self.neighbour_names, self.members = list(config.neighbours), config.members
         self.reports_prices = is_router(config.name)
-        """Whether its prices stand for those of its body."""
+        """Whether this agent's prices are reported as its body's."""
         self.place = self._place(tripped=set())
         self.algorithm: Algorithm | None = None
-        """None while it is switched off."""
+        """None while the agent is switched off."""
         self.switch_on()
 
     def switch_on(self) -> None:
@@ -36,7 +38,7 @@ class LocalSolver:
         if taken := RESERVED_KEYS & self.algorithm.message().keys():
             key = min(taken)
             raise InputError(
-                f"--algorithm {shared.algorithm_name}: the key {key!r} is the runtime's. Call yours another."
+                f"--algorithm {shared.algorithm_name}: the key {key!r} is the runtime's. Give yours another name."
             )
         self.neighbours = Neighbours(self._config.name, self.neighbour_names, self._peers)
 
@@ -44,11 +46,11 @@ class LocalSolver:
         self.algorithm = None
 
     def update_place(self, orders: OrderLog) -> None:
-        """Follow the period, the device's state, the lines that are out of service and the agents that have joined."""
+        """Rebuild the `Place` from the period, the device's state, the tripped lines and the agents that joined."""
         name = self._config.name
-        joins = [order.names for order in orders.standing("join")]
+        joins = [order.names for order in orders.in_force("join")]
         self.members = self._config.members + tuple(new for new, *_ in joins if body_of(new) == body_of(name))
-        self.place = self._place(tripped={order.names[0] for order in orders.standing("trip")})
+        self.place = self._place(tripped={order.names[0] for order in orders.in_force("trip")})
         if self.algorithm and self.place != self.algorithm.place:
             self.algorithm.move(self.place)
         for new, *links in joins:
@@ -57,10 +59,10 @@ class LocalSolver:
                 self.neighbours.add(new)
                 self._outbox.items.append(NewLink(new))
 
-    def listen(self, delivered: Mapping[str, Frame]) -> tuple[dict[str, Any], dict[str, int]]:
-        """Given this round's arrivals, the newest message of each neighbour in reach, and the ages of late ones."""
+    def receive(self, delivered: Mapping[str, Frame]) -> tuple[dict[str, Any], dict[str, int]]:
+        """Record the arrivals. Returns the newest message of each neighbour in reach, and the ages of late ones."""
         heard, ages = self.neighbours.update(self._clock.round, delivered)
-        for neighbour, is_up in self.neighbours.turned:
+        for neighbour, is_up in self.neighbours.link_changes:
             self._outbox.add_event("found" if is_up else "lost", agent=self._config.name, neighbour=neighbour)
         return heard, ages
 

@@ -1,8 +1,8 @@
-"""Commands on their way to taking effect.
+"""Orders: commands that have been given a round, in the form in which agents pass them on.
 
-One agent answers for each command. It fixes the round, far enough ahead for the news to arrive, and
-the agents pass the order on beside the clock. So both ends of a link are cut in the same round, a
-record can repeat that round, and a process that restarts is told which faults stand.
+One agent owns each command. It fixes the round, far enough ahead for the order to arrive, and the agents
+forward the order in their frames' control data. So both ends of a link are cut in the same round, a
+record can repeat that round, and a process that restarts is told which faults are in force.
 """
 
 from bisect import insort
@@ -41,33 +41,33 @@ def as_order(command: Command, round: int, issuer: str, serial: int) -> Order:
 
 
 def owner_of(order: Order) -> str:
-    """Who answers for an order that names agents."""
+    """The agent that owns an order. This does not apply to orders about a line, or to `reset`."""
     return order.names[1] if order.do == "join" else order.names[0]
 
 
-def _is_whole(order: Order) -> bool:
+def _is_well_formed(order: Order) -> bool:
     count = len(order.names)
     return count >= 2 if order.do == "join" else count == (2 if order.do in LINK_VERBS else order.do != "reset")
 
 
 def _subject(order: Order) -> tuple[str, ...]:
-    """Of the orders on one subject, only the latest counts."""
+    """What an order is about, such as one link's state. Of the orders on one subject, only the latest counts."""
     return _SUBJECTS.get(order.do, order.do), *(sorted(order.names) if order.do in LINK_VERBS else order.names)
 
 
 class OrderLog:
-    """The orders that one agent knows of. Whatever the sequence in which they come, it ends the same."""
+    """The orders that one agent knows of. The result does not depend on the sequence in which they arrive."""
 
-    __slots__ = ("_standing", "last_reset", "waiting")
+    __slots__ = ("_in_force", "last_reset", "waiting")
 
     def __init__(self, orders: Iterable[Order] = ()) -> None:
         self.waiting = sorted(orders)
         self.last_reset = _NEVER
-        self._standing: dict[tuple[str, ...], Order] = {}
+        self._in_force: dict[tuple[str, ...], Order] = {}
 
-    def learn(self, order: Order) -> bool:
-        """Whether it was news."""
-        if not _is_whole(order) or order in self.waiting or self._is_outdated(order):
+    def add(self, order: Order) -> bool:
+        """Queue an order, unless it is malformed, known already or outdated. Returns whether it was queued."""
+        if not _is_well_formed(order) or order in self.waiting or self._is_outdated(order):
             return False
         insort(self.waiting, order)
         return True
@@ -81,21 +81,21 @@ class OrderLog:
                 continue
             if order.do == "reset":
                 self.last_reset = order
-                self._standing = {key: old for key, old in self._standing.items() if old.do == "join" or old > order}
-            self._standing[_subject(order)] = order
+                self._in_force = {key: old for key, old in self._in_force.items() if old.do == "join" or old > order}
+            self._in_force[_subject(order)] = order
             due.append(order)
         return due
 
-    def standing(self, *verbs: str) -> list[Order]:
-        return sorted(order for order in self._standing.values() if order.do in verbs)
+    def in_force(self, *verbs: str) -> list[Order]:
+        return sorted(order for order in self._in_force.values() if order.do in verbs)
 
     def known(self) -> list[Order]:
-        return [*self._standing.values(), *self.waiting]
+        return [*self._in_force.values(), *self.waiting]
 
     def faults(self) -> list[dict[str, Any]]:
         """What `reset` would undo, as commands. A `set` comes without its values, which stay with the device."""
         faults = []
-        for order in self.standing(*_FAULT_VERBS):
+        for order in self.in_force(*_FAULT_VERBS):
             fault: dict[str, Any] = {"do": order.do, "round": order.round}
             if order.do in LINK_VERBS:
                 fault["link"] = list(order.names)
@@ -107,4 +107,4 @@ class OrderLog:
     def _is_outdated(self, order: Order) -> bool:
         if order.do != "join" and order < self.last_reset:
             return True
-        return order <= self._standing.get(_subject(order), _NEVER)
+        return order <= self._in_force.get(_subject(order), _NEVER)

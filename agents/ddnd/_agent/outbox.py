@@ -10,35 +10,35 @@ from ddnd._model.result import Status
 from ddnd._transport.frames import Order
 
 Event = dict[str, Any]
-"""As on the topic `events`. The key `event` says which kind it is."""
+"""An event, as published on the topic `events`. The key `event` says which kind it is."""
 
 
 @dataclass(frozen=True, slots=True)
 class Sample:
-    """One agent after `round` rounds. Agents are not in step, but no two are more rounds apart than hops."""
+    """One agent's state after `round` rounds. Two agents' rounds differ by at most the hops between them."""
 
     agent: str
     round: int
     period: int
     reading: Reading | None
-    """None while it is dead."""
+    """None while the agent is dead."""
     residual: float
     carriers: tuple[int, ...]
-    """Those that its device injects."""
+    """The carriers that the agent's device supplies or uses."""
     soc: float | None
-    """A store's charge, were the period to end now."""
+    """The charge that a store would have if the period ended now."""
     prices: tuple[int, ...]
-    """The carriers for which its price stands for its body's. Empty in all but one agent of a body."""
+    """The carriers for which this agent reports its body's price. It is empty in all but one agent of a body."""
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """An agent's last word on a period. In a live run, another follows each time that the market settles."""
+    """An agent's final result for a period. In a live run, another follows each time that the market settles."""
 
     sample: Sample
     status: Status
     cost: float
-    """Its device's, and half of its lines'."""
+    """The cost of the agent's device, plus half the cost of its lines."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +53,8 @@ class NewAgent:
 
 @dataclass(frozen=True, slots=True)
 class NewLink:
+    """Tells the host that the agent has a new neighbour, which has just joined."""
+
     neighbour: str
 
 

@@ -1,8 +1,8 @@
 """Closing a period: an agent reports its outcome, and then begins the next period or ends the run.
 
-Agents usually close together, each on its own verdict. Some may close before news of a process's death
-can reach them. They have then closed on the whole network's answer, so the others follow them, and
-report the answer that they too had before the death.
+Agents usually close a period in the same round, each on its own verdict. Some may close it before they learn
+that a process has died, and so report the answer for the whole network. To stay consistent, the others then
+follow them, and report the answer that they had before the process died.
 """
 
 from dataclasses import replace
@@ -17,7 +17,7 @@ from ddnd._agent.termination import Termination
 from ddnd._model.result import Status
 
 _NEARLY_AT_REST = 100.0
-"""An agent within this many tolerances of rest takes a neighbour's word that the period has converged."""
+"""An agent whose residual is within this many tolerances accepts a neighbour's verdict that the period converged."""
 
 
 class Periods:
@@ -35,16 +35,16 @@ class Periods:
         self._config, self._shared, self._clock = config, shared, clock
         self._solver, self._termination, self._outbox = solver, termination, outbox
         self._max_rounds = shared.max_rounds or (inf if shared.live else shared.algorithm.max_rounds)
-        self._before_death: Outcome | None = None
+        self._saved_outcome: Outcome | None = None
         self.status: Status | Literal["running"] = "running"
         self.ended = False
         self.rounds_left = self._max_rounds
 
-    def restart_count(self) -> None:
+    def reset_round_limit(self) -> None:
         """The limit on rounds counts from the start of the period, or from its last command."""
         self.rounds_left = self._max_rounds
 
-    def judge(self, verdict: Status | None, may_end: bool) -> bool:
+    def apply_verdict(self, verdict: Status | None, may_end: bool) -> bool:
         """Act on this agent's own verdict. The run may not end while a command is still to come."""
         live = self._shared.live
         if verdict == "converged" and self._has_next_period:
@@ -61,7 +61,7 @@ class Periods:
         return False
 
     def follow(self, period: int) -> bool:
-        """A neighbour has begun a later period."""
+        """Close this period, because a neighbour has begun a later one."""
         if not self._has_next_period:
             return False
         outcome = self._outcome_at_rest()
@@ -69,23 +69,23 @@ class Periods:
         return True
 
     def follow_end(self, status: Status) -> None:
-        """A neighbour has ended the run with this status."""
+        """End the run, because a neighbour has ended it with this status."""
         outcome = self._outcome_at_rest()
         self.end(status if outcome or status != "converged" else "not_converged", outcome)
 
     def end(self, status: Status | None = None, outcome: Outcome | None = None) -> None:
-        """Without a status, the run is being stopped from outside, and its present verdict stands."""
+        """End the run. With no status, the run is being stopped from outside, and its present verdict is reported."""
         if not self.ended:
             self._report(status or ("not_converged" if self.status == "running" else self.status), outcome)
             self.ended = True
 
-    def note_death(self) -> None:
-        """Keep the present answer, in case a neighbour has already closed the period on it."""
-        self._before_death = self._outcome_at_rest()
+    def save_outcome(self) -> None:
+        """Keep the answer from before a process died, in case a neighbour has already closed the period with it."""
+        self._saved_outcome = self._outcome_at_rest()
 
     def skip_to(self, period: int) -> bool:
         """Leave out the periods that the others have closed without this agent."""
-        self._before_death = None
+        self._saved_outcome = None
         before = self._clock.period
         self._clock.period = max(before, min(period, self._shared.periods - 1))
         return self._clock.period > before
@@ -95,8 +95,8 @@ class Periods:
         return self._clock.period + 1 < self._shared.periods
 
     def _outcome_at_rest(self) -> Outcome | None:
-        earlier, algorithm = self._before_death, self._solver.algorithm
-        if earlier and self._clock.round - earlier.sample.round <= self._termination.notice:
+        earlier, algorithm = self._saved_outcome, self._solver.algorithm
+        if earlier and self._clock.round - earlier.sample.round <= self._termination.round_trip:
             return earlier
         if algorithm and not algorithm.residual <= _NEARLY_AT_REST * self._shared.tolerance:
             return None
@@ -119,4 +119,4 @@ class Periods:
         device_state.carry = device_state.carry_after(reading.injection if reading else None)
         self.skip_to(period)
         self.status = "running"
-        self.restart_count()
+        self.reset_round_limit()

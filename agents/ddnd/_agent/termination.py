@@ -1,8 +1,8 @@
 """How agents find out, with no coordinator, that all of them are at rest.
 
-Each agent tells its neighbours the latest round in which it knows that anyone was busy. That news
-crosses the network in as many rounds as the network's diameter. Once the latest busy round lies further
-back than that, everybody has been at rest since, and all agents see so in the same round.
+An agent is busy while it is not at rest. Each agent tells its neighbours the latest round in which it knows
+that any agent was busy. That number crosses the network in as many rounds as the network's diameter. Once the
+latest busy round lies further back than that, all agents have been at rest since, and all see so in the same round.
 """
 
 from collections.abc import Iterable
@@ -18,14 +18,14 @@ from ddnd._transport.frames import Frame
 
 _QUIET_ROUNDS = 3
 _DIVERGED = 1e30
-"""Only unstable gains bring about such a residual. The run ends while its numbers still fit in a frame."""
+"""Only unstable gains cause a residual this large. The run then ends, while its numbers still fit in a frame."""
 _STRICT_TOLERANCE = 1e-4
 _AFTER_VERDICT = 5.0
-"""Times the tolerance. Without this margin, the last small swings of a live market would revoke its verdict."""
+"""After a verdict, the tolerance is this many times wider, or a live market's last small swings would revoke it."""
 
 
 class Termination:
-    """What one agent knows of everybody's rest. Its four rounds are those of a frame's `ClockFields`."""
+    """What one agent knows about whether all agents are at rest. `ClockFields` describes its four round numbers."""
 
     __slots__ = ("_clock", "_tolerance", "busy", "diameter", "infeasible", "moved", "unroutable")
 
@@ -36,8 +36,8 @@ class Termination:
         self.infeasible = self.unroutable = -1
 
     @property
-    def notice(self) -> int:
-        """The rounds in which news reaches every agent, and its answer comes back."""
+    def round_trip(self) -> int:
+        """The rounds that a message needs to reach every agent, and an answer to come back."""
         return 2 * self.diameter.hops + 2
 
     def clock_fields(self) -> tuple[Any, ...]:
@@ -63,24 +63,24 @@ class Termination:
         return latest
 
     def mark_busy(self) -> None:
-        """No agent may come to a verdict on this round."""
+        """Count this round as busy, so that no agent bases a verdict on it."""
         self.busy = self._clock.round
 
     def mark_moved(self) -> None:
-        """Likewise, and this agent's own message is news to its neighbours."""
+        """Count this round as busy, and record that this agent's own message has changed."""
         self.moved = self.busy = self._clock.round
 
     def restart(self) -> None:
-        """The market has changed between two rounds."""
+        """Start looking for rest again, because the market has changed between two rounds."""
         self.busy, self.moved = self._clock.round, max(self._clock.round - 1, 0)
 
-    def note_step(self, algorithm: Algorithm, has_verdict: bool) -> bool:
+    def record_step(self, algorithm: Algorithm, has_verdict: bool) -> bool:
         """Judge the step that the algorithm has just taken. Returns whether its numbers have diverged."""
         round, residual, tolerance = self._clock.round, algorithm.residual, self._tolerance
         if tolerance < residual < _DIVERGED and not has_verdict:
             self.moved = self.busy = round
             return False
-        # A loose tolerance buys a rougher answer, but never a hasty verdict that there is none.
+        # A loose tolerance allows a rougher answer, but must not lead to a wrong verdict that there is no solution.
         if algorithm.trouble or round - max(self.infeasible, self.unroutable) <= min(self.diameter.hops, round):
             tolerance = min(tolerance, _STRICT_TOLERANCE)
         if not residual <= tolerance * (_AFTER_VERDICT if has_verdict else 1.0):
@@ -92,7 +92,7 @@ class Termination:
         return residual != inf and not residual < _DIVERGED
 
     def verdict(self, round: int) -> Status | None:
-        """The status of the market after this round, or None while anybody may be busy."""
+        """The status of the market after this round, or None while any agent may be busy."""
         if round - self.busy < self.diameter.hops + _QUIET_ROUNDS:
             return None
         if self.infeasible > self.busy:

@@ -1,7 +1,7 @@
-"""The link layer: injected faults, beneath the algorithm.
+"""Applies injected faults to the links: it loses, delays and duplicates the algorithm's messages.
 
-Every frame reaches this layer, which decides what becomes of the message in it. A lost message is
-thus an explicit "nothing came", and costs no timeout. Each draw depends on (seed, link, round) alone,
+Every frame is still delivered, and this module decides what happens to the message in it. So the receiver
+never has to wait for a lost message to time out. Each random draw depends only on (seed, link, round),
 so a run gives the same numbers on any transport and in any process.
 """
 
@@ -21,23 +21,23 @@ class _FaultyLink:
     def __init__(self, fault: LinkFault, identity: bytes) -> None:
         self.fault = fault
         self._key = blake2b(identity).digest()
-        self._on_the_way: dict[int, list[Frame]] = {}
+        self._in_transit: dict[int, list[Frame]] = {}
 
-    def carry(self, round: int, frame: Frame | None) -> list[Frame]:
-        """Take this round's frame, and give those that arrive now."""
+    def transmit(self, round: int, frame: Frame | None) -> list[Frame]:
+        """Accept this round's frame, and return the frames that arrive in this round."""
         fault = self.fault
         if frame and fault.loss < 1.0:
             digest = blake2b(round.to_bytes(8, "little"), key=self._key, digest_size=_DRAWS.size).digest()
-            loss, jitter, duplicate, echo = (draw / 2**32 for draw in _DRAWS.unpack(digest))
+            loss, jitter, duplicate, second_jitter = (draw / 2**32 for draw in _DRAWS.unpack(digest))
             if loss >= fault.loss:
-                for draw in (jitter, echo) if duplicate < fault.duplicate else (jitter,):
+                for draw in (jitter, second_jitter) if duplicate < fault.duplicate else (jitter,):
                     arrival = round + fault.delay + int(draw * (fault.jitter + 1))
-                    self._on_the_way.setdefault(arrival, []).append(frame)
-        return self._on_the_way.pop(round, [])
+                    self._in_transit.setdefault(arrival, []).append(frame)
+        return self._in_transit.pop(round, [])
 
 
 class LinkFaults:
-    """The links into one agent."""
+    """The faults on the links into one agent."""
 
     __slots__ = ("_dropped", "_inbound", "_name", "_seed", "_severed", "faulty")
 
@@ -48,7 +48,7 @@ class LinkFaults:
         self.faulty = False
 
     def configure(self, orders: Iterable[Order]) -> None:
-        """Take on the cuts and degradations that stand. What is on the way over a link that changes is lost."""
+        """Apply the cuts and degradations in force. Messages in transit on a link whose fault changes are lost."""
         before, self._inbound, self._severed = self._inbound, {}, set()
         for order in orders:
             if self._name not in order.names:
@@ -65,14 +65,14 @@ class LinkFaults:
         self.faulty = bool(self._inbound or self._severed)
 
     def deliver(self, round: int, frames: Mapping[str, Frame], newest: Mapping[str, int]) -> dict[str, Frame]:
-        """The messages that arrive this round, from the senders in `newest`, if later than the round given there."""
+        """The messages that arrive this round. `newest` has each sender's last round, and only later messages pass."""
         delivered = {}
         for sender, latest in newest.items():
             frame = frames.get(sender)
             if frame and _is_silent(frame):
                 frame = None
             link = self._inbound.get(sender)
-            for arrival in link.carry(round, frame) if link else [frame] if frame else ():
+            for arrival in link.transmit(round, frame) if link else [frame] if frame else ():
                 if arrival["round"] > latest:
                     delivered[sender], latest = arrival, arrival["round"]
                 else:

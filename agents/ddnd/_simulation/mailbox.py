@@ -1,7 +1,7 @@
 """Keeps one agent in step with its neighbours: it may take a round once each has sent that round's frame.
 
-Neighbours are never more than a round apart, so there are two trays. A frame from further ahead means
-that the others went on without this agent, which then skips to their round.
+Neighbours are never more than a round apart, so two rounds' frames are held. A frame from further ahead
+means that the others went on without this agent, which then skips to their round.
 """
 
 import asyncio
@@ -11,6 +11,8 @@ from ddnd._transport.frames import Frame
 
 
 class Mailbox:
+    """The frames that one agent has received for this round and the next."""
+
     __slots__ = ("_absent", "_next", "_now", "_round", "_waiter", "ahead", "senders")
 
     def __init__(self, senders: Iterable[str], round: int) -> None:
@@ -29,7 +31,7 @@ class Mailbox:
             self._now[sender] = frame
         elif lead == 1:
             self._next[sender] = frame
-            # Frames are sent again in order, so one that is still missing now does not exist.
+            # Frames are resent in order, so if this round's frame is still missing, it was never sent.
             if "link" in frame and "resent" in frame["link"]:
                 self._now.setdefault(sender, None)
         elif lead > 1:
@@ -51,7 +53,7 @@ class Mailbox:
         return [sender for sender in self.senders if sender not in self._now]
 
     def take(self) -> dict[str, Frame] | None:
-        """This round's frames, in a fixed order so that sums round alike on every transport. None until all are in."""
+        """This round's frames, or None until all are in. A fixed order gives the same sums on every transport."""
         now = self._now
         if len(now) < len(self.senders):
             return None

@@ -5,23 +5,25 @@ from math import inf
 
 from ddnd._model.commands import Pace, Pacing, Pause, Resume, Step
 
-_FINEST_TICK = 0.01
-_SLOWEST_TICK = 0.1
+_MIN_TICK = 0.01
+_MAX_TICK = 0.1
 
 
 class Pacer:
+    """Holds the last round that the agents may reach, and raises it as time passes. `rate` is in rounds a second."""
+
     def __init__(self, rate: float | None) -> None:
         self.rate = rate
         self.paused = False
         self.until = 1.0 if rate else inf
-        """An agent takes a round only if that leaves it at or below this one."""
-        self._moved = asyncio.Event()
+        """No agent may go beyond this round."""
+        self._changed = asyncio.Event()
 
     async def wait(self) -> None:
-        await self._moved.wait()
+        await self._changed.wait()
 
     def obey(self, command: Pacing, latest_round: int) -> None:
-        """`front` is the round of the agent that is furthest on."""
+        """Apply a pacing command. `latest_round` is the round of the agent that is furthest ahead."""
         if isinstance(command, Pause | Step) and not self.paused:
             self.paused, self.until = True, latest_round
         if isinstance(command, Step):
@@ -36,10 +38,10 @@ class Pacer:
 
     @property
     def tick(self) -> float:
-        return min(max(1.0 / self.rate, _FINEST_TICK), _SLOWEST_TICK) if self.rate else _SLOWEST_TICK
+        return min(max(1.0 / self.rate, _MIN_TICK), _MAX_TICK) if self.rate else _MAX_TICK
 
     def elapse(self, seconds: float, latest_round: int) -> None:
-        """Time that the agents could not use is not saved up, or they would race after every stall."""
+        """Allow the rounds for this much time. Unused time is not saved up, or agents would race after every stall."""
         if self.rate and not self.paused:
             self.until = min(
                 max(self.until, latest_round) + self.rate * seconds, latest_round + 1 + 2 * self.rate * self.tick
@@ -47,5 +49,5 @@ class Pacer:
             self.wake()
 
     def wake(self) -> None:
-        self._moved.set()
-        self._moved.clear()
+        self._changed.set()
+        self._changed.clear()

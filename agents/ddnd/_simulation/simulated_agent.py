@@ -11,11 +11,13 @@ from collections.abc import Mapping
 from ddnd._agent.agent import Agent
 from ddnd._model.devices import CarriedState
 from ddnd._simulation.link_faults import LinkFaults
-from ddnd._simulation.referee import news_is_on_the_way
+from ddnd._simulation.referee import update_is_in_transit
 from ddnd._transport.frames import Frame
 
 
 class SimulatedAgent:
+    """Takes an `Agent` through its rounds, with the injected faults applied."""
+
     __slots__ = ("_faults", "_revision", "agent", "frame")
 
     def __init__(self, agent: Agent, dropped: Counter[str]) -> None:
@@ -24,19 +26,19 @@ class SimulatedAgent:
         self._faults = LinkFaults(agent.name, agent.shared.seed, dropped)
         self._revision = -1
         self.frame = self._next_frame()
-        """Its frame for the present round."""
+        """The agent's frame for the present round."""
 
     def advance(self, frames: Mapping[str, Frame]) -> Frame:
         """Take one round. `frames` holds this round's frame from each neighbour whose process has answered."""
         agent, faults = self.agent, self._faults
-        all_is_well = agent.read_control(frames)
+        is_routine = agent.read_control(frames)
         if algorithm := agent.working_algorithm:
-            if all_is_well and not faults.faulty:
+            if is_routine and not faults.faulty:
                 agent.step_on_time(algorithm, frames)
             else:
                 round = agent.clock.round
                 ages = agent.step(algorithm, faults.deliver(round, frames, agent.solver.neighbours.newest()))
-                if news_is_on_the_way(round, frames, ages, faults, agent.solver):
+                if update_is_in_transit(round, frames, ages, faults, agent.solver):
                     agent.termination.mark_busy()
         agent.finish_round()
         self.frame = self._next_frame()
@@ -58,8 +60,8 @@ class SimulatedAgent:
 
     def _inject_faults(self) -> None:
         name, solver, orders = self.agent.name, self.agent.solver, self.agent.commands.orders
-        self._faults.configure(orders.standing("cut", "degrade"))
-        dead = {order.names[0] for order in orders.standing("kill")}
+        self._faults.configure(orders.in_force("cut", "degrade"))
+        dead = {order.names[0] for order in orders.in_force("kill")}
         if name in dead:
             solver.switch_off()
         elif not solver.algorithm:
