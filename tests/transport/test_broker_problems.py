@@ -1,4 +1,4 @@
-"""A broker that is there and does not serve: each kind ends the command with status 4 and its cause.
+"""Brokers that are running but do not serve the client: each problem ends the command with status 4 and its cause.
 
 The waits are cut short here. Nothing is timed: a run that hangs is stopped by the limit on every test.
 """
@@ -58,7 +58,7 @@ def test_a_run_ends_when_its_broker_freezes(mosquitto, monkeypatch):
 
 
 @needs_signals
-async def test_a_broker_that_thaws_in_time_changes_nothing(mosquitto, monkeypatch):
+async def test_a_frozen_broker_that_resumes_in_time_changes_nothing(mosquitto, monkeypatch):
     monkeypatch.setattr(connection, "FROZEN_SECONDS", 1.5)
     loop = asyncio.get_running_loop()
     loop.call_later(0.5, mosquitto.send_signal, signal.SIGSTOP)
@@ -103,7 +103,7 @@ def test_a_refused_subscription_is_named(broker_that_refuses_subscriptions, word
     assert (done.status, f"refuses the subscription to ddnd/five-bodies/{topic}" in done.err) == (4, True)
 
 
-async def test_so_is_one_that_is_made_later(broker_that_refuses_subscriptions):
+async def test_a_refused_subscription_is_named_when_it_is_made_after_connecting(broker_that_refuses_subscriptions):
     client = connection.Connection(Broker.parse(broker_that_refuses_subscriptions), lambda *_: None)
     client.subscribe(["ddnd/run/events"], required=False)
 
@@ -169,7 +169,7 @@ def test_many_reports_of_one_problem_are_one_line():
 
 
 async def test_a_retained_command_applies_once_when_it_is_published(mosquitto):
-    """MQTT clears the flag for those who are listening already, so only the broker's later copies can be ignored."""
+    """MQTT clears the retain flag for existing subscribers, so only the broker's later copies can be ignored."""
     kill = {"do": "kill", "agent": "south/router"}
     with eavesdrop(mosquitto.port, "ddnd/+/events") as client:
         async with ddnd.start(TWO_TOWNS, algorithm="nodal", broker=mosquitto.url, run="once", pace=500) as session:

@@ -1,1 +1,1 @@
-"""Topics, frames and the ways that they travel."""
+"""How agents' messages travel: topics, frames, the MQTT connection and the embedded broker."""

@@ -1,4 +1,4 @@
-"""Where a broker is, and how to be let in."""
+"""A broker's address, and the credentials for it."""
 
 import os
 import ssl
@@ -11,7 +11,7 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
 class BrokerError(ConnectionError):
-    """The broker cannot be reached, or refuses us. The text names its address."""
+    """The broker cannot be reached, or refuses the client. The message names the broker's address."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
-"""One MQTT connection that comes back by itself, and that says why when it cannot.
+"""One MQTT connection that reconnects by itself, and reports the cause when it cannot.
 
-Nothing here waits without a limit unless it is told to. A broker may be away, frozen, or there and
-unwilling: it can refuse the account, refuse a subscription, or hang up on what it is sent.
+Every wait has a time limit, unless the caller asks for none. A broker may be down or frozen. It may also be
+running and refuse the account, refuse a subscription, or close the connection because of what it is sent.
 """
 
 import asyncio
@@ -27,13 +27,13 @@ _UNRESPONSIVE_SECONDS = 2.0
 FROZEN_SECONDS = 30.0
 """After this much silence, with a ping unanswered, the connection is given up and a new one is tried."""
 _STABLE_SECONDS = 10.0
-"""A connection that ends sooner has not ended the outage before it."""
-_MOST_HANG_UPS = 10
+"""If a connection is lost sooner than this, the outage before it counts as still going on."""
+_MAX_HANG_UPS = 10
 _FILTERS_PER_PACKET = 200
 
 
 class Connection:
-    """Subscriptions outlive a broker's restart. What is published while it is away is lost."""
+    """A connection whose subscriptions survive a broker's restart. Messages published during an outage are lost."""
 
     def __init__(
         self,
@@ -50,14 +50,14 @@ class Connection:
         self._filters: dict[str, bool] = {}
         """Each subscription, and whether it is required."""
         self._requested: dict[int | None, list[str]] = {}
-        self._answers: dict[int, asyncio.Future[Any]] = {}
+        self._replies: dict[int, asyncio.Future[Any]] = {}
         self._refusal: BrokerError | None = None
         self._silence = 0.0
         self._hang_ups = self._largest_payload = 0
 
     @property
     def connected(self) -> bool:
-        """Whether the broker has let us in, and still answers."""
+        """Whether the broker has accepted the connection, and still answers."""
         return self._accepted and self._silence < _UNRESPONSIVE_SECONDS
 
     async def open(self, patience: float = 0.0) -> None:
@@ -89,7 +89,7 @@ class Connection:
 
     @asynccontextmanager
     async def kept_open(self, patience: float = 0.0) -> AsyncIterator[None]:
-        """Connect within `patience` seconds, and then outlast any outage. A refusal ends the block as a BrokerError."""
+        """Connect within `patience` seconds, and reconnect after any outage. A refusal raises BrokerError."""
         await self.open(patience)
         block, keeper = asyncio.current_task(), asyncio.create_task(self.keep(inf))
         assert block
@@ -119,25 +119,25 @@ class Connection:
             self._client.post(topic, payload, retain)
 
     async def close(self) -> None:
-        """Leave without the last will, once the broker has read all that was published."""
+        """Disconnect without triggering the MQTT will, once the broker has read everything that was published."""
         client = self._client
         try:
             if client and self.connected:
                 with suppress(OSError, TimeoutError):
                     async with asyncio.timeout(HANDSHAKE_SECONDS):
-                        # A broker reads in order, so its answer to anything vouches for all before it.
-                        await self._answer(client, client.unsubscribe("ddnd/goodbye")[1])
+                        # A broker reads in order, so its reply to any request shows that it has read all before it.
+                        await self._wait_for_reply(client, client.unsubscribe("ddnd/goodbye")[1])
                         client.disconnect()
                         await client.pipe.lost.wait()
         finally:
             self._drop()
 
-    async def _connect(self, deadline: float, least_seconds: float) -> str | None:
-        """Try until the deadline, and give each try at least `least_seconds`. Returns the last problem, if all fail."""
+    async def _connect(self, deadline: float, min_seconds: float) -> str | None:
+        """Try until the deadline, and give each try at least `min_seconds`. Returns the last problem, if all fail."""
         now = asyncio.get_running_loop().time
         while True:
             try:
-                async with asyncio.timeout(min(max(deadline - now(), least_seconds), HANDSHAKE_SECONDS)):
+                async with asyncio.timeout(min(max(deadline - now(), min_seconds), HANDSHAKE_SECONDS)):
                     await self._handshake()
             except (OSError, TimeoutError) as error:
                 self._note_failure(hung_up=self._accepted and not isinstance(error, TimeoutError))
@@ -157,9 +157,9 @@ class Connection:
         broker = self.broker
         client = PipedClient(CallbackAPIVersion.VERSION2, f"ddnd-{token_hex(8)}", reconnect_on_failure=False)
         client.receive = self._receive
-        client.on_connect = lambda _client, _data, _flags, code, _properties: self._answered(0, code)
-        client.on_subscribe = lambda _client, _data, mid, codes, _properties: self._subscribed(mid, codes)
-        client.on_unsubscribe = lambda _client, _data, mid, codes, _properties: self._answered(mid, codes)
+        client.on_connect = lambda _client, _data, _flags, code, _properties: self._on_reply(0, code)
+        client.on_subscribe = lambda _client, _data, mid, codes, _properties: self._on_subscribed(mid, codes)
+        client.on_unsubscribe = lambda _client, _data, mid, codes, _properties: self._on_reply(mid, codes)
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         if self._will:
@@ -169,7 +169,7 @@ class Connection:
         )
         self._client = client
         client.connect(broker.host, broker.port, _KEEPALIVE)
-        code = await self._answer(client, 0)
+        code = await self._wait_for_reply(client, 0)
         if code in ("Not authorized", "Bad user name or password"):
             fix = "Check DDND_USERNAME and DDND_PASSWORD."
             self._refusal = BrokerError(f"The broker at {broker.url} refuses us: {code}. {fix}")
@@ -177,12 +177,12 @@ class Connection:
             raise ConnectionError(str(code))
         self._accepted, self._silence = True, 0.0
         if self._filters:
-            await self._answer(client, self._send_filters(client, list(self._filters)))
+            await self._wait_for_reply(client, self._send_filters(client, list(self._filters)))
         if self._refusal:
             raise ConnectionError
 
     async def _wait_until_lost(self) -> None:
-        """Silence is counted in checks and not on the clock, so that a pause of our own is not held against it."""
+        """Silence is counted in checks, not by the clock, so a pause of this process is not blamed on the broker."""
         client = self._client
         assert client
         while not (client.pipe.lost.is_set() or self._refusal or self._silence >= FROZEN_SECONDS):
@@ -203,31 +203,31 @@ class Connection:
             self._requested[mid] = batch
         return mid
 
-    def _subscribed(self, mid: int, codes: list[Any]) -> None:
+    def _on_subscribed(self, mid: int, codes: list[Any]) -> None:
         answers = zip(self._requested.pop(mid, ()), codes, strict=False)
         if refused := [topic for topic, code in answers if code.is_failure and self._filters[topic]]:
             self._refusal = self._refusal or BrokerError(
                 f"The broker at {self.broker.url} refuses the subscription to {listing(refused, most=3)}. "
                 "Allow this account to subscribe there in the broker's access rules, or use another account."
             )
-        self._answered(mid, codes)
+        self._on_reply(mid, codes)
 
-    async def _answer(self, client: PipedClient, mid: int | None) -> Any:
+    async def _wait_for_reply(self, client: PipedClient, mid: int | None) -> Any:
         if mid is None:
             raise ConnectionError("it hung up")
-        self._answers[mid] = answer = asyncio.get_running_loop().create_future()
+        self._replies[mid] = answer = asyncio.get_running_loop().create_future()
         lost = asyncio.ensure_future(client.pipe.lost.wait())
         try:
             await asyncio.wait([answer, lost], return_when=asyncio.FIRST_COMPLETED)
         finally:
             lost.cancel()
-            del self._answers[mid]
+            del self._replies[mid]
         if not answer.done():
             raise ConnectionError("it hung up")
         return answer.result()
 
-    def _answered(self, mid: int, value: Any) -> None:
-        if (answer := self._answers.get(mid)) and not answer.done():
+    def _on_reply(self, mid: int, value: Any) -> None:
+        if (answer := self._replies.get(mid)) and not answer.done():
             answer.set_result(value)
 
     def _drop(self) -> None:
@@ -238,14 +238,14 @@ class Connection:
             self._client = None
 
     def _note_failure(self, hung_up: bool) -> None:
-        """Drop the connection, and raise BrokerError if another try would be in vain."""
+        """Drop the connection, and raise BrokerError if another try cannot succeed."""
         self._drop()
         if self._refusal:
             raise self._refusal from None
         self._hang_ups = self._hang_ups + 1 if hung_up else 0
-        if self._hang_ups >= _MOST_HANG_UPS:
+        if self._hang_ups >= _MAX_HANG_UPS:
             raise BrokerError(
-                f"The broker at {self.broker.url} has let us in and then hung up, {_MOST_HANG_UPS} times in a row. "
+                f"The broker at {self.broker.url} has accepted us and then hung up, {_MAX_HANG_UPS} times in a row. "
                 "Brokers do that when they are sent what they do not allow, and their log says what. Check that it "
                 "takes retained messages (Mosquitto's retain_available) and large packets (max_packet_size): our "
                 f"largest message had {self._largest_payload:,} bytes, and a subscription can have 20,000."

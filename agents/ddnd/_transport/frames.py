@@ -2,9 +2,9 @@
 
 `round`  the round that the message is for
 `clock`  the simulation's clock, which keeps the rounds in step even across a link that is cut
-`link`   absent while all is well: who is not heard, relayed messages, commands being passed on
+`link`   usually absent: the neighbours that are lost, relayed messages, and orders that are being passed on
 
-Nothing from the wire reaches an agent before it has fitted these types.
+Everything that is received is validated against these types before it reaches an agent.
 """
 
 from collections.abc import Mapping
@@ -16,41 +16,43 @@ from typing_extensions import TypedDict
 
 Frame = dict[str, Any]
 LARGEST_FRAME = 4_000_000
-"""Bytes. A router's frame with a thousand others' messages in relay still fits."""
+"""In bytes. A router's frame still fits when it relays the messages of a thousand others."""
 RESERVED_KEYS = frozenset({"round", "clock", "link"})
 
 _Round = Annotated[int, Field(ge=-1, lt=2**48, strict=True)]
-_Chance = Annotated[float, Field(ge=0, le=1)]
+_Probability = Annotated[float, Field(ge=0, le=1)]
 _Delay = Annotated[int, Field(ge=0, lt=2**31)]
 
 
 class ClockFields(NamedTuple):
-    """A frame's `clock`. The last four are rounds, and −1 is never."""
+    """A frame's `clock`. The last four are rounds, and −1 means never."""
 
     process_id: str
-    """Tells the sender's process from another with the same agent in it."""
+    """Distinguishes the sender's process from another that has an agent of the same name."""
     session: str
-    """Tells this run from an earlier one of the same name."""
+    """Distinguishes this run from an earlier one of the same name."""
     period: int
     moved: int
-    """When the sender itself was last away from rest."""
+    """The last round in which the sender itself was not at rest."""
     busy: int
-    """When anyone was, as far as the sender knows. The next two likewise."""
+    """The last round in which any agent was not at rest, as far as the sender knows."""
     infeasible: int
+    """The last round in which any agent's trouble was `infeasible`, as far as the sender knows."""
     unroutable: int
+    """The last round in which any agent's trouble was `unroutable`, as far as the sender knows."""
 
 
 PROCESS_ID, SESSION, PERIOD, MOVED, BUSY, INFEASIBLE, UNROUTABLE = range(len(ClockFields._fields))
-_Tick = tuple[str, str, _Round, _Round, _Round, _Round, _Round]
+_ClockTuple = tuple[str, str, _Round, _Round, _Round, _Round, _Round]
 
 
 class LinkFault(NamedTuple):
     """What a link does to the messages on it."""
 
-    loss: _Chance = 0.0
+    loss: _Probability = 0.0
     delay: _Delay = 0
     jitter: _Delay = 0
-    duplicate: _Chance = 0.0
+    duplicate: _Probability = 0.0
     one_way: bool = False
 
 
@@ -65,7 +67,7 @@ class Order(NamedTuple):
     serial: int
     do: Literal["cut", "heal", "degrade", "kill", "revive", "trip", "restore", "set", "unset", "join", "reset"]
     names: tuple[str, ...]
-    """A link's two ends, an agent, a line, or a newcomer and then its links."""
+    """A link's two ends, an agent, a line, or a joining agent followed by its neighbours."""
     fault: LinkFault = LinkFault()
 
 
@@ -84,9 +86,9 @@ class Codec:
     """Checks frames against one algorithm's message type."""
 
     def __init__(self, message: Any) -> None:
-        self._loose = message is None
-        relayed: Any = dict[str, Any] if self._loose else message
-        link = _typed(
+        self._untyped = message is None
+        relayed: Any = dict[str, Any] if self._untyped else message
+        link = _typed_dict(
             lost=NotRequired[list[str]],
             relay=NotRequired[dict[str, tuple[_Round, relayed]]],
             orders=NotRequired[list[Order]],
@@ -95,21 +97,20 @@ class Codec:
             resent=NotRequired[bool],
             ended=NotRequired[Literal["converged", "infeasible", "unroutable", "not_converged"]],
         )
-        bare = _typed(round=_Round, clock=_Tick, link=NotRequired[link])
-        self._bare = TypeAdapter(bare).validator
-        self._whole = self._bare if self._loose else TypeAdapter(_both(bare, message)).validator
+        control = _typed_dict(round=_Round, clock=_ClockTuple, link=NotRequired[link])
+        self._control_only = TypeAdapter(control).validator
+        self._full = self._control_only if self._untyped else TypeAdapter(_merged(control, message)).validator
 
     def decode(self, payload: bytes) -> Frame:
         """Raises ValueError for anything but a well-formed frame."""
-
-        if self._loose:
+        if self._untyped:
             data = orjson.loads(payload)
-            checked: Frame = self._bare.validate_python(data)
+            checked: Frame = self._control_only.validate_python(data)
             return {**data, **checked}
         try:
-            frame: Frame = self._whole.validate_json(payload)
+            frame: Frame = self._full.validate_json(payload)
         except ValueError:
-            frame = self._bare.validate_json(payload)
+            frame = self._control_only.validate_json(payload)
             if not frame.get("link", {}).get("silent"):
                 raise
         return frame
@@ -121,15 +122,15 @@ def encode(payload: Mapping[str, Any]) -> bytes:
 
 
 def _plain(value: Any) -> Any:
-    """Named tuples, and the NumPy values that a user's algorithm may well send."""
+    """Convert named tuples, and the NumPy values that a user's algorithm may send, for JSON."""
     return value.tolist() if hasattr(value, "tolist") else list(value)
 
 
-def _typed(**keys: Any) -> Any:
+def _typed_dict(**keys: Any) -> Any:
     return TypedDict("Frame", keys)  # type: ignore[operator]
 
 
-def _both(first: Any, second: Any) -> Any:
+def _merged(first: Any, second: Any) -> Any:
     class Frame(first, second):  # type: ignore[misc]
         pass
 

@@ -22,7 +22,7 @@ _UNTRACKED = MQTTMessageInfo(0)
 
 
 class Pipe(asyncio.Protocol):
-    """A protocol to asyncio, and a socket to paho."""
+    """The adapter between the two: asyncio uses it as a protocol, and paho uses it as a socket."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
@@ -74,7 +74,7 @@ class Pipe(asyncio.Protocol):
         self._transport.abort()
 
     def setblocking(self, flag: bool) -> None:
-        """It never blocks."""
+        """paho calls this on its socket, but a pipe never blocks."""
 
     def _flush(self) -> None:
         if self._outgoing and not self._transport.is_closing():
@@ -83,7 +83,7 @@ class Pipe(asyncio.Protocol):
 
 
 class PipedClient(Client):
-    """All that relies on paho's private methods is here."""
+    """A paho client that uses a `Pipe`. All code that relies on paho's private methods is in this class."""
 
     pipe: Pipe
     receive: Receiver
@@ -100,7 +100,7 @@ class PipedClient(Client):
         return self.pipe
 
     def _easy_log(self, level: Any, fmt: str, *args: Any) -> None:
-        """Nobody reads it."""
+        """Skip paho's logging, which nothing reads."""
 
     def _packet_queue(self, command: int, packet: Any, mid: int, qos: int, info: Any = None) -> MQTTErrorCode:
         """The pipe never blocks, so a posted packet need not wait in paho's queue."""
@@ -110,5 +110,5 @@ class PipedClient(Client):
         return super()._packet_queue(command, packet, mid, qos, info)
 
     def _handle_on_message(self, message: MQTTMessage) -> None:
-        """There is one receiver, so paho's search of its filters, under two locks, is time lost."""
+        """Call the only receiver directly. paho would first search its filters, under two locks."""
         self.receive(message.topic, bytes(message.payload), message.retain)

@@ -1,4 +1,4 @@
-"""The payloads that agents publish for people. A watcher trusts none until it has fitted these types."""
+"""The payloads that agents publish for people. An observer validates each against these types before using it."""
 
 from typing import Literal
 
@@ -13,7 +13,7 @@ class _Report(BaseModel):
 
 
 class StatusReport(_Report):
-    """`status`"""
+    """The payload of the topic `status`."""
 
     status: Literal["running", "converged", "infeasible", "unroutable", "not_converged"]
     round: int
@@ -29,7 +29,7 @@ class StatusReport(_Report):
 
 
 class PriceReport(_Report):
-    """`price/<body>/<carrier>`"""
+    """The payload of the topic `price/<body>/<carrier>`."""
 
     price: float
     round: int
@@ -38,7 +38,7 @@ class PriceReport(_Report):
 
 
 class ReadingReport(_Report):
-    """`reading/<body>/<name>`"""
+    """The payload of the topic `reading/<body>/<name>`."""
 
     round: int
     period: int
@@ -63,7 +63,7 @@ class LineReport(BaseModel):
 
 
 class InfoReport(_Report):
-    """`info/<body>/<name>`"""
+    """The payload of the topic `info/<body>/<name>`."""
 
     kind: str
     neighbours: list[str]
@@ -72,7 +72,7 @@ class InfoReport(_Report):
 
 
 class FaultReport(BaseModel):
-    """A fault that stands, as the command that made it."""
+    """A fault that is in force, given as the command that caused it."""
 
     model_config = _Report.model_config
 
@@ -89,13 +89,13 @@ class FaultReport(BaseModel):
 
 
 class FaultsReport(_Report):
-    """`faults`"""
+    """The payload of the topic `faults`."""
 
     faults: list[FaultReport]
 
 
 class EventReport(BaseModel):
-    """`events`. Each kind has further keys of its own."""
+    """The payload of the topic `events`. Each kind of event has further keys of its own."""
 
     model_config = ConfigDict(extra="allow")
 

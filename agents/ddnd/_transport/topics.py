@@ -7,7 +7,7 @@ _ROOT = "ddnd"
 
 
 def escape(name: str) -> str:
-    """One topic level. Letters and digits of any script stay; what a broker might read as syntax is %-encoded."""
+    """Make a name safe as a topic level. Letters and digits of any script stay, and possible syntax is %-encoded."""
     return "".join(
         char if char.isalnum() or char in "-_." else "".join(f"%{byte:02X}" for byte in char.encode()) for char in name
     )
@@ -22,7 +22,7 @@ class Topics:
         return f"{_ROOT}/{escape(self.run)}/"
 
     def of(self, kind: str, name: str = "") -> str:
-        """`of("status")`, `of("state", "EB1/wind")`, `of("price", "EB1/power")`."""
+        """A topic of this run, such as `of("status")`, `of("state", "EB1/wind")` or `of("price", "EB1/power")`."""
         levels = [escape(level) for level in name.split("/")] if name else []
         return self.prefix + "/".join([kind, *levels])
 
