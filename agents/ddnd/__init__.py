@@ -1,6 +1,6 @@
 """Distributed power, heat and gas markets, cleared by asyncio agents over MQTT.
 
-The names in `__all__` are the Python API, and all else is private. Each is imported on first use,
+The names in `__all__` are the Python API, and everything else is private. Each name is imported on first use,
 so that the command line starts quickly.
 """
 
@@ -45,7 +45,7 @@ __all__ = [
     "start",
 ]
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "_algorithms.base": ("Algorithm", "Gains", "LineEnd", "Place", "Reading"),
     "_algorithms.newton": ("NewtonStep",),
     "_api.result": ("Result",),
@@ -59,12 +59,12 @@ _HOMES = {
     "_transport.broker": ("BrokerError",),
 }
 
-if not TYPE_CHECKING:  # Hidden, or a type checker would accept any name.
+if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any name.
 
     def __getattr__(name):
-        for home, names in _HOMES.items():
+        for module, names in _NAMES_BY_MODULE.items():
             if name in names:
-                return getattr(import_module(f"{__name__}.{home}"), name)
+                return getattr(import_module(f"{__name__}.{module}"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__():

@@ -22,7 +22,7 @@ def after(*commands):
     return network
 
 
-def test_every_command_survives_the_wire():
+def test_every_command_survives_a_round_trip_through_json():
     for event in load_scenario(ROOT / "tests" / "formats" / "version-1.yaml").events:
         assert parse_command(json.dumps(event.as_json()).encode()) == event
     assert parse_command('{"Do": "STEP", "id": 7}') == Step(id="7")
@@ -82,11 +82,11 @@ def test_a_refused_command_changes_nothing(command, message):
     assert vars(network) == before
 
 
-def test_a_line_lives_while_its_routers_reach_each_other_by_any_path():
+def test_a_line_is_in_service_while_its_routers_reach_each_other_by_any_path():
     assert len(after(ISLAND[0]).live_lines()) == 16
     network = after(*ISLAND, *ISLAND)
     assert [len(part) for part in network.parts()] == [28, 8]
-    assert network.scenario.lines.keys() - network.live_lines().keys() == {"P3", "P4", "H3", "H4", "G3", "G4"}
+    assert network.system.lines.keys() - network.live_lines().keys() == {"P3", "P4", "H3", "H4", "G3", "G4"}
     assert len(after(*ISLAND, {"do": "heal", "link": ["EB3/router", "EB4/router"]}).parts()) == 1
 
 

@@ -1,4 +1,4 @@
-"""What can be done to a run. A scenario's `events`, `ddnd fault` and the `control` topic share these."""
+"""The commands that change a run. A scenario's `events`, `ddnd fault` and the `control` topic share these."""
 
 import json
 from collections.abc import Mapping
@@ -29,15 +29,15 @@ from ddnd._model.names import ROUTER, body_of, is_router
 from ddnd._model.validation import validated
 
 
-class _Order(Model):
+class _Base(Model):
     id: Text | None = Field(None, max_length=limits.NAME_LENGTH, description="Repeated in the acknowledgement.")
 
 
-class _Change(_Order):
+class _Scheduled(_Base):
     round: Whole | None = Field(None, ge=0, le=limits.ROUND, description="The round at which it takes effect.")
 
 
-class _OnLink(_Change):
+class _OnLink(_Scheduled):
     link: Annotated[tuple[AgentName, AgentName], AS_PAIR]
 
 
@@ -61,38 +61,38 @@ class Degrade(_OnLink):
     delay: Whole = Field(0, ge=0, le=limits.DELAY, description="Rounds by which every message is late.")
     jitter: Whole = Field(0, ge=0, le=limits.DELAY, description="Further rounds of delay, at most, drawn at random.")
     duplicate: Number = Field(0.0, ge=0, le=1, description="The probability that a message arrives twice.")
-    one_way: Flag = Field(False, description="Only messages from the link's first agent to its second suffer.")
+    one_way: Flag = Field(False, description="Only messages from the link's first agent to its second are affected.")
 
 
-class Kill(_Change):
+class Kill(_Scheduled):
     """The agent stops, and its device leaves the grid."""
 
     do: Literal["kill"] = "kill"
     agent: AgentName
 
 
-class Revive(_Change):
+class Revive(_Scheduled):
     """The agent comes back, with no memory."""
 
     do: Literal["revive"] = "revive"
     agent: AgentName
 
 
-class Trip(_Change):
+class Trip(_Scheduled):
     """The physical line goes out of service."""
 
     do: Literal["trip"] = "trip"
     line: Name
 
 
-class Restore(_Change):
+class Restore(_Scheduled):
     """The physical line is in service again."""
 
     do: Literal["restore"] = "restore"
     line: Name
 
 
-class Set(_Change):
+class Set(_Scheduled):
     """Some of a device's fields change."""
 
     do: Literal["set"] = "set"
@@ -102,7 +102,7 @@ class Set(_Change):
     @field_validator("values", mode="before")
     @classmethod
     def _plain_values(cls, values: object, info: ValidationInfo) -> object:
-        """Only the device can say which fields fit. Here they become finite JSON, with profiles read."""
+        """Convert the values to finite JSON, and read profiles. The device checks later whether the fields fit it."""
 
         def plain(value: Any, depth: int) -> Any:
             if depth > 3:
@@ -123,14 +123,14 @@ class Set(_Change):
         return {key: plain(value, 0) for key, value in entries.items()}
 
 
-class Unset(_Change):
-    """A device is as it was before any `set`."""
+class Unset(_Scheduled):
+    """A device returns to the values that it had before any `set`."""
 
     do: Literal["unset"] = "unset"
     agent: AgentName
 
 
-class Join(_Change):
+class Join(_Scheduled):
     """A new participant is plugged into a body."""
 
     do: Literal["join"] = "join"
@@ -160,32 +160,32 @@ class Join(_Change):
         return tuple(dict.fromkeys(neighbours))
 
 
-class Reset(_Change):
+class Reset(_Scheduled):
     """Every fault and every `set` is undone. Participants that joined stay."""
 
     do: Literal["reset"] = "reset"
 
 
-class Pause(_Order):
+class Pause(_Base):
     """The rounds stop until `resume` or `step`."""
 
     do: Literal["pause"] = "pause"
 
 
-class Resume(_Order):
+class Resume(_Base):
     """The rounds go on."""
 
     do: Literal["resume"] = "resume"
 
 
-class Step(_Order):
+class Step(_Base):
     """The run takes some rounds, and pauses."""
 
     do: Literal["step"] = "step"
     rounds: Whole = Field(1, ge=1, le=limits.ROUND)
 
 
-class Pace(_Order):
+class Pace(_Base):
     """A live run changes its speed."""
 
     do: Literal["pace"] = "pace"
@@ -217,7 +217,7 @@ def _adapter() -> TypeAdapter[Command | Pacing]:
 
 
 def parse_command(data: bytes | str | Mapping[str, Any] | Command | Pacing) -> Command | Pacing:
-    """Read one command from JSON or from a mapping. Whether it fits the run is for `Network.apply` to say."""
+    """Read one command from JSON or from a mapping. `Network.apply` checks whether it fits the run."""
     if isinstance(data, bytes | str):
         if len(data) > limits.COMMAND_BYTES:
             raise InputError(f"the command is too long. Keep it within {limits.COMMAND_BYTES:,} bytes.")

@@ -1,4 +1,4 @@
-"""Is a cost convex and finite on its range, and a region a convex polygon?"""
+"""Checks that a cost is convex and finite on its range, and that a region is a convex polygon."""
 
 from collections.abc import Sequence
 from math import atan2, hypot, pi
@@ -13,9 +13,9 @@ _ROUNDING = 1e-9
 
 
 def check_curve(curve: Curve, low: float, high: float, fix: str) -> None:
-    """Refuse a curve that overflows or bends down between `low` and `high`."""
-    bends = {}
-    for point in (low, high, *_flattest(curve, low, high)):
+    """Refuse a curve that overflows or is not convex between `low` and `high`."""
+    curvatures = {}
+    for point in (low, high, *_curvature_minima(curve, low, high)):
         try:
             values = curve.expand(point)
         except OverflowError:
@@ -25,26 +25,28 @@ def check_curve(curve: Curve, low: float, high: float, fix: str) -> None:
             raise FieldError(
                 f"the cost or its slope passes {limits.COST:g} at {point:g}. Reduce {culprit} or the range."
             )
-        bends[point] = values[2]
-    worst = min(bends, key=bends.__getitem__)
-    if low < high and bends[worst] < -_ROUNDING * max(map(abs, bends.values())):
-        raise FieldError(f"the cost is not convex: its second derivative is {bends[worst]:.3g} at {worst:g}. {fix}")
+        curvatures[point] = values[2]
+    worst = min(curvatures, key=curvatures.__getitem__)
+    if low < high and curvatures[worst] < -_ROUNDING * max(map(abs, curvatures.values())):
+        raise FieldError(
+            f"the cost is not convex: its second derivative is {curvatures[worst]:.3g} at {worst:g}. {fix}"
+        )
 
 
-def _flattest(curve: Curve, low: float, high: float) -> list[float]:
+def _curvature_minima(curve: Curve, low: float, high: float) -> list[float]:
     """The inner points at which the second derivative may be least."""
     if len(curve.polynomial) <= (3 if curve.weight else 4):
-        return []  # It is monotonic.
+        return []  # The second derivative is monotonic, so it is least at an end.
     from numpy.polynomial import Polynomial
 
     roots: list[complex] = Polynomial(curve.polynomial).deriv(3).trim(1e-250).roots().tolist()
-    # An exponential moves the least point off those roots, so a grid backs them up.
+    # An exponential term moves the minimum away from those roots, so a grid of points is checked too.
     grid = [low + (high - low) * step / 64 for step in range(1, 64)] if curve.weight else []
     return [root.real for root in roots if low < root.real < high] + grid
 
 
 def edges(corners: Sequence[Point]) -> list[tuple[Point, Point]]:
-    """Each corner with the next. A corner that is repeated, as the first often is at the end, counts once."""
+    """Pair each corner with the next. A corner that is repeated, as the first often is at the end, counts once."""
     return [(start, end) for start, end in zip(corners, (*corners[1:], *corners[:1]), strict=True) if start != end]
 
 
@@ -79,10 +81,10 @@ def check_polygon(corners: Sequence[Point]) -> None:
 def polygon_faces(corners: Sequence[Point]) -> tuple[Face, ...]:
     """Equation (7), with outward normals of length 1 and one face for each straight side."""
     turns = _turns(corners)
-    sense = 1.0 if sum(angle for _, angle in turns) > 0 else -1.0
+    orientation = 1.0 if sum(angle for _, angle in turns) > 0 else -1.0
     faces = []
     for start, end in edges([corner for corner, angle in turns if abs(angle) > _ROUNDING]):
-        x, y = sense * (end[1] - start[1]), sense * (start[0] - end[0])
+        x, y = orientation * (end[1] - start[1]), orientation * (start[0] - end[0])
         length = hypot(x, y)
         faces.append(Face((x / length, y / length, 0.0), (x * start[0] + y * start[1]) / length))
     return tuple(faces)

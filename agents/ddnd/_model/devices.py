@@ -23,7 +23,7 @@ from ddnd._model.validation import validated
 
 @dataclass(frozen=True, slots=True)
 class CarriedState:
-    """What a device takes into the next period. What is absent comes from the file."""
+    """The state that a device carries into the next period. A field that is None is taken from the scenario."""
 
     output: Vector | None = None
     soc: float | None = None
@@ -43,11 +43,11 @@ class _Device(Model):
     @property
     @abstractmethod
     def carriers(self) -> tuple[int, ...]:
-        """The carriers that it gives or takes."""
+        """The carriers that the device supplies or uses."""
 
     @abstractmethod
     def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
-        """Its cost and limits in one period. If a ramp or the charge cannot be kept, the limits win."""
+        """The cost and limits in one period. If a ramp or the charge conflicts with the limits, the limits win."""
 
     @abstractmethod
     def _check(self, period: int) -> None:
@@ -58,6 +58,7 @@ class _Device(Model):
         return CarriedState(injection)
 
     def inherited_limits(self, period: int, hours: float, carry: CarriedState) -> Iterator[InheritedLimit]:
+        """The bounds in this period that a ramp or the stored charge makes tighter than the device's own."""
         unit = self.unit(period, hours, carry)
         free = self.model_copy(update={key: None for key in ("ramp", "soc") if key in vars(self)})
         own = free.unit(period, hours, carry)
@@ -74,7 +75,7 @@ class _Device(Model):
 
     def check_periods(self, periods: int, *path: str | int) -> None:
         """Raise `FieldError` unless every list has one value a period."""
-        for place, length in _lists(self):
+        for place, length in _series_lengths(self):
             if length != periods:
                 fix = "Give one value a period, or a single number, or change `periods`."
                 raise FieldError(f"the list has {length} values, but `periods` is {periods}. {fix}", *path, *place)
@@ -90,8 +91,8 @@ class _Device(Model):
 
     @model_validator(mode="after")
     def _check_every_period(self) -> Self:
-        # Lists of the wrong length are for the scenario to report, since it knows the right one.
-        periods = min((length for _, length in _lists(self)), default=1)
+        # The scenario reports lists of the wrong length, since only it knows the number of periods.
+        periods = min((length for _, length in _series_lengths(self)), default=1)
         for period in range(periods):
             try:
                 self._check(period)
@@ -111,10 +112,10 @@ class _Generator(_Device):
     def _curve(self, period: int) -> Curve: ...
 
     def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
-        return _single(self.carriers[0], at(self.min, period), at(self.max, period), self._curve(period))
+        return _single_carrier_unit(self.carriers[0], at(self.min, period), at(self.max, period), self._curve(period))
 
     def _check_cost(self, period: int, fix: str) -> None:
-        _in_order(self, "min", "max", period)
+        _check_order(self, "min", "max", period)
         check_curve(self._curve(period), at(self.min, period), at(self.max, period), fix)
 
 
@@ -138,15 +139,15 @@ class Fuel(_Generator):
 
     def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
         window = _ramp_window(self, period, carry)
-        low, high = _narrow(at(self.min, period), at(self.max, period), window)
-        return _single(self.carriers[0], low, high, self._curve(period))
+        low, high = _clip_window(at(self.min, period), at(self.max, period), window)
+        return _single_carrier_unit(self.carriers[0], low, high, self._curve(period))
 
     def _curve(self, period: int) -> Curve:
         polynomial = (at(self.c, period), at(self.b, period), at(self.a, period), *self.higher)
         return Curve(polynomial, at(self.epsilon, period), at(self.xi, period))
 
     def _check(self, period: int) -> None:
-        _not_negative(self, period, "ramp")
+        _check_not_negative(self, period, "ramp")
         self._check_cost(period, f"Make `a`{', `higher`' if self.higher else ''} and `epsilon` 0 or more.")
 
 
@@ -189,7 +190,7 @@ class Gas(_Generator):
         return Curve(tuple(at(term, period) for term in (self.c, self.d, self.b, self.a)))
 
     def _check(self, period: int) -> None:
-        _not_negative(self, period, "min")
+        _check_not_negative(self, period, "min")
         self._check_cost(period, "Make `a` and `b` 0 or more.")
 
 
@@ -214,7 +215,7 @@ class Chp(_Device):
     def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
         a, b, c, d, e, f = (at(term, period) for term in (self.a, self.b, self.c, self.d, self.e, self.f))
         powers, heats = zip(*self.region, strict=True)
-        low, high = _narrow(min(powers), max(powers), _ramp_window(self, period, carry))
+        low, high = _clip_window(min(powers), max(powers), _ramp_window(self, period, carry))
         curves = Curve((c, b, a)), Curve((0.0, f, e)), Curve()
         faces = polygon_faces(self.region)
         return Unit(self.carriers, (low, min(heats), 0.0), (high, max(heats), 0.0), curves, d, faces)
@@ -222,8 +223,8 @@ class Chp(_Device):
     def _check(self, period: int) -> None:
         if period == 0:
             check_polygon(self.region)
-        _not_negative(self, period, "ramp")
-        _not_negative(self, period, "a", "e", why=", so the cost is not convex")
+        _check_not_negative(self, period, "ramp")
+        _check_not_negative(self, period, "a", "e", why=", so the cost is not convex")
         most = 2 * (at(self.a, period) * at(self.e, period)) ** 0.5
         if abs(at(self.d, period)) > most * (1 + 1e-12):
             raise FieldError(f"the cost is not convex. Keep the size of `d` within 2·√(a·e), which is {most:.6g}.", "d")
@@ -248,11 +249,11 @@ class Storage(_Device):
 
     def unit(self, period: int, hours: float, carry: CarriedState) -> Unit:
         low, high = 0.0 - at(self.charge_max, period), at(self.discharge_max, period)
-        if (soc := self._stored(carry)) is not None:  # (11) and (12)
+        if (soc := self._stored(carry)) is not None:  # equations (11) and (12)
             full = inf if self.soc_max is None else at(self.soc_max, period)
-            low, high = _narrow(low, high, ((soc - full) / hours, (soc - at(self.soc_min, period)) / hours))
+            low, high = _clip_window(low, high, ((soc - full) / hours, (soc - at(self.soc_min, period)) / hours))
         a, b = at(self.a, period), at(self.b, period)
-        return _single(self.carriers[0], low, high, Curve((a * b * b, 2 * a * b, a)))
+        return _single_carrier_unit(self.carriers[0], low, high, Curve((a * b * b, 2 * a * b, a)))
 
     def state_after(self, carry: CarriedState, injection: Vector | None, hours: float) -> CarriedState:
         soc = self._stored(carry)
@@ -264,14 +265,14 @@ class Storage(_Device):
         return self.soc if self.soc is None or carry.soc is None else carry.soc
 
     def _check(self, period: int) -> None:
-        _not_negative(self, period, "charge_max", "discharge_max", "soc_min")
-        _not_negative(self, period, "a", why=", so the cost is not convex")
+        _check_not_negative(self, period, "charge_max", "discharge_max", "soc_min")
+        _check_not_negative(self, period, "a", why=", so the cost is not convex")
         if self.soc is None and (self.soc_min or self.soc_max is not None):
             raise FieldError("`soc_min` and `soc_max` need `soc`. Add it: the energy stored at the start.")
-        _in_order(self, "soc_min", "soc_max", period)
+        _check_order(self, "soc_min", "soc_max", period)
         if period == 0:
-            _in_order(self, "soc_min", "soc", period)
-            _in_order(self, "soc", "soc_max", period)
+            _check_order(self, "soc_min", "soc", period)
+            _check_order(self, "soc", "soc_max", period)
 
 
 class Demand(Model):
@@ -335,15 +336,15 @@ class Load(_Device):
             raise FieldError("the load uses nothing. Add `power`, `heat` or `gas`, such as `power: {must_run: 100}`.")
         for carrier, demand in demands.items():
             try:
-                _not_negative(demand, period, "must_run")
-                _not_negative(demand, period, "alpha", why=", so the cost is not convex")
-                _in_order(demand, "must_run", "max", period)
+                _check_not_negative(demand, period, "must_run")
+                _check_not_negative(demand, period, "alpha", why=", so the cost is not convex")
+                _check_order(demand, "must_run", "max", period)
             except FieldError as problem:
                 raise FieldError(str(problem), CARRIERS[carrier], *problem.path) from None
         for key, first, second, least, most in self.ratios.given() if self.ratios and period == 0 else ():
             if not 0 <= least <= most <= 1:
                 raise FieldError(
-                    f"[{least:g}, {most:g}] is no range of shares. Keep 0 ≤ low ≤ high ≤ 1.", "ratios", key
+                    f"[{least:g}, {most:g}] is not a range of shares. Keep 0 ≤ low ≤ high ≤ 1.", "ratios", key
                 )
             for carrier in {first, second} - demands.keys():
                 raise FieldError(
@@ -361,13 +362,13 @@ def _three(items: list[Any]) -> tuple[Any, Any, Any]:
     return items[0], items[1], items[2]
 
 
-def _single(carrier: int, low: float, high: float, curve: Curve) -> Unit:
+def _single_carrier_unit(carrier: int, low: float, high: float, curve: Curve) -> Unit:
     lows, highs, curves = [0.0] * 3, [0.0] * 3, [Curve()] * 3
     lows[carrier], highs[carrier], curves[carrier] = low, high, curve
     return Unit((carrier,), _three(lows), _three(highs), _three(curves))
 
 
-def _narrow(low: float, high: float, window: tuple[float, float]) -> tuple[float, float]:
+def _clip_window(low: float, high: float, window: tuple[float, float]) -> tuple[float, float]:
     """The part of a window within the limits, or the limit nearest to it."""
     return min(max(window[0], low), high), min(max(window[1], low), high)
 
@@ -380,11 +381,11 @@ def _ramp_window(device: Fuel | Chp, period: int, carry: CarriedState) -> tuple[
     return last - at(device.ramp, period), last + at(device.ramp, period)
 
 
-def _lists(model: Model) -> Iterator[tuple[KeyPath, int]]:
-    """The place and length of each number that is given by period."""
+def _series_lengths(model: Model) -> Iterator[tuple[KeyPath, int]]:
+    """The path and the length of each field that is given as a list, with one value a period."""
     for key, value in vars(model).items():
         if type(value) is Demand:
-            yield from (((key, *place), length) for place, length in _lists(value))
+            yield from (((key, *place), length) for place, length in _series_lengths(value))
         elif type(value) is tuple and key not in ("region", "higher"):
             yield (key,), len(value)
 
@@ -397,13 +398,13 @@ def _merge(present: Mapping[str, Any], values: object) -> dict[str, Any]:
     return {key: value for key, value in merged.items() if value is not None}
 
 
-def _not_negative(model: Model, period: int, *keys: str, why: str = "") -> None:
+def _check_not_negative(model: Model, period: int, *keys: str, why: str = "") -> None:
     for key in keys:
         if (series := getattr(model, key)) is not None and at(series, period) < 0:
             raise FieldError(f"`{key}` is {at(series, period):g}{why}. Make it 0 or more.", key)
 
 
-def _in_order(model: Model, lower: str, upper: str, period: int) -> None:
+def _check_order(model: Model, lower: str, upper: str, period: int) -> None:
     low, high = getattr(model, lower), getattr(model, upper)
     if low is not None and high is not None and at(low, period) > at(high, period):
         values = f"`{lower}` ({at(low, period):.12g}) is above `{upper}` ({at(high, period):.12g})"

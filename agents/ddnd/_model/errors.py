@@ -1,4 +1,4 @@
-"""Bad input, and the words for it."""
+"""The errors and warnings for bad input, and helpers for writing their messages."""
 
 import inspect
 import reprlib
@@ -36,7 +36,7 @@ def warn_user(message: str) -> None:
 
 
 def quoted(value: object) -> str:
-    """Quote a user's value, short and with no control characters."""
+    """Quote a user's value, shortened and with no control characters."""
     if value is None:
         return "nothing"
     quoting = reprlib.Repr()

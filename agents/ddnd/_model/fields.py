@@ -1,7 +1,7 @@
-"""The vocabulary of every input model: numbers, names and keys as people type them.
+"""The field types and the base class of every input model. They read numbers, names and keys as people type them.
 
-Spelling is forgiven where it has one meaning (letter case of keys, stray spaces, quoted numbers).
-Anything else is refused with a `FieldError` that says how to mend it.
+Variations are accepted where the meaning is clear (letter case of keys, stray spaces, quoted numbers).
+Anything else is refused with a `FieldError` that says how to fix it.
 """
 
 import re
@@ -113,7 +113,7 @@ def agent_name(value: object) -> str:
 
 
 def member_name(value: object) -> str:
-    """A name within a body, with or without the body's."""
+    """The name of a body's member, written as NAME or as BODY/NAME."""
     return agent_name(value) if "/" in text(value) else name(value)
 
 
@@ -148,7 +148,7 @@ def _pair(value: object) -> object:
 
 
 def tagged(tag: str, what: str, models: Mapping[str, type[BaseModel]]) -> WrapValidator:
-    """Choose the model of a union by one key, so that faults are reported for that model alone."""
+    """Choose the model of a union by one key, so that errors are reported for that model alone."""
     classes = tuple(models.values())
 
     def choose(value: object, _: object, info: ValidationInfo) -> BaseModel:
@@ -184,20 +184,20 @@ def at(series: float | tuple[float, ...], period: int) -> float:
 
 
 class Model(BaseModel):
-    """A frozen record that refuses unknown keys. A key with no value counts as absent, unless that means a number."""
+    """A frozen record that refuses unknown keys. An empty key counts as absent, unless its default is a number."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _know_keys(cls, data: object) -> object:
+    def _check_keys(cls, data: object) -> object:
         if isinstance(data, cls):
             return data
         keys = _keys(cls)
         entries = normalised_keys(data, lambda key: keys.get(word := keyword(key), word))
         for key, value in entries.items():
             if key not in keys:
-                raise FieldError(_unknown(key, dict.fromkeys(keys.values())), key)
+                raise FieldError(_unknown_key_message(key, dict.fromkeys(keys.values())), key)
             if value is None and key in cls.model_fields and type(cls.model_fields[key].default) in (int, float):
                 raise FieldError(f"`{key}` has no value. Give it a number, or remove it.", key)
         return {key: value for key, value in entries.items() if value is not None}
@@ -205,10 +205,10 @@ class Model(BaseModel):
     def as_json(self) -> dict[str, Any]:
         """Plain data that validates to an equal record. Defaults are left out."""
         entries = {}
-        for title, field in type(self).model_fields.items():
-            value = getattr(self, title)
-            if title in _TAGS or (value != field.default and not (field.default_factory and not value)):
-                entries[field.alias or title] = _plain(value)
+        for field_name, field in type(self).model_fields.items():
+            value = getattr(self, field_name)
+            if field_name in _TAGS or (value != field.default and not (field.default_factory and not value)):
+                entries[field.alias or field_name] = _plain(value)
         return {key: entries[key] for key in _TAGS if key in entries} | entries
 
 
@@ -226,10 +226,14 @@ def _plain(value: object) -> object:
 def _keys(model: type[BaseModel]) -> dict[str, str]:
     """The key in a file for each accepted spelling: a field's alias, or its name in Python."""
     fields = model.model_fields.items()
-    return {key: field.alias or title for title, field in fields for key in (title, field.alias or title)}
+    return {
+        key: field.alias or field_name
+        for field_name, field in fields
+        for key in (field_name, field.alias or field_name)
+    }
 
 
-def _unknown(key: str, keys: Collection[str]) -> str:
+def _unknown_key_message(key: str, keys: Collection[str]) -> str:
     if key[:1].isdigit():
         return f"unknown key {quoted(key)}. If it is the rest of a number, write that as 1250.5, with no commas."
     if key.partition(":")[0] in keys:

@@ -25,9 +25,9 @@ MIXES = (
     ("pv", "diesel", "chp", "solar-heat", "battery", "gas", "load"),
     ("pv", "chp", "boiler", "battery", "tank", "gas", "load"),
 )
-"""The bodies take these in turn."""
+"""The participants of a body. Successive bodies use these mixes in turn."""
 MOST_BODIES = limits.AGENTS * len(MIXES) // sum(1 + len(mix) for mix in MIXES) - 1
-MOST_TRADE = 450
+MAX_TRADE = 450
 """No body of these mixes can export or import more MW of one carrier."""
 LOOPS_PER_BODY = 0.5
 
@@ -48,23 +48,24 @@ def generate(bodies: int, seed: int = 0) -> Scenario:
         for index in range(bodies)
     }
     lines: dict[str, Any] = {}
-    routes = _routes(bodies, random, draw)
+    layout = _line_layout(bodies, random, draw)
     for carrier in CARRIERS:
-        for number, (source, target, capacity) in enumerate(routes, start=1):
+        for number, (source, target, capacity) in enumerate(layout, start=1):
             ends = {"from": f"EB{source + 1}", "to": f"EB{target + 1}"}
             line = {"carrier": carrier, **ends, "cost": draw(0.008, 0.03), "capacity": capacity}
             lines[f"{carrier[0].upper()}{number}"] = line
     return parse_scenario({"version": 1, "name": f"generated-{bodies}-{seed}", "bodies": members, "lines": lines})
 
 
-def _routes(bodies: int, random: Random, draw: Draw) -> list[tuple[int, int, float]]:
+def _line_layout(bodies: int, random: Random, draw: Draw) -> list[tuple[int, int, float]]:
     """Pairs of bodies, with capacities. A parent's index is a fraction of its child's, so the tree is shallow."""
     parents = {child: random.randint((child - 1) // 4, (child - 1) // 2) for child in range(1, bodies)}
-    beyond = [1] * bodies
+    subtree_sizes = [1] * bodies
     for child in reversed(parents):
-        beyond[parents[child]] += beyond[child]
+        subtree_sizes[parents[child]] += subtree_sizes[child]
     capacities: dict[tuple[int, int], float] = {
-        (parent, child): MOST_TRADE * min(beyond[child], bodies - beyond[child]) for child, parent in parents.items()
+        (parent, child): MAX_TRADE * min(subtree_sizes[child], bodies - subtree_sizes[child])
+        for child, parent in parents.items()
     }
     for _ in range(int(LOOPS_PER_BODY * bodies)):
         first, second = sorted(random.sample(range(bodies), 2))
@@ -85,8 +86,8 @@ def _device(name: str, draw: Draw) -> dict[str, Any]:
         return {"kind": "fuel", "carrier": carrier, "min": draw(10, 30), "max": draw(170, 200), **costs}
     if name in ("battery", "tank"):
         rate, worth = draw(40, 55), draw(26, 32) if name == "battery" else draw(19, 23)
-        bend = draw(0.02, 0.035)
-        costs = {"a": bend, "b": round(worth / (2 * bend))}
+        quadratic = draw(0.02, 0.035)
+        costs = {"a": quadratic, "b": round(worth / (2 * quadratic))}
         return {"kind": "storage", "carrier": carrier, "charge_max": rate, "discharge_max": rate, **costs}
     if name == "chp":
         size = draw(0.9, 1.1)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ddnd._model.names import Link
 
-_MOST_DENSE = 200
+_MAX_DENSE = 200
 """Up to this many nodes, a dense eigenvalue solver is the faster one."""
 
 
@@ -46,7 +46,7 @@ def diameter(links: Iterable[Link]) -> int:
     from scipy.sparse.csgraph import dijkstra
 
     longest = 0
-    for part in _parts(links):
+    for part in _part_matrices(links):
         lower, upper = np.zeros(part.shape[0]), np.full(part.shape[0], part.shape[0] - 1.0)
         from_edge = True
         while upper.max() > longest:
@@ -62,7 +62,7 @@ def spectral_gap(links: Iterable[Link]) -> float:
     """The second eigenvalue of the degree-normalised Laplacian: the least over the graph's parts, and at most 1."""
     from scipy.sparse.csgraph import laplacian
 
-    gaps = (_eigenvalues(laplacian(part, normed=True), k=2, sigma=-1e-9)[1] for part in _parts(links))
+    gaps = (_eigenvalues(laplacian(part, normed=True), k=2, sigma=-1e-9)[1] for part in _part_matrices(links))
     return min([1.0, *gaps])
 
 
@@ -70,7 +70,7 @@ def largest_eigenvalue(links: Iterable[Link]) -> float:
     """The largest eigenvalue of the Laplacian, and at least 1."""
     from scipy.sparse.csgraph import laplacian
 
-    return max([1.0, *(_eigenvalues(laplacian(part), k=1, which="LA")[-1] for part in _parts(links))])
+    return max([1.0, *(_eigenvalues(laplacian(part), k=1, which="LA")[-1] for part in _part_matrices(links))])
 
 
 def adjacency_matrix(size: int, pairs: Iterable[tuple[int, int]]) -> Any:
@@ -84,7 +84,7 @@ def adjacency_matrix(size: int, pairs: Iterable[tuple[int, int]]) -> Any:
     return matrix
 
 
-def _parts(links: Iterable[Link]) -> Iterator[Any]:
+def _part_matrices(links: Iterable[Link]) -> Iterator[Any]:
     """The adjacency matrix of each connected part. Parts that are alike, as bodies often are, come only once."""
     links = list(links)
     parts = connected_parts((node for link in links for node in link), links)
@@ -97,14 +97,14 @@ def _parts(links: Iterable[Link]) -> Iterator[Any]:
 
 
 def _eigenvalues(matrix: Any, **wanted: Any) -> list[float]:
-    """Those that `eigsh` is asked for, or more, in rising order.
+    """The eigenvalues that `wanted` asks of `eigsh`, or all of a small matrix's, in rising order.
 
     They are rounded, so that processes on different machines derive the same gains.
     """
     import numpy as np
     from scipy.sparse.linalg import eigsh
 
-    if matrix.shape[0] <= _MOST_DENSE:
+    if matrix.shape[0] <= _MAX_DENSE:
         values = np.linalg.eigvalsh(matrix.toarray())
     else:
         start = np.random.default_rng(0).normal(size=matrix.shape[0])

@@ -18,5 +18,5 @@ def is_router(agent: str) -> bool:
 
 
 def link_between(one: str, other: str) -> Link:
-    """The one spelling of a link, whichever end is named first."""
+    """A link with its ends sorted, so that it is the same whichever end is named first."""
     return (one, other) if one <= other else (other, one)

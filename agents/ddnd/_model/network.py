@@ -1,4 +1,4 @@
-"""What is left of a scenario's network after some commands."""
+"""The state of a scenario's network after some commands have been applied."""
 
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Kill, Reset, Restore, Revive, Set, Trip, Unset
 from ddnd._model.devices import Device
@@ -10,19 +10,18 @@ from ddnd._model.validation import validated
 
 
 class Network:
-    """The devices, links and lines as they are now. Links are spelled as by `link_between`."""
+    """The devices, links and lines as they are now. Each link's ends are sorted, as by `link_between`."""
 
     def __init__(self, system: System) -> None:
         self.system = system
         self.agents: list[str] = system.agents()
-        """All of them, dead or alive."""
+        """Every agent, dead or alive."""
         self.devices: dict[str, Device] = system.devices()
         self.links: list[Link] = system.links()
-        """All of them, cut or not."""
+        """Every link, cut or not."""
         self.dead: set[str] = set()
         self.cut: set[Link] = set()
         """Links that are cut, or that lose every message in at least one direction."""
-        self.degraded: dict[Link, Degrade] = {}
         self.tripped: set[str] = set()
         self._original_devices = dict(self.devices)
         self._known_agents, self._known_links = set(self.agents), set(self.links)
@@ -33,9 +32,6 @@ class Network:
             case Cut() | Heal() | Degrade():
                 link = self._link(*command.link)
                 self.cut.discard(link)
-                self.degraded.pop(link, None)
-                if isinstance(command, Degrade):
-                    self.degraded[link] = command
                 if isinstance(command, Cut) or (isinstance(command, Degrade) and command.loss == 1):
                     self.cut.add(link)
             case Kill():
@@ -54,7 +50,7 @@ class Network:
             case Join():
                 self._join(command)
             case Reset():
-                for faults in self.dead, self.cut, self.degraded, self.tripped:
+                for faults in self.dead, self.cut, self.tripped:
                     faults.clear()
                 self.devices.update(self._original_devices)
 
@@ -98,8 +94,8 @@ class Network:
 
     def _agent(self, agent: str) -> str:
         if agent not in self._known_agents:
-            fellows = [other for other in self.agents if body_of(other) == body_of(agent)]
-            raise InputError(f"there is no agent {quoted(agent)}. {hint(agent, fellows or self.agents)}")
+            same_body = [other for other in self.agents if body_of(other) == body_of(agent)]
+            raise InputError(f"there is no agent {quoted(agent)}. {hint(agent, same_body or self.agents)}")
         return agent
 
     def _link(self, one: str, other: str) -> Link:

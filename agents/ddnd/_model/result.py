@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 Status = Literal["converged", "infeasible", "unroutable", "not_converged"]
 ByCarrier = dict[str, dict[str, float]]
-"""A body's or an agent's name, then a carrier's."""
+"""Values by a body's or an agent's name, and then by carrier."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +21,7 @@ class PeriodResult:
     status: Status
     rounds: int = 0
     cost: float | None = None
-    """(33) with its constants."""
+    """The total cost of equation (33), with its constant terms."""
     prices: ByCarrier = field(default_factory=dict)
     exports: ByCarrier = field(default_factory=dict)
     injections: ByCarrier = field(default_factory=dict)

@@ -32,7 +32,7 @@ class Body(Model):
         """Each link once, by the names within the body."""
         members = self.members()
         ring = zip(members, [*members[1:], ROUTER], strict=True)
-        pairs = ring if self.links is None else ((_bare(one), _bare(other)) for one, other in self.links)
+        pairs = ring if self.links is None else (map(_without_body, link) for link in self.links)
         return list(dict.fromkeys(link_between(one, other) for one, other in pairs if one != other))
 
     @model_validator(mode="after")
@@ -43,7 +43,7 @@ class Body(Model):
             return self
         members = dict.fromkeys(self.members())
         for index, link in enumerate(self.links):
-            for end in map(_bare, link):
+            for end in map(_without_body, link):
                 if end not in members:
                     raise FieldError(f"this body has no member {quoted(end)}. {hint(end, members)}", "links", index)
             if link[0] == link[1]:
@@ -88,7 +88,7 @@ class Heading(Model):
     period_hours: Number = Field(1.0, ge=1e-6)
 
 
-def _bare(name: str) -> str:
+def _without_body(name: str) -> str:
     return name.rpartition("/")[2]
 
 
@@ -111,7 +111,7 @@ class System(Heading):
         }
 
     def links(self) -> list[Link]:
-        """Each pair of agents that talk, once, spelled as by `link_between`."""
+        """Each pair of agents that talk, once, with its ends sorted as by `link_between`."""
         inner = [
             (f"{name}/{one}", f"{name}/{other}")
             for name, body in self.bodies.items()

@@ -21,15 +21,15 @@ class Curve:
 
     def expand(self, at: float) -> tuple[float, float, float]:
         """The value and the first two derivatives."""
-        value = slope = bend = 0.0
+        value = slope = curvature = 0.0
         for coefficient in reversed(self.polynomial):
-            bend = bend * at + 2.0 * slope
+            curvature = curvature * at + 2.0 * slope
             slope = slope * at + value
             value = value * at + coefficient
         if self.weight:
             term = self.weight * exp(self.rate * (at - self.origin))
-            return value + term, slope + self.rate * term, bend + self.rate * self.rate * term
-        return value, slope, bend
+            return value + term, slope + self.rate * term, curvature + self.rate * self.rate * term
+        return value, slope, curvature
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +42,7 @@ class Face:
 
 @dataclass(frozen=True, slots=True)
 class Unit:
-    """W and Ω of (33) and (34). The default is a router's dummy device, which injects nothing.
+    """The cost W and the limits Ω of equations (33) and (34). The default, a router's, injects nothing.
 
     `low` and `high` are finite, and both are 0 for a carrier that is not in `carriers`.
     A unit with `faces` or `coupling` has a quadratic cost.
@@ -53,11 +53,11 @@ class Unit:
     high: Vector = ZERO
     curves: tuple[Curve, Curve, Curve] = (Curve(), Curve(), Curve())
     coupling: float = 0.0
-    """The coefficient of power × heat, d in (20)."""
+    """The coefficient of power × heat, d in equation (20)."""
     faces: tuple[Face, ...] = ()
 
     def cost(self, injection: Vector) -> float:
-        """W, with its constants."""
+        """The cost W, with its constant terms."""
         separate = sum(curve.expand(at)[0] for curve, at in zip(self.curves, injection, strict=True))
         return separate + self.coupling * injection[0] * injection[1]
 

@@ -12,33 +12,33 @@ T = TypeVar("T")
 Locate = Callable[[KeyPath], str]
 """Gives the file and line of a path."""
 
-_SHOWN = 8
+_MAX_SHOWN = 8
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
 def validated(validate: Callable[[Any], T], data: object, locate: Locate | None = None) -> T:
-    """The validated data, or an `InputError` with one line for each fault."""
+    """The validated data, or an `InputError` with one line for each problem."""
     try:
         return validate(data)
     except ValidationError as error:
-        faults = [_explain(details) for details in error.errors(include_url=False)]
+        problems = [_explain(details) for details in error.errors(include_url=False)]
     except FieldError as problem:
-        faults = [(problem.path, str(problem))]
+        problems = [(problem.path, str(problem))]
     lines = [
-        ": ".join(filter(None, (locate(path) if locate else "", _spell(path), message)))
-        for path, message in faults[:_SHOWN]
+        ": ".join(filter(None, (locate(path) if locate else "", _format_path(path), message)))
+        for path, message in problems[:_MAX_SHOWN]
     ]
-    if len(faults) > _SHOWN:
-        lines.append(f"… and {len(faults) - _SHOWN} more faults.")
+    if len(problems) > _MAX_SHOWN:
+        lines.append(f"… and {len(problems) - _MAX_SHOWN} more problems.")
     raise InputError("\n".join(lines))
 
 
-def _spell(path: KeyPath) -> str:
-    steps = (f"[{step}]" if isinstance(step, int) else f".{_plain(step)}" for step in path)
+def _format_path(path: KeyPath) -> str:
+    steps = (f"[{step}]" if isinstance(step, int) else f".{_format_key(step)}" for step in path)
     return "".join(steps).removeprefix(".")
 
 
-def _plain(key: str) -> str:
+def _format_key(key: str) -> str:
     return key if key.isprintable() and 0 < len(key) < 80 else quoted(key)
 
 
