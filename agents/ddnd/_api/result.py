@@ -1,4 +1,4 @@
-"""A result as arrays and as a table."""
+"""The result of a run or of the central reference, as NumPy arrays, a pandas table or JSON data."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import nan
@@ -20,74 +20,90 @@ Array = NDArray[np.float64]
 
 
 class Result:
-    """What `run` and `solve` return: every period up to the first one without a solution.
+    """The prices, injections and flows of a market, as returned by `run` and `solve`.
 
-    Each array has a row for each period, and a column for each of `bodies`, `agents` or `lines`.
+    A result holds every period up to and including the first one without a solution, so check `status` before
+    using the numbers. Each array has a row for each period, and its columns are named by `bodies`, `agents` or
+    `lines`. A `carrier` is "power", "heat" or "gas".
+
+    Attributes:
+        status: "converged" if every period was solved. Otherwise "infeasible" (supply and demand cannot balance),
+            "unroutable" (the dispatch at a uniform price does not fit the lines) or "not_converged".
+        status_from: "reference" for `solve`, and where the central reference stopped the agents or overruled their
+            status. Otherwise "agents".
+        bodies: The names of the bodies.
+        agents: The names of the participants, ending with any that joined during the run. Routers inject nothing,
+            so they are left out.
+        lines: The names of the lines.
+        commands: The commands that took effect, each with its `round` and `period`.
     """
 
     def __init__(self, scenario: Scenario, answer: Assessment) -> None:
-        self._scenario, self._answer = scenario, answer
+        self._scenario, self._assessment = scenario, answer
         self._periods = periods = answer.result.periods
         self.status: Status = answer.result.status
         self.status_from: Literal["agents", "reference"] = answer.status_from
-        """`reference` for `solve`, and where the reference has stopped the agents or overruled them."""
         self.bodies: tuple[str, ...] = tuple(scenario.bodies)
         seen = (agent for period in periods for agent in period.injections)
         self.agents: tuple[str, ...] = tuple(dict.fromkeys([*scenario.devices(), *seen]))
-        """The participants, those that joined last. Routers inject nothing, and are left out."""
         self.lines: tuple[str, ...] = tuple(scenario.lines)
         self.commands: tuple[dict[str, Any], ...] = answer.result.commands
-        """Those that took effect, each with its `round` and `period`."""
 
     def __repr__(self) -> str:
         return f"<Result of {self._scenario.name!r}: {self.status}, rounds {self.rounds}, cost {self.cost:.7g}>"
 
     @property
     def rounds(self) -> int:
-        """Of all periods together."""
+        """The number of rounds that the agents took, summed over all periods."""
         return sum(period.rounds for period in self._periods)
 
     @property
     def cost(self) -> float:
-        """Of all periods together. NaN unless the run has converged."""
+        """The sum of `costs()` over all periods, or NaN unless the status is "converged"."""
         return float(self.costs().sum()) if self.status == "converged" else nan
 
     @property
     def error(self) -> float | None:
-        """The worst relative error against the central reference, if the agents came to rest at an answer."""
-        return self._answer.error
+        """The largest relative error against the central reference.
+
+        It is None for `solve`, and for a run whose agents did not settle on a solution.
+        """
+        return self._assessment.error
 
     @property
     def reason(self) -> str:
-        """Why there is no solution, as the central reference explains it. Empty if there is one."""
-        return self._answer.reason
+        """The central reference's explanation of why there is no solution, or "" if there is a solution."""
+        return self._assessment.reason
 
     def costs(self) -> Array:
-        """One for each period. NaN for a period that has not converged."""
+        """Return each period's cost per hour, with NaN for a period that has not converged."""
         return np.array([period.cost if period.status == "converged" else nan for period in self._periods], float)
 
     def prices(self, carrier: Carrier = "power") -> Array:
-        """By period and body. NaN where a body has no price for the carrier."""
+        """Return the carrier's prices by period and body, with NaN where a body has no price for it."""
         return self._by_carrier([period.prices for period in self._periods], self.bodies, carrier, nan)
 
     def exports(self, carrier: Carrier = "power") -> Array:
-        """By period and body: the sum of its injections."""
+        """Return the carrier's net exports by period and body. A body's export is the sum of its injections."""
         return self._by_carrier([period.exports for period in self._periods], self.bodies, carrier, 0.0)
 
     def injections(self, carrier: Carrier = "power") -> Array:
-        """By period and agent: positive for supply, and negative for demand."""
+        """Return the carrier's injections by period and agent. Supply is positive, and demand is negative."""
         return self._by_carrier([period.injections for period in self._periods], self.agents, carrier, 0.0)
 
     def flows(self) -> Array:
-        """By period and line: positive from `from` to `to`."""
+        """Return the flows by period and line. A positive flow goes from the line's `from` body to its `to` body."""
         return self._array((period.flows for period in self._periods), self.lines, 0.0)
 
     def soc(self) -> Array:
-        """By period and agent: a store's charge at the period's end. NaN for any other device."""
+        """Return the state of charge at each period's end, by period and agent. It is NaN except for stores."""
         return self._array((period.soc for period in self._periods), self.agents, nan)
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A tidy table, with the columns period, quantity, name, carrier and value."""
+        """Return a pandas table with the columns period, quantity, name, carrier and value.
+
+        The quantities are price, export, injection, flow and soc. pandas must be installed.
+        """
         try:
             import pandas
         except ImportError as error:
@@ -95,8 +111,8 @@ class Result:
         return pandas.DataFrame(list(self._rows()), columns=["period", "quantity", "name", "carrier", "value"])
 
     def as_json(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        return add_premium(self._scenario, self._answer).as_json()
+        """Return the data that `ddnd run --json` or `ddnd solve --json` prints, as a dict."""
+        return add_premium(self._scenario, self._assessment).as_json()
 
     def _by_carrier(self, tables: list[ByCarrier], names: Sequence[str], carrier: str, absent: float) -> Array:
         if carrier not in CARRIERS:

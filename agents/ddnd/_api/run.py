@@ -1,4 +1,4 @@
-"""Runs and solves scenarios."""
+"""The functions that clear a market, either with agents or with the central reference."""
 
 import asyncio
 from collections.abc import Iterable, Mapping
@@ -22,7 +22,24 @@ from ddnd._reference.run_grader import RunGrader
 
 
 class Options(TypedDict, total=False):
-    """The keywords of `run`, `run_async` and `start`. They are the options of `ddnd run`, with the same defaults."""
+    """The keyword arguments of `run`, `run_async` and `start`. They match the options of `ddnd run`.
+
+    Attributes:
+        algorithm: A name such as "ddnd" (the default) or "nodal", or a subclass of `Algorithm`.
+        transport: "mqtt" (the default), or "memory", which gives the same numbers sooner.
+        broker: The URL of an MQTT broker. By default, an embedded broker is started on loopback.
+        run: The run's name in MQTT topics. The default is the scenario's name.
+        pace: Rounds per second. By default there is no limit, except that `start` uses the algorithm's own pace.
+        seed: The seed for the losses and delays of degraded links. The default is 0.
+        tolerance: The relative error at which the agents stop. The default is 1e-4.
+        max_rounds: The rounds after which a period is given up, counted from its start or its last command. The
+            default is the algorithm's own limit, and no limit for `start`.
+        workers: The number of processes that share the bodies. The default is 1.
+        gains: Values that override the algorithm's gains, by name.
+        out: A new or empty folder in which to keep a record of the run.
+        faults: Commands to add to the scenario's events, such as `[{"do": "trip", "line": "P1"}]`. A command
+            without a `round` applies from the start.
+    """
 
     algorithm: str | type[Algorithm]
     transport: Transport
@@ -36,39 +53,58 @@ class Options(TypedDict, total=False):
     gains: Mapping[str, float]
     out: str | PathLike[str] | None
     faults: Iterable[Mapping[str, Any]]
-    """Commands to add to the scenario's events. One without a `round` is there from the start."""
 
 
 def run(scenario: ScenarioLike, **options: Unpack[Options]) -> Result:
-    """Clear a market with agents, and wait for the result. This works inside a running loop too, as in a notebook."""
-    system, agents = _prepare(scenario, options, live=False)
-    grader = RunGrader(system, agents)
+    """Clear a market with agents, and return the result once they have finished.
+
+    `scenario` is a `Scenario`, plain data, a file's path or the name of a shipped scenario. See `Options` for the
+    keyword arguments. The call blocks, and also works inside a running event loop, such as a notebook's.
+
+    Raises `InputError` for bad input, and `BrokerError` if the broker cannot be used. A market without a solution
+    raises nothing: see the result's `status` and `reason`.
+    """
+    loaded, agent_run = _prepare(scenario, options, live=False)
+    grader = RunGrader(loaded, agent_run)
     if _is_in_event_loop():
-        _finish_in_thread(agents)
+        _finish_in_thread(agent_run)
     else:
-        run_blocking(agents.finish())
-    return Result(system, grader.grade(grader.ungraded()))
+        run_blocking(agent_run.finish())
+    return Result(loaded, grader.grade(grader.ungraded()))
 
 
 async def run_async(scenario: ScenarioLike, **options: Unpack[Options]) -> Result:
-    """`run`, with the agents as tasks of the running loop. Cancelling it stops them, and the embedded broker."""
-    system, agents = _prepare(scenario, options, live=False)
-    grader = RunGrader(system, agents)
-    await agents.finish()
-    return Result(system, await asyncio.to_thread(grader.grade, grader.ungraded()))
+    """Clear a market as `run` does, with the agents as tasks of the running event loop.
+
+    Cancelling the call stops the agents and the embedded broker.
+    """
+    loaded, agent_run = _prepare(scenario, options, live=False)
+    grader = RunGrader(loaded, agent_run)
+    await agent_run.finish()
+    return Result(loaded, await asyncio.to_thread(grader.grade, grader.ungraded()))
 
 
 def start(scenario: ScenarioLike, **options: Unpack[Options]) -> Session:
-    """A live run that takes commands, for use as `async with ddnd.start(...) as session`."""
+    """Prepare a live run, which keeps going after it has converged and takes commands.
+
+    The arguments are the same as for `run`. Use it as `async with ddnd.start(...) as session`: the agents start when
+    the block is entered.
+    """
     return Session(*_prepare(scenario, options, live=True), is_recorded=options.get("out") is not None)
 
 
 def solve(
     scenario: ScenarioLike, formulation: Formulation = "joint", *, faults: Iterable[Mapping[str, Any]] = ()
 ) -> Result:
-    """The central reference, on the network as its events and `faults` leave it."""
-    system = as_scenario(scenario, faults)
-    return Result(system, solve_centrally(system, formulation))
+    """Find the optimum with the central reference, a single solver that sees every cost and limit.
+
+    The "joint" formulation optimises devices and lines together, and gives each body its own prices. The "uniform"
+    one dispatches the devices as if delivery were free, and then finds the cheapest flows for that dispatch.
+
+    `scenario` and `faults` are the same as for `run`, but all events and faults apply from the first period.
+    """
+    loaded = as_scenario(scenario, faults)
+    return Result(loaded, solve_centrally(loaded, formulation))
 
 
 def _prepare(scenario: ScenarioLike, options: Options, live: bool) -> tuple[Scenario, Run]:
@@ -76,12 +112,12 @@ def _prepare(scenario: ScenarioLike, options: Options, live: bool) -> tuple[Scen
     for name in given.keys() - Options.__annotations__:
         fix = "Use ddnd.start for a live run." if name == "live" else hint(name, Options.__annotations__)
         raise TypeError(f"there is no option {name!r}. {fix}")
-    system, out = as_scenario(scenario, given.pop("faults", ())), given.pop("out", None)
+    loaded, out = as_scenario(scenario, given.pop("faults", ())), given.pop("out", None)
     settings = Settings(live=live, **given)
-    agents = Run(configure_run(system, settings), settings)
-    if out is not None:  # The folder is made last, so that a run which is refused leaves none behind.
-        agents.add_listener(Recorder(out, system, settings))
-    return system, agents
+    agent_run = Run(configure_run(loaded, settings), settings)
+    if out is not None:  # The folder is made last, so that bad input leaves no folder behind.
+        agent_run.add_listener(Recorder(out, loaded, settings))
+    return loaded, agent_run
 
 
 def _is_in_event_loop() -> bool:
@@ -92,22 +128,22 @@ def _is_in_event_loop() -> bool:
     return True
 
 
-def _finish_in_thread(agents: Run) -> None:
-    """Give the run a loop of its own, and stop it if this thread is interrupted."""
+def _finish_in_thread(agent_run: Run) -> None:
+    """Finish the run in another thread's event loop, and stop the run if this thread is interrupted."""
     interrupted = False
 
     async def finish() -> None:
-        task = asyncio.create_task(agents.finish())
+        task = asyncio.create_task(agent_run.finish())
         while not task.done():
             await asyncio.wait([task], timeout=0.1)
             if interrupted:
-                agents.stop()
+                agent_run.stop()
         task.result()
 
     with ThreadPoolExecutor(1) as pool:
         finished = pool.submit(run_blocking, finish())
         try:
-            while not finished.done():  # On Windows, Ctrl-C does not reach a wait without a limit.
+            while not finished.done():  # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
                 wait([finished], timeout=0.1)
         finally:
             interrupted = True

@@ -1,4 +1,4 @@
-"""Scenarios from files and from plain data."""
+"""The functions that load, build and save scenarios."""
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -13,22 +13,29 @@ ScenarioLike = Scenario | Mapping[str, Any] | str | PathLike[str]
 
 
 def load(source: str | PathLike[str]) -> Scenario:
-    """Read a YAML or JSON file, or a shipped scenario by its name."""
+    """Read a scenario from a YAML or JSON file, or a shipped scenario by its name, such as "five-bodies".
+
+    Raises `InputError`, which says where the problem is and how to fix it.
+    """
     return load_scenario(source)
 
 
 def build(data: Mapping[str, Any], folder: str | PathLike[str] | None = None) -> Scenario:
-    """Check plain data that is laid out as a scenario file is. CSV profiles are looked for in `folder`."""
+    """Make a scenario from dicts and lists that have the layout of a scenario file.
+
+    The paths of CSV profiles are relative to `folder`, which defaults to the working folder. Raises `InputError` if
+    the data is not a valid scenario.
+    """
     return parse_scenario(data, folder)
 
 
 def save(scenario: Scenario, path: str | PathLike[str]) -> None:
-    """Write YAML that loads as an equal scenario, replacing the file. Profiles are written out as lists."""
+    """Write the scenario to a YAML file, replacing any existing file. Profiles are written out as lists."""
     Path(path).write_bytes(dump_scenario(scenario).encode())
 
 
 def as_scenario(source: ScenarioLike, faults: Iterable[Mapping[str, Any]] = ()) -> Scenario:
-    """The scenario, with `faults` after its own events. One without a round is there from the start."""
+    """Load or build the scenario, and append `faults` to its events. A fault without a round gets round 0."""
     if isinstance(source, str | PathLike):
         source = load(source)
     elif not isinstance(source, Scenario):

@@ -1,4 +1,4 @@
-"""A live run, held open by a program."""
+"""A live run that a Python program controls."""
 
 import asyncio
 from collections.abc import Mapping
@@ -13,17 +13,24 @@ from ddnd._reference.run_grader import RunGrader
 
 
 class Session:
-    """What `start` gives. The agents run while the `async with` block lasts."""
+    """A live run, as returned by `start`. The agents run for as long as the `async with` block lasts.
+
+    Example:
+        async with ddnd.start("five-bodies", pace=500) as session:
+            before = await session.settled()
+            await session.send({"do": "kill", "agent": "EB4/chp"})
+            after = await session.settled()
+    """
 
     def __init__(self, scenario: Scenario, run: Run, is_recorded: bool) -> None:
         self._scenario, self._run, self._is_recorded = scenario, run, is_recorded
-        self._grader, self._rest = RunGrader(scenario, run), _Rest(scenario)
-        run.add_listener(self._rest)
+        self._grader, self._listener = RunGrader(scenario, run), _SessionListener(scenario)
+        run.add_listener(self._listener)
 
     async def __aenter__(self) -> "Session":
         self._task = asyncio.create_task(self._run.finish())
         try:
-            await self._until(self._rest.begun)
+            await self._wait_for(self._listener.has_started)
         except BaseException:
             await self.__aexit__()
             raise
@@ -32,28 +39,34 @@ class Session:
     async def __aexit__(self, *_: object) -> None:
         self._run.stop()
         await self._task
-        if self._is_recorded:  # A record must not call a wrong answer converged either.
+        if self._is_recorded:  # Grading corrects the record's status if the agents' answer is wrong.
             await self._graded_result()
 
     @property
     def broker(self) -> str | None:
-        """The address for `ddnd watch`, `ddnd dashboard` or any MQTT client. None in memory."""
-        return self._rest.broker
+        """The broker's URL, for `ddnd watch`, `ddnd dashboard` or any MQTT client. None with the memory transport."""
+        return self._listener.broker
 
     async def send(self, command: Mapping[str, Any]) -> dict[str, Any]:
-        """Give the agents a command, and return their `applied` or `queued` event. A refusal is an InputError."""
+        """Send the agents a command such as `{"do": "trip", "line": "P1"}`.
+
+        Returns their `applied` or `queued` event. Raises `InputError` if the command is malformed or refused.
+        """
         return await self._run.send(command)
 
     async def settled(self) -> Result:
-        """Wait until the market is at rest after every event and command so far, with a solution or without."""
-        await self._until(self._rest.reached)
+        """Wait until the market has settled after all events and all commands so far, and return the result.
+
+        A market can also settle without a solution, so check the result's `status`.
+        """
+        await self._wait_for(self._listener.is_settled)
         return await self._graded_result()
 
     async def _graded_result(self) -> Result:
         return Result(self._scenario, await asyncio.to_thread(self._grader.grade, self._grader.ungraded()))
 
-    async def _until(self, event: asyncio.Event) -> None:
-        """Or until the run ends, with its error if it has one."""
+    async def _wait_for(self, event: asyncio.Event) -> None:
+        """Wait until the event is set or the run ends. If the run has failed, raise its error."""
         waiter = asyncio.create_task(event.wait())
         try:
             await asyncio.wait([waiter, self._task], return_when=asyncio.FIRST_COMPLETED)
@@ -63,33 +76,38 @@ class Session:
             self._task.result()
 
 
-class _Rest(Listener):
-    """All agents give their verdict in the same round. One that only some give is from before they heard a command."""
+class _SessionListener(Listener):
+    """Detects when the run has started and when the market has settled.
+
+    All agents give their verdict in the same round. A verdict that only some of them give dates from before they
+    received a command, so it does not count.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.broker: str | None = None
-        self.begun, self.reached = asyncio.Event(), asyncio.Event()
-        self._agents, self._last_period = len(scenario.agents()), scenario.periods - 1
-        self._changed = max((event.round or 0 for event in scenario.events), default=0)
-        self._round = self._voices = 0
+        self.has_started, self.is_settled = asyncio.Event(), asyncio.Event()
+        self._agent_count, self._last_period = len(scenario.agents()), scenario.periods - 1
+        self._last_change_round = max((event.round or 0 for event in scenario.events), default=0)
+        self._verdict_round = self._verdict_count = 0
 
     def started(self, run: str, broker: str | None) -> None:
         self.broker = broker
-        self.begun.set()
+        self.has_started.set()
 
     def event(self, event: Event) -> None:
         if event["event"] not in ("applied", "queued") or event["command"]["do"] in ("pause", "resume", "step", "pace"):
             return
-        self._agents += event["event"] == "applied" and event["command"]["do"] == "join"
-        self._changed = max(self._changed, event["due" if "due" in event else "round"])
-        self.reached.clear()
+        self._agent_count += event["event"] == "applied" and event["command"]["do"] == "join"
+        self._last_change_round = max(self._last_change_round, event["due" if "due" in event else "round"])
+        self.is_settled.clear()
 
     def outcome(self, outcome: Outcome) -> None:
         sample = outcome.sample
-        if sample.round < self._round or (outcome.status == "converged" and sample.period < self._last_period):
+        if sample.round < self._verdict_round or (outcome.status == "converged" and sample.period < self._last_period):
             return
-        self._round, self._voices = sample.round, self._voices + 1 if sample.round == self._round else 1
-        if self._voices >= self._agents and sample.round > self._changed:
-            self.reached.set()
+        self._verdict_count = self._verdict_count + 1 if sample.round == self._verdict_round else 1
+        self._verdict_round = sample.round
+        if self._verdict_count >= self._agent_count and sample.round > self._last_change_round:
+            self.is_settled.set()
         else:
-            self.reached.clear()
+            self.is_settled.clear()
