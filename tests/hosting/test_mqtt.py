@@ -113,7 +113,7 @@ async def test_any_name_is_safe_in_a_topic(broker):
         assert observer.view().prices.keys() == {f"{name}/power" for name in names.values()}
 
 
-async def test_any_client_can_break_and_mend_a_live_run(broker):
+async def test_any_client_can_break_and_repair_a_live_run(broker):
     with eavesdrop(broker.port, "ddnd/live/price/#", "ddnd/live/+") as client:
         async with live(parse_scenario(two_towns()), broker.url):
             await prices_reach(client, 25, 25)
@@ -167,7 +167,7 @@ async def test_pause_and_step(mosquitto):
     assert [command["do"] for command in market.result().commands] == ["cut"]
 
 
-async def test_rubbish_on_a_state_topic_is_dropped_and_counted(mosquitto):
+async def test_bad_frames_on_a_state_topic_are_dropped_and_counted(mosquitto):
     topic = "ddnd/live/state/north/router"
     with eavesdrop(mosquitto.port, "ddnd/live/price/#", "ddnd/live/+", topic) as client:
         async with live(parse_scenario(two_towns()), mosquitto.url) as market:
@@ -177,7 +177,7 @@ async def test_rubbish_on_a_state_topic_is_dropped_and_counted(mosquitto):
             frames = [frame for name, frame in client.messages if name == topic and "link" not in frame]
             last = frames[-1]
             ahead = last | {"round": last["round"] + 1}
-            for rubbish in (
+            for bad_frame in (
                 b"\xff\x00",
                 b"[]",
                 b"[" * 100_000,
@@ -190,7 +190,7 @@ async def test_rubbish_on_a_state_topic_is_dropped_and_counted(mosquitto):
                 frames[0],
                 ahead | {"clock": ["other", *last["clock"][1:]], "y": [9e9, 0, 0]},
             ):
-                client.publish(topic, rubbish)
+                client.publish(topic, bad_frame)
             counts = {"malformed": 7, "oversized": 1, "duplicate": 1, "reordered": 1, "foreign": 1}
             await until(lambda: client.latest["ddnd/live/status"]["dropped"] == counts, "the counts")
             await market.send({"do": "resume"})
@@ -247,9 +247,9 @@ def test_an_unreachable_broker_is_named():
     ids=["reserved", "oversized", "mistyped"],
 )
 def test_a_message_that_could_never_arrive_ends_the_run(mosquitto, extra, error, words):
-    class Faulty(Ddnd):
+    class BadMessage(Ddnd):
         def message(self):
             return {**super().message(), **extra}
 
     with pytest.raises(error, match=words):
-        run("wood-wollenberg", algorithm=Faulty, transport="mqtt", broker=mosquitto.url)
+        run("wood-wollenberg", algorithm=BadMessage, transport="mqtt", broker=mosquitto.url)

@@ -1,6 +1,6 @@
 """Real processes and a real broker, killed, paused and restarted.
 
-Each run starts slowly, so that the fault is sure to fall inside it, and is then let go at full speed.
+Each run starts slowly, so that the fault is sure to fall inside it, and then continues at full speed.
 """
 
 import signal
@@ -84,7 +84,7 @@ def test_a_process_is_killed_and_restarted(tmp_path, mosquitto, algorithm, victi
         market.reach_round(2)
         market.command(do="kill", agent="EB4/chp")
         market.command(do="trip", line="P2")
-        market.reach_round(market.status()["round"] + 14)  # time for word to leave the victim
+        market.reach_round(market.status()["round"] + 14)  # Time for the commands to reach other processes.
         market.shards[victim].finish(signal.SIGKILL)
         market.command(do="pace", rounds_per_second=1e6)
         market.start([victim])

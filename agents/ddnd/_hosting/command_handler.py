@@ -1,7 +1,7 @@
-"""Takes commands for one host's agents.
+"""Checks commands, and passes them to the agents of one host.
 
-Every process hears every command, and exactly one answers: that of the agent which the command is
-about. A body's router refuses unknown members, and the lead refuses whatever is nobody's.
+Every process receives every command, and exactly one answers: the process of the agent that the command is about.
+A body's router refuses a command for an unknown member, and the lead refuses a command that belongs to no agent.
 """
 
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ _LONGEST_ECHO = 200
 class CommandHandler:
     def __init__(self, host: Host) -> None:
         self._host = host
-        self.takes_newcomers = True
+        self.accepts_joins = True
         """False where the broker lets each agent write only to topics that were named in advance."""
         self._lead = next((hosted.agent for hosted in host.agents.values() if hosted.agent.config.lead), None)
         self._line_owners = {
@@ -32,7 +32,7 @@ class CommandHandler:
         }
 
     def submit(self, data: bytes | Mapping[str, Any]) -> None:
-        """The answer, if it is this host's to give, comes as an event."""
+        """Handle a command. If this host is the one to answer, the answer is announced as an event."""
         host = self._host
         try:
             command = parse_command(data)
@@ -47,10 +47,10 @@ class CommandHandler:
             return
         try:
             if owner := self._find_owner(command):
-                if isinstance(command, Join) and not self.takes_newcomers:
+                if isinstance(command, Join) and not self.accepts_joins:
                     fix = "Add it to the scenario, and split that again."
                     raise InputError(f"the broker's accounts have no place for a newcomer. {fix}")
-                _check(owner, command)
+                _check_command(owner, command)
                 round = owner.schedule(command)
                 if host.pacer.paused or round == command.round:
                     self._answer("queued", command.as_json(), due=round)
@@ -63,7 +63,7 @@ class CommandHandler:
         self._host.announce(event | details)
 
     def _find_owner(self, command: Command) -> Agent | None:
-        """None if the command is another process's to answer."""
+        """The agent that the command is about, or None if another process must answer."""
         agents = self._host.agents
         known_names = self._host.config.known_names if self._lead else None
         if isinstance(command, Reset):
@@ -85,7 +85,7 @@ class CommandHandler:
         return None
 
 
-def _check(owner: Agent, command: Command) -> None:
+def _check_command(owner: Agent, command: Command) -> None:
     if owner.periods.ended:
         raise InputError("the run has ended. Start it with --live to keep it going.")
     if isinstance(command, Cut | Heal | Degrade) and command.link[1] not in owner.solver.neighbour_names:
@@ -95,8 +95,8 @@ def _check(owner: Agent, command: Command) -> None:
     if isinstance(command, Set) and not owner.solver.device_state.changed(command.values):
         raise InputError(f"{quoted(owner.name)} is a router, and has no device to set. Name a participant.")
     if isinstance(command, Join):
-        coming = [order.names[0] for order in owner.commands.orders.waiting if order.do == "join"]
-        if command.agent in (*owner.solver.members, *coming):
+        joining = [order.names[0] for order in owner.commands.orders.waiting if order.do == "join"]
+        if command.agent in (*owner.solver.members, *joining):
             raise InputError(f"{quoted(command.agent)} exists already. Choose another name, or use `set` or `revive`.")
         for name in command.links:
             _check_member(owner, name)
@@ -109,7 +109,7 @@ def _check_member(member: Agent, name: str) -> None:
 
 
 def _echo(data: bytes | Mapping[str, Any]) -> dict[str, str]:
-    """Enough of an unreadable command for its sender to know the refusal as its own."""
+    """The `do` and `id` of an invalid command, by which its sender can recognise the refusal."""
     if isinstance(data, bytes):
         with suppress(ValueError):
             data = orjson.loads(data)

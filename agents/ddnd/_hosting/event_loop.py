@@ -1,4 +1,4 @@
-"""The event loop that the agents run in."""
+"""Sets up the event loop and the garbage collector for running agents."""
 
 import asyncio
 import gc
@@ -7,11 +7,11 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
-_YOUNG_OBJECTS = 100_000
+_MIN_GC_THRESHOLD = 100_000
 
 
 def run_blocking(coroutine: Coroutine[Any, Any, _T]) -> _T:
-    """`asyncio.run`, on uvloop where there is one."""
+    """Run a coroutine as `asyncio.run` does, but on uvloop if that is installed."""
     factory = None
     with suppress(ImportError):
         import uvloop
@@ -22,10 +22,10 @@ def run_blocking(coroutine: Coroutine[Any, Any, _T]) -> _T:
 
 
 @contextmanager
-def rare_collections(agents: int) -> Iterator[None]:
-    """Frames die young and form no cycles, yet each full collection would walk every agent's objects."""
+def infrequent_garbage_collection(agents: int) -> Iterator[None]:
+    """Collect less often: frames are short-lived and form no cycles, and a full collection visits every agent."""
     before = gc.get_threshold()
-    gc.set_threshold(max(before[0], _YOUNG_OBJECTS, 100 * agents), *before[1:])
+    gc.set_threshold(max(before[0], _MIN_GC_THRESHOLD, 100 * agents), *before[1:])
     try:
         yield
     finally:

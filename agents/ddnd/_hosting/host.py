@@ -1,8 +1,4 @@
-"""Runs some agents in one event loop, each as a task of its own, and hands each its neighbours' frames.
-
-By itself a host is the memory transport: frames go straight to the mailboxes. A `MqttHost` puts a
-broker in between.
-"""
+"""Runs agents in one event loop, each as its own task, and delivers their frames to their neighbours."""
 
 import asyncio
 import time
@@ -26,32 +22,35 @@ from ddnd._transport.frames import Frame
 
 @dataclass(slots=True)
 class HostedAgent:
-    """An agent, and what its host keeps for it."""
+    """An agent together with the state that its host keeps for it."""
 
     agent: Agent
     simulation: SimulatedAgent
     mailbox: Mailbox
-    previous: Frame | None = None
-    """Its frame before the present one, which a neighbour that is a round behind may still need."""
-    saved: dict[tuple[str, int], CarriedState] = field(default_factory=dict)
+    previous_frame: Frame | None = None
+    """A neighbour that is one round behind may still need this frame."""
+    saved_states: dict[tuple[str, int], CarriedState] = field(default_factory=dict)
+    """The device's state as the broker retained it, by session and period, for rejoining after a restart."""
 
 
 class Host:
+    """The memory transport, in which frames go straight to the mailboxes. `MqttHost` puts a broker in between."""
+
     def __init__(self, config: RunConfig, listeners: Sequence[Listener]) -> None:
         self.config, self.shared = config, config.shared
         self.process_id = f"{time.time_ns() // 10**6:011x}{token_hex(2)}"
-        """Sorts by age, so the session, which is the least of all boots, survives any one restart."""
+        """Ids sort by start time. The run's session is the smallest id, so it survives any one process's restart."""
         self.agents: dict[str, HostedAgent] = {}
         self.receivers: dict[str, list[HostedAgent]] = {}
-        """Who hears each sender: its neighbours, and nobody else."""
+        """For each sender, the agents here that receive its frames. Only its neighbours do."""
         self.dropped: Counter[str] = Counter()
         self.pacer = Pacer(self.shared.pace or (self.shared.algorithm.live_pace if self.shared.live else None))
         self._listeners = listeners
         self._samplings = {listener.sampling for listener in listeners if listener.sampling}
         self._frame_listeners = [listener for listener in listeners if listener.wants_frames]
         self._tasks: list[asyncio.Task[None]] = []
-        self._living = 0
-        self._over = asyncio.Event()
+        self._running_agents = 0
+        self._stopped = asyncio.Event()
         self._error: BaseException | None = None
         for agent in config.agents:
             self._add_agent(agent, None)
@@ -61,13 +60,13 @@ class Host:
         return max(hosted.agent.clock.round for hosted in self.agents.values())
 
     async def run(self) -> None:
-        """Until every agent has ended, or `stop`."""
-        if not self._over.is_set():
+        """Run until every agent has ended or `stop` is called."""
+        if not self._stopped.is_set():
             for hosted in self.agents.values():
                 self._start(hosted)
         self._tasks.append(asyncio.create_task(self._keep_pace()))
         try:
-            await self._over.wait()
+            await self._stopped.wait()
         finally:
             for task in self._tasks:
                 task.cancel()
@@ -79,16 +78,16 @@ class Host:
 
     def stop(self, error: BaseException | None = None) -> None:
         self._error = self._error or error
-        self._over.set()
+        self._stopped.set()
 
     def deliver(self, sender: str, frame: Frame) -> None:
         for hosted in self.receivers.get(sender, ()):
             hosted.mailbox.put(sender, frame)
 
     def resend(self, hosted: HostedAgent) -> None:
-        """Its last two frames again, with all the orders that it knows, for whoever has missed them."""
+        """Send the agent's last two frames again, with all the orders that it knows, in case any were missed."""
         orders = hosted.agent.commands.orders.known()
-        for frame in hosted.previous, hosted.simulation.frame:
+        for frame in hosted.previous_frame, hosted.simulation.frame:
             if frame:
                 link = {**frame.get("link", {}), "resent": True}
                 self.send(hosted.agent.name, {**frame, "link": link | {"orders": orders} if orders else link})
@@ -105,7 +104,7 @@ class Host:
             listener.outcome(outcome)
 
     def on_link(self, hosted: HostedAgent, neighbour: str) -> None:
-        """One end of a new link may have spoken before the other was listening."""
+        """Resend the neighbour's frames, which it may have sent before this end of the new link was listening."""
         if neighbour in self.agents:
             self.resend(self.agents[neighbour])
 
@@ -118,21 +117,21 @@ class Host:
         return hosted
 
     def _start(self, hosted: HostedAgent) -> None:
-        self._living += 1
+        self._running_agents += 1
         task = asyncio.create_task(self._run_agent(hosted), name=hosted.agent.name)
         task.add_done_callback(self._on_done)
         self._tasks.append(task)
 
     def _on_done(self, task: "asyncio.Task[None]") -> None:
-        self._living -= 1
+        self._running_agents -= 1
         error = None if task.cancelled() else task.exception()
         if error:
             error.add_note(f"In agent {task.get_name()}.")
-        if error or not self._living:
+        if error or not self._running_agents:
             self.stop(error)
 
     async def _run_agent(self, hosted: HostedAgent) -> None:
-        """One agent's life."""
+        """Send the agent's frame, wait for its neighbours' frames and advance a round, until the agent ends."""
         loop, agent, mailbox, pacer = asyncio.get_running_loop(), hosted.agent, hosted.mailbox, self.pacer
         next_sample: float = agent.clock.round if self._samplings else inf
         simulation, clock = hosted.simulation, agent.clock
@@ -149,8 +148,8 @@ class Host:
                 return
             while True:
                 if mailbox.ahead:
-                    ahead, mailbox.ahead, hosted.previous = mailbox.ahead, None, None
-                    simulation.rejoin(ahead, hosted.saved)
+                    ahead, mailbox.ahead, hosted.previous_frame = mailbox.ahead, None, None
+                    simulation.rejoin(ahead, hosted.saved_states)
                     self._empty_outbox(hosted)
                     self.resend(hosted)
                 elif clock.round + 1 > pacer.until:
@@ -159,8 +158,8 @@ class Host:
                     await mailbox.wait(loop)
                 else:
                     break
-            hosted.previous, frame = simulation.frame, simulation.advance(frames)
-            if not frames:  # with nobody to wait for, it would never let go of the loop
+            hosted.previous_frame, frame = simulation.frame, simulation.advance(frames)
+            if not frames:  # An agent with nobody to wait for would otherwise never yield to the event loop.
                 await asyncio.sleep(0)
 
     async def _keep_pace(self) -> None:
@@ -172,6 +171,7 @@ class Host:
                 self.pacer.elapse(loop.time() - start, self.latest_round)
 
     def _sample(self, agent: Agent) -> int:
+        """Give the listeners a sample of the agent, and return the round of the next one."""
         sample = agent.solver.sample()
         for listener in self._listeners:
             listener.sample(sample)

@@ -1,4 +1,4 @@
-"""What a run tells the program that started it. A listener only listens: it can change no result."""
+"""The callbacks through which a run reports to the program that started it. A listener cannot change a result."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,17 @@ from ddnd._transport.frames import Frame
 
 @dataclass(frozen=True, slots=True)
 class Sampling:
-    """The rounds at which every agent is sampled: each `every`, thinning by `growth` of the round up to `most`."""
+    """The rounds at which every agent is sampled.
+
+    The stride starts at `every` rounds, and doubles as long as it stays within both `growth` × round and `most`.
+    """
 
     every: int = 1
     growth: float = 0.0
     most: int = 1
 
     def after(self, round: int) -> int:
-        """The next such round. It depends on the round alone, so that all agents choose the same."""
+        """The next round to sample. It depends only on `round`, so that all agents choose the same one."""
         stride = self.every
         while 2 * stride <= min(self.growth * round, self.most):
             stride *= 2
@@ -24,15 +27,15 @@ class Sampling:
 
 
 class Listener:
-    """Override what you need. The calls come from the event loop, so they should be quick."""
+    """Override the callbacks that you need. They are called from the event loop, so they should be quick."""
 
     sampling: Sampling | None = None
-    """With several listeners, each gets the samples that any has asked for."""
+    """With several listeners, each gets every sample that any of them has asked for."""
     wants_frames = False
-    """Frames are offered only by agents in this process."""
+    """Whether to call `frame`. It is called only for agents in this process."""
 
     def started(self, run: str, broker: str | None) -> None:
-        """The broker, if any, is up at this address."""
+        """The run is starting. `broker` is the broker's URL, or None with the memory transport."""
 
     def event(self, event: Event) -> None: ...
 
@@ -41,10 +44,10 @@ class Listener:
     def outcome(self, outcome: Outcome) -> None: ...
 
     def frame(self, agent: str, frame: Frame) -> None:
-        """An agent has published this."""
+        """An agent has sent this frame."""
 
     def finished(self, result: RunResult) -> None:
-        """Called on every way out, with what there is."""
+        """The run has ended with this result. This is also called after a stop or an error."""
 
     def overruled(self, result: RunResult) -> None:
-        """The central reference has given the run another status than the agents did."""
+        """The central reference has replaced the status that the agents gave."""

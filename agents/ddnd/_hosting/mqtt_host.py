@@ -1,8 +1,8 @@
-"""A host whose frames all cross an MQTT broker, over one connection, and which meets real faults.
+"""A host that sends all frames through an MQTT broker over one connection, and handles real faults.
 
-A lost frame is sent again by whoever is kept waiting. A neighbour's process that has gone is waited
-for, since a run that is not live should end at the whole network's answer, and is then left out. A
-process that comes back skips to its neighbours' round.
+An agent that is kept waiting sends its frames again, in case one was lost. When a neighbour's process has gone, the
+host first waits for it, because a run that is not live should end at the whole network's answer. After a timeout it
+goes on without that neighbour. A process that comes back skips ahead to its neighbours' round.
 """
 
 import asyncio
@@ -34,49 +34,55 @@ _REMINDER_SECONDS = 10.0
 
 class MqttHost(Host):
     def __init__(
-        self, config: RunConfig, listeners: Sequence[Listener], broker: Broker, wait: float = 0.0, whole: bool = False
+        self,
+        config: RunConfig,
+        listeners: Sequence[Listener],
+        broker: Broker,
+        wait: float = 0.0,
+        ends_run: bool = False,
     ) -> None:
-        """`wait` is the seconds to wait for the broker at first. `whole` says that the run ends with this process."""
+        """`wait` is the seconds allowed for the first connection. With `ends_run`, the run ends with this process."""
         super().__init__(config, listeners)
         self.command_handler = CommandHandler(self)
-        self._wait, self._whole = wait, whole
+        self._wait, self._ends_run = wait, ends_run
         self._topics = topics = Topics(self.shared.run)
         self._codec = Codec(self.shared.algorithm.Message)
         self._senders = Senders()
         self._timeouts = timeouts.Timeouts(self.shared, self._senders, broker.url, wait)
         self._state_topics: dict[str, str] = {}
         self._now = 0.0
-        """The seconds that this process has spent awake and connected."""
+        """The seconds that this process has spent running and connected to the broker."""
         self._progress: dict[str, tuple[int, float]] = {}
+        """Each agent's latest round, and the time at which that round was first seen."""
         self._reported_drops = 0
         gone = Claim(process_id=self.process_id, gone=True)
-        self._goodbye = topics.of("presence", config.agents[0].name), gone.payload()
-        self._connection = Connection(broker, self._receive, self._on_connect, self._goodbye)
+        self._last_will = topics.of("presence", config.agents[0].name), gone.payload()
+        self._connection = Connection(broker, self._receive, self._on_connect, self._last_will)
         self._telemetry = Telemetry(self, topics, self._connection)
         self._connection.subscribe([topics.of("control"), topics.all("presence"), *self._telemetry.filters()])
         self._subscribe_to(list(self.receivers))
-        if not whole:
+        if not ends_run:
             self._connection.subscribe([topics.of("status")], required=False)
 
     async def run(self) -> None:
         background: list[asyncio.Task[None]] = []
-        displaced = False
+        has_input_error = False
         try:
             opening = asyncio.create_task(self._connection.open(self._wait))
-            await self._unless_stopped(opening)
+            await self._await_unless_stopped(opening)
             if self._connection.connected:
                 background = [asyncio.create_task(self._stay_connected()), asyncio.create_task(self._run_timers())]
             await super().run()
             await self._wait_for_neighbours_to_end()
         except InputError:
-            displaced = True
+            has_input_error = True  # Another process may hold these agents' names, and its telemetry must stay.
             raise
         finally:
             for task in background:
                 task.cancel()
-            if not (displaced or self._is_too_late()):
-                self._telemetry.publish_last(self._whole or self._has_finished())
-            self._connection.publish(*self._goodbye)
+            if not (has_input_error or self._is_too_late()):
+                self._telemetry.publish_final(self._ends_run or self._has_finished())
+            self._connection.publish(*self._last_will)
             await self._connection.close()
 
     def send(self, sender: str, frame: Frame) -> None:
@@ -89,13 +95,13 @@ class MqttHost(Host):
 
     def announce(self, event: Event) -> None:
         super().announce(event)
-        if event.get("scripted"):  # a device's numbers have not been on the broker, and stay off it
+        if event.get("scripted"):  # A scenario's device data is private, so it must not reach the broker.
             event = {**event, "command": {k: v for k, v in event["command"].items() if k not in ("values", "device")}}
         self._connection.publish(self._topics.of("events"), encode(event))
 
     def on_outcome(self, hosted: HostedAgent, outcome: Outcome) -> None:
         super().on_outcome(hosted, outcome)
-        if not (self._over.is_set() and self._is_too_late()):
+        if not (self._stopped.is_set() and self._is_too_late()):
             self._telemetry.publish_outcome(hosted, outcome)
 
     def on_link(self, hosted: HostedAgent, neighbour: str) -> None:
@@ -129,10 +135,12 @@ class MqttHost(Host):
         self.deliver(sender.name, frame)
 
     def _reject(self, sender: Sender, payload: bytes, error: ValueError) -> None:
-        """Others' rubbish is dropped. Our own would be waited for, for ever."""
+        """Drop a malformed frame. If one of our agents sent it, stop, or its neighbours would wait for ever."""
         self.dropped["malformed"] += 1
         hosted = self.agents.get(sender.name)
-        if hosted and any(frame and payload == encode(frame) for frame in (hosted.previous, hosted.simulation.frame)):
+        if hosted and any(
+            frame and payload == encode(frame) for frame in (hosted.previous_frame, hosted.simulation.frame)
+        ):
             self.stop(RuntimeError(f"{sender.name} sent a message that its algorithm's Message refuses: {error}"))
 
     def _receive_other(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -145,7 +153,7 @@ class MqttHost(Host):
                     self._receive_retained(kind, name, payload)
             elif retained:
                 self.dropped["retained"] += 1
-            elif kind == "control" and payload:  # An empty one only clears a retained command.
+            elif kind == "control" and payload:  # An empty payload only clears a retained command.
                 self.command_handler.submit(payload)
             elif kind == "presence":
                 self._receive_claim(name, Claim.model_validate_json(payload))
@@ -154,7 +162,7 @@ class MqttHost(Host):
 
     def _receive_retained(self, kind: str, name: str, payload: bytes) -> None:
         if kind != "status":
-            self._telemetry.found_retained(kind, name, payload)
+            self._telemetry.receive_retained(kind, name, payload)
         elif (status := StatusReport.model_validate_json(payload)).ended:
             self._timeouts.ended_run = status, self._now
 
@@ -167,18 +175,18 @@ class MqttHost(Host):
                     self._stop_waiting_for(sender)
         elif name in self.agents and claim.beats(Claim.of(self.process_id, self._now)):
             fix = "Stop the other process, or give this run another name with --run."
-            self.stop(InputError(f"{quoted(name)} is running already, in {self._timeouts.where}. {fix}"))
+            self.stop(InputError(f"{quoted(name)} is running already, in {self._timeouts.run_description}. {fix}"))
         elif name in self.agents:
             self._claim(name)
             self._add_event("duplicate", agent=name)
-            self._telemetry.forget()
+            self._telemetry.forget_retained()
 
     def _claim(self, name: str) -> None:
         self._connection.publish(self._topics.of("presence", name), Claim.of(self.process_id, self._now).payload())
 
     def _on_connect(self) -> None:
-        self._telemetry.forget()
-        if self._whole:
+        self._telemetry.forget_retained()
+        if self._ends_run:
             self._telemetry.publish_status()
         for name in self.agents:
             self._claim(name)
@@ -188,7 +196,7 @@ class MqttHost(Host):
                 sender.heard_at = self._now
 
     def _resume_with(self, sender: Sender) -> None:
-        """A neighbour's process is new or back, and has missed what was said before."""
+        """Wait for a neighbour whose process is new or has come back, and resend the frames that it has missed."""
         was_absent, sender.absent = sender.absent, False
         for hosted in self.receivers[sender.name]:
             hosted.mailbox.wait_for(sender.name)
@@ -204,7 +212,7 @@ class MqttHost(Host):
                 hosted.mailbox.stop_waiting_for(sender.name)
 
     async def _run_timers(self) -> None:
-        """All that goes by the wall clock."""
+        """Do everything that depends on the wall clock: resends, timeouts and telemetry."""
         try:
             while True:
                 await asyncio.sleep(_TICK)
@@ -223,7 +231,7 @@ class MqttHost(Host):
             self.stop(error)
 
     def _resend_if_waiting(self) -> None:
-        """Once soon after the whole process comes to a halt, and then as a heartbeat."""
+        """Resend a waiting agent's frames one tick after the whole process stalls, and then at every heartbeat."""
         progress, now = self._progress, self._now
         moving = False
         for name, hosted in self.agents.items():
@@ -251,17 +259,18 @@ class MqttHost(Host):
 
     def _report(self) -> None:
         if not self._timeouts.ended_run:  # The retained results of a run that has ended must stay as they are.
-            self._telemetry.publish(deputy=any(sender.absent for sender in self._senders.remote()))
+            self._telemetry.publish(replaces_lead=any(sender.absent for sender in self._senders.remote()))
         if self._now % _REMINDER_SECONDS == timeouts.HEARTBEAT and self.dropped.total() > self._reported_drops:
             self._reported_drops = self.dropped.total()
             self._add_event("dropped", counts=dict(self.dropped))
 
     def _is_too_late(self) -> bool:
+        """Whether the run seems to have ended without this process."""
         return self._timeouts.ended_run is not None and not self._has_finished()
 
     async def _wait_for_neighbours_to_end(self) -> None:
         """Stay to resend until the neighbours have ended too, or they might wait for a frame that was lost."""
-        deadline = self._now + timeouts.LAST_WORDS
+        deadline = self._now + timeouts.END_PATIENCE
         with suppress(TimeoutError):
             async with asyncio.timeout(timeouts.PATIENCE):
                 while self._has_finished() and self._now < deadline:
@@ -270,11 +279,11 @@ class MqttHost(Host):
                     await asyncio.sleep(0.005)
 
     def _has_finished(self) -> bool:
-        """Whether the agents ended the run themselves."""
+        """Whether the agents ended the run themselves, as opposed to being stopped."""
         return all("ended" in hosted.simulation.frame.get("link", ()) for hosted in self.agents.values())
 
-    async def _unless_stopped(self, task: "asyncio.Task[None]") -> None:
-        stopped = asyncio.create_task(self._over.wait())
+    async def _await_unless_stopped(self, task: "asyncio.Task[None]") -> None:
+        stopped = asyncio.create_task(self._stopped.wait())
         try:
             await asyncio.wait([task, stopped], return_when=asyncio.FIRST_COMPLETED)
             if task.done():

@@ -12,7 +12,7 @@ _ESTABLISHED_SECONDS = 5.0
 
 
 class Claim(BaseModel):
-    """A process hosts the agent that the topic names, or has gone with all of its agents."""
+    """A message which says that a process hosts the topic's agent, or that it has gone with all of its agents."""
 
     process_id: str
     gone: bool = False

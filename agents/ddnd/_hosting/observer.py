@@ -31,32 +31,34 @@ _REPORTS: dict[str, Any] = {
     "info": InfoReport,
     "reading": ReadingReport,
 }
-_MOST_TOPICS = 300_000
+_MAX_TOPICS = 300_000
 RETAINED_SECONDS = 0.5
-"""Long enough for a broker to hand over what it has retained."""
+"""How long to wait for a broker to deliver its retained messages."""
 
 
 @dataclass(frozen=True, slots=True)
 class RunView:
-    """The run as last heard of. Whatever an earlier run of the same name left behind is not in it."""
+    """The latest reports of a run, without any that an earlier run of the same name left on the broker."""
 
     status: StatusReport | None
     faults: list[FaultReport]
     prices: dict[str, PriceReport]
-    """By `<body>/<carrier>`."""
+    """The keys are `<body>/<carrier>`."""
     info: dict[str, InfoReport]
     readings: dict[str, ReadingReport]
 
 
 class Observer:
+    """Keeps the latest reports of one run, and can send it commands."""
+
     def __init__(self, broker: Broker, run: str, on_event: Callable[[Event], None] = lambda event: None) -> None:
         self.broker, self.run = broker, run
         self._on_event = on_event
         self._topics = topics = Topics(run)
         self._latest: dict[str, dict[str, Any]] = {kind: {} for kind in _REPORTS}
-        self._awaited: dict[object, asyncio.Future[Event]] = {}
+        self._pending: dict[object, asyncio.Future[Event]] = {}
         self.heard_at: float | None = None
-        """When, on the loop's clock, an agent last spoke. Retained messages do not count."""
+        """The event loop's time when the last message arrived. Retained messages do not count."""
         self._connection = Connection(broker, self._receive)
         self._connection.subscribe(map(topics.of, ("status", "faults", "events")))
         self._connection.subscribe(map(topics.all, ("price", "info", "reading")))
@@ -67,7 +69,7 @@ class Observer:
 
     @asynccontextmanager
     async def watching(self, wait: float = 0.0) -> AsyncIterator["Observer"]:
-        """Connect within `wait` seconds or raise BrokerError, and then outlast the broker's restarts."""
+        """Connect within `wait` seconds or raise BrokerError, and then reconnect whenever the broker restarts."""
         async with self._connection.kept_open(wait):
             yield self
 
@@ -88,13 +90,13 @@ class Observer:
         """
         data = {"id": token_hex(6), **parse_command(command).as_json()}
         answer: asyncio.Future[Event] = asyncio.get_running_loop().create_future()
-        self._awaited[data["id"]] = answer
+        self._pending[data["id"]] = answer
         self._connection.publish(self._topics.of("control"), encode(data))
         try:
             async with asyncio.timeout(seconds):
                 return await answer
         finally:
-            self._awaited.pop(data["id"], None)
+            self._pending.pop(data["id"], None)
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         kind, name = self._topics.parse(topic)
@@ -103,15 +105,15 @@ class Observer:
         with suppress(ValueError):
             if kind in _REPORTS and not payload:
                 self._latest[kind].pop(name, None)
-            elif kind in _REPORTS and len(self._latest[kind]) < _MOST_TOPICS:
+            elif kind in _REPORTS and len(self._latest[kind]) < _MAX_TOPICS:
                 self._latest[kind][name] = _REPORTS[kind].model_validate_json(payload)
             elif kind == "events" and not retained:
-                self._hear_event(EventReport.model_validate_json(payload).model_dump(exclude_none=True))
+                self._receive_event(EventReport.model_validate_json(payload).model_dump(exclude_none=True))
             if not retained:
                 self.heard_at = asyncio.get_running_loop().time()
 
-    def _hear_event(self, event: Event) -> None:
-        answer = self._awaited.get(str(event.get("command", {}).get("id")))
+    def _receive_event(self, event: Event) -> None:
+        answer = self._pending.get(str(event.get("command", {}).get("id")))
         if answer and not answer.done():
             answer.set_result(event)
         self._on_event(event)

@@ -11,7 +11,7 @@ _SPARE_DESCRIPTORS = 64
 
 
 async def start_module(module: str, *arguments: str, **streams: Any) -> asyncio.subprocess.Process:
-    """Run a module in a new process, which imports from where this one does and from nowhere else.
+    """Run a module in a new process, with exactly the import path of this one.
 
     Without -P, a file such as `random.py` in the working folder would be imported in place of the real module.
     """
@@ -22,7 +22,7 @@ async def start_module(module: str, *arguments: str, **streams: Any) -> asyncio.
 
 
 def reserve_descriptors(count: int) -> None:
-    """Raise `ulimit -n` as far as `count` connections or pipes need, or say that it cannot be."""
+    """Raise `ulimit -n` as far as `count` connections or pipes need. An InputError says if that is not allowed."""
     if sys.platform == "win32":
         return
     import resource

@@ -1,4 +1,4 @@
-"""Gathers the agents' last words into a result. It adds up; it decides nothing."""
+"""Combines the agents' outcomes into a result. It only adds up their numbers, and takes no part in the market."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -14,6 +14,8 @@ _PACING = ("pause", "resume", "step", "pace")
 
 
 class ResultCollector(Listener):
+    """Keeps each agent's latest outcome for each period, and the commands that took effect."""
+
     def __init__(self, agents: Iterable[str]) -> None:
         self._rank = {name: rank for rank, name in enumerate(agents)}
         self._outcomes: dict[int, dict[str, Outcome]] = {}
@@ -31,10 +33,10 @@ class ResultCollector(Listener):
         periods: list[PeriodResult] = []
         start = 0
         for _, by_agent in sorted(self._outcomes.items()):
-            # A fixed order, so that the sums do not depend on who finished first.
+            # The order is fixed, so that the sums do not depend on who finished first.
             names = sorted(by_agent, key=lambda name: (self._rank.get(name, len(self._rank)), name))
             end = max(outcome.sample.round for outcome in by_agent.values())
-            periods.append(_period([by_agent[name] for name in names], end - start))
+            periods.append(_period_result([by_agent[name] for name in names], end - start))
             start = end
         commands = tuple(command for *_, command in sorted(self._applied, key=lambda entry: entry[:2]))
         return RunResult(_worst(period.status for period in periods), tuple(periods), commands)
@@ -44,7 +46,7 @@ def _worst(statuses: Iterable[Status]) -> Status:
     return min(statuses, key=_WORST_FIRST.index, default="not_converged")
 
 
-def _period(outcomes: list[Outcome], rounds: int) -> PeriodResult:
+def _period_result(outcomes: list[Outcome], rounds: int) -> PeriodResult:
     status = _worst(outcome.status for outcome in outcomes)
     period = PeriodResult(status, rounds, sum(outcome.cost for outcome in outcomes))
     samples = [outcome.sample for outcome in outcomes]

@@ -9,7 +9,7 @@ from typing import Any
 
 from ddnd._agent.outbox import Event
 from ddnd._hosting.command_handler import CommandHandler
-from ddnd._hosting.event_loop import rare_collections
+from ddnd._hosting.event_loop import infrequent_garbage_collection
 from ddnd._hosting.host import Host
 from ddnd._hosting.listener import Listener
 from ddnd._hosting.mqtt_host import MqttHost
@@ -26,19 +26,19 @@ from ddnd._transport.broker import Broker
 from ddnd._transport.embedded_broker import embedded_broker
 
 
-class _Answers(Listener):
-    """Matches acknowledgements to the commands that wait for them."""
+class _Acknowledgements(Listener):
+    """Passes each acknowledgement to the `send` call that is waiting for it."""
 
     def __init__(self) -> None:
-        self.awaited: dict[str, asyncio.Future[Event]] = {}
+        self.pending: dict[str, asyncio.Future[Event]] = {}
 
     def event(self, event: Event) -> None:
-        answer = self.awaited.pop(event.get("command", {}).get("id"), None)
+        answer = self.pending.pop(event.get("command", {}).get("id"), None)
         if answer and not answer.done():
             answer.set_result(event)
 
     def finished(self, result: RunResult) -> None:
-        for answer in self.awaited.values():
+        for answer in self.pending.values():
             if not answer.done():
                 answer.set_result({"event": "refused", "reason": "the run has ended."})
 
@@ -56,27 +56,27 @@ class Run:
         wait: float = 0.0,
         accounts: Mapping[str, tuple[str, str]] | None = None,
     ) -> None:
-        """A `part` has the run's other agents in processes that it did not start.
+        """With `part`, the run's other agents are in processes that this one did not start.
 
-        `wait` is the seconds to wait for the broker. With `accounts`, a user name and password for
-        each agent, every agent has a connection of its own.
+        `wait` is the seconds to wait for the broker. `accounts` holds a user name and password for each agent, and
+        gives every agent its own connection.
         """
         self.config, self.settings = config, settings
         self._part, self._wait, self._accounts = part, wait, accounts
         self._collector = ResultCollector(agent.name for agent in config.agents)
-        self._answers = _Answers()
-        self._listeners = [self._collector, self._answers, *listeners]
+        self._acknowledgements = _Acknowledgements()
+        self._listeners = [self._collector, self._acknowledgements, *listeners]
         self._hosts: list[Host | Worker] = []
-        self._command_handlers: list[Callable[[Mapping[str, Any]], None]] = []
+        self._submitters: list[Callable[[Mapping[str, Any]], None]] = []
         self._under_way = asyncio.Event()
         self._stopped = self._finished = False
 
     def add_listener(self, listener: Listener) -> None:
-        """Call it before `finish`."""
+        """Add a listener. This must be done before `finish` is called."""
         self._listeners.append(listener)
 
     def overrule(self, result: RunResult) -> None:
-        """Tell the listeners of a status that the central reference has put in place of the agents'."""
+        """Tell the listeners that the central reference has replaced the agents' status."""
         for listener in self._listeners:
             listener.overruled(result)
 
@@ -84,13 +84,13 @@ class Run:
         """Run to the end, or until `stop`. Raises InputError or BrokerError."""
         try:
             async with AsyncExitStack() as stack:
-                stack.enter_context(rare_collections(len(self.config.agents)))
+                stack.enter_context(infrequent_garbage_collection(len(self.config.agents)))
                 broker = None
                 if self.settings.transport == "mqtt":
                     reserve_descriptors(len(self._accounts or ()) + 3 * self.settings.workers)
                     url = self.settings.broker
                     broker = Broker.parse(url) if url else await stack.enter_async_context(embedded_broker())
-                self._build(broker)
+                self._create_hosts(broker)
                 for listener in self._listeners:
                     listener.started(self.config.shared.run, broker.url if broker else None)
                 await self._run_hosts()
@@ -103,48 +103,48 @@ class Run:
         return result
 
     def result(self) -> RunResult:
-        """What the agents have settled so far."""
+        """The result so far, from the outcomes that the agents have reported."""
         return self._collector.result()
 
     def stop(self) -> None:
-        """End the run where it stands. `finish` then returns what there is."""
+        """End the run now. `finish` then returns the result so far."""
         self._stopped = True
         for host in self._hosts:
             host.stop()
 
     async def send(self, command: Mapping[str, Any]) -> Event:
-        """Give the agents a command, and return their `applied` or `queued` event. A refusal is an InputError."""
-        data = {"id": token_hex(6), **parse_command(command).as_json()}
+        """Send the agents a command, and return their `applied` or `queued` event. A refusal raises InputError."""
+        payload = {"id": token_hex(6), **parse_command(command).as_json()}
         await self._under_way.wait()
         if self._finished:
             raise InputError("the run has ended, and takes no more commands.")
         answer: asyncio.Future[Event] = asyncio.get_running_loop().create_future()
-        self._answers.awaited[data["id"]] = answer
-        for submit in self._command_handlers:
-            submit(data)
+        self._acknowledgements.pending[payload["id"]] = answer
+        for submit in self._submitters:
+            submit(payload)
         event = await answer
         if event["event"] == "refused":
             raise InputError(event["reason"])
         return event
 
-    def _build(self, broker: Broker | None) -> None:
+    def _create_hosts(self, broker: Broker | None) -> None:
         config, listeners, workers = self.config, self._listeners, self.settings.workers
         if broker is None:
             host = Host(config, listeners)
-            self._hosts, self._command_handlers = [host], [CommandHandler(host).submit]
+            self._hosts, self._submitters = [host], [CommandHandler(host).submit]
         elif workers > 1:
-            shares = [config.shard(index, workers) for index in range(workers)]
-            processes = [Worker(share, listeners, broker) for share in shares if share.agents]
-            self._hosts, self._command_handlers = [*processes], [process.submit for process in processes]
+            shards = [config.shard(index, workers) for index in range(workers)]
+            processes = [Worker(shard, listeners, broker) for shard in shards if shard.agents]
+            self._hosts, self._submitters = [*processes], [process.submit for process in processes]
         else:
             logins = [
                 (config.subset([name]), replace(broker, username=username, password=password))
                 for name, (username, password) in (self._accounts or {}).items()
             ] or [(config, broker)]
-            mqtt_hosts = [MqttHost(share, listeners, login, self._wait, not self._part) for share, login in logins]
+            mqtt_hosts = [MqttHost(shard, listeners, login, self._wait, not self._part) for shard, login in logins]
             for host in mqtt_hosts:
-                host.command_handler.takes_newcomers = not self._accounts
-            self._hosts, self._command_handlers = [*mqtt_hosts], [host.command_handler.submit for host in mqtt_hosts]
+                host.command_handler.accepts_joins = not self._accounts
+            self._hosts, self._submitters = [*mqtt_hosts], [host.command_handler.submit for host in mqtt_hosts]
         if self._stopped:
             self.stop()
 
@@ -155,10 +155,10 @@ class Run:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
         finally:
             self.stop()
-            outcomes = await asyncio.gather(*tasks, return_exceptions=True)
-        for outcome in outcomes:
-            if outcome:
-                raise outcome
+            errors = await asyncio.gather(*tasks, return_exceptions=True)
+        for error in errors:
+            if error:
+                raise error
 
 
 async def launch(scenario: Scenario, settings: Settings, listeners: Sequence[Listener] = ()) -> RunResult:

@@ -1,4 +1,4 @@
-"""Cuts a scenario into what each agent may know. Nothing in a plan refers back to the scenario."""
+"""Divides a scenario into what each agent may know. A `RunConfig` holds no reference to the scenario."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from ddnd._transport.frames import Order
 
 @dataclass(frozen=True, slots=True)
 class KnownNames:
-    """The names of all bodies and lines, for refusing a command that names another."""
+    """The names of all bodies and lines, so that a command with an unknown name can be refused."""
 
     bodies: frozenset[str]
     lines: frozenset[str]
@@ -29,40 +29,40 @@ class KnownNames:
 
 @dataclass(frozen=True, slots=True)
 class RunConfig:
-    """Some or all of a run's agents."""
+    """The configuration of some or all of a run's agents."""
 
     shared: SharedSettings
     agents: tuple[AgentConfig, ...]
     known_names: KnownNames | None = None
 
     def only(self, name: str) -> "RunConfig":
-        """One body, or one agent."""
+        """Keep only the body or the agent with this name."""
         if chosen := [agent.name for agent in self.agents if name in (agent.name, body_of(agent.name))]:
             return self.subset(chosen)
         known = [agent.name if "/" in name else body_of(agent.name) for agent in self.agents]
         raise InputError(f"--only: there is no {quoted(name)} in the scenario. {hint(name, dict.fromkeys(known))}")
 
     def shard(self, index: int, count: int) -> "RunConfig":
-        """Share `index` of `count`, from 0: a block of whole bodies, and empty if they do not go round."""
+        """Keep block `index` of `count` blocks of whole bodies, counted from 0. With few bodies, some are empty."""
         bodies = list(dict.fromkeys(body_of(agent.name) for agent in self.agents))
-        mine = {body for place, body in enumerate(bodies) if place * count // len(bodies) == index}
-        return self.subset({agent.name for agent in self.agents if body_of(agent.name) in mine})
+        chosen = {body for place, body in enumerate(bodies) if place * count // len(bodies) == index}
+        return self.subset({agent.name for agent in self.agents if body_of(agent.name) in chosen})
 
     def subset(self, names: Collection[str]) -> "RunConfig":
         return replace(self, agents=tuple(agent for agent in self.agents if agent.name in names))
 
 
 def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = None) -> RunConfig:
-    """`gains` are for a scenario that is only one body's view, and so cannot yield them."""
+    """Configure every agent. Give `gains` if the scenario is only one body's view, from which they cannot be tuned."""
     links = scenario.links()
     clock_links = list(pairwise(part[0] for part in connected_parts(scenario.agents(), links)))
-    neighbours, clocks = adjacency(links), adjacency(clock_links)
+    neighbours, clock_neighbours = adjacency(links), adjacency(clock_links)
     lines = _line_ends(scenario)
     lead = scenario.agents()[0]
 
     script = []
-    owned: dict[str, dict[Order, Command]] = {}
-    hosts: dict[str, str] = {}
+    commands_by_owner: dict[str, dict[Order, Command]] = {}
+    join_owners: dict[str, str] = {}
     for serial, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].round or 0):
         order = as_order(event, event.round or 0, "", serial)
         script.append(order)
@@ -70,11 +70,11 @@ def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = 
             owner = router_of(scenario.lines[event.line].source)
         else:
             owner = lead if isinstance(event, Reset) else owner_of(order)
-        # An agent that has yet to join gets its events from the one that brings it in.
-        owner = hosts.get(owner, owner)
+        # An agent that has yet to join gets its events from the agent that owns its `join`.
+        owner = join_owners.get(owner, owner)
         if isinstance(event, Join):
-            hosts[event.agent] = owner
-        owned.setdefault(owner, {})[order] = event
+            join_owners[event.agent] = owner
+        commands_by_owner.setdefault(owner, {})[order] = event
 
     devices = scenario.devices()
     members: dict[str, list[str]] = {}
@@ -92,8 +92,8 @@ def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = 
                 members=names,
                 carriers=tuple(sorted(carriers)),
                 lines=tuple(lines.get(name, ())),
-                clock_links=tuple(clocks.get(name, ())),
-                commands=owned.get(name, {}),
+                clock_links=tuple(clock_neighbours.get(name, ())),
+                commands=commands_by_owner.get(name, {}),
                 lead=name == lead,
             )
             for name in names

@@ -1,7 +1,7 @@
-"""Which process speaks for each neighbour, and whether it is still there. No I/O: time is handed in.
+"""Tracks which process hosts each neighbour, and whether it is still there. Nothing here does I/O or reads a clock.
 
-A frame's `boot` names its process. The first process heard for a name keeps that name until it says
-goodbye or falls silent, so a second agent of the same name cannot confuse its neighbours.
+Every frame carries the id of its process. The first process heard for a name keeps that name until it announces that
+it has gone or falls silent, so a second agent of the same name cannot confuse its neighbours.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ddnd._transport.frames import PROCESS_ID, Frame
 
 _HANDOVER_SECONDS = 2.5
-"""A living process is heard more often than this, even when it is blocked or paused."""
+"""The silence after which another process may take a name. Even a waiting or paused agent sends more often."""
 
 
 @dataclass(slots=True)
@@ -19,14 +19,16 @@ class Sender:
 
     name: str
     local: bool = False
+    """Whether the agent runs in this process."""
     process_id: str | None = None
     round: int = -1
     heard_at: float = 0.0
     absent: bool = False
+    """Whether its neighbours have stopped waiting for it."""
     ended: bool = False
 
     def reason_to_drop(self, frame: Frame, now: float) -> str | None:
-        """Why the frame should be dropped, if it should."""
+        """Return the reason to drop the frame. If there is none, record the frame as received and return None."""
         if frame["clock"][PROCESS_ID] != self.process_id:
             if self.local or (self.process_id and now - self.heard_at < _HANDOVER_SECONDS):
                 return "foreign"
@@ -52,7 +54,7 @@ class Senders:
         return (sender for sender in self.by_topic.values() if not sender.local)
 
     def release(self, process_id: str) -> list[Sender]:
-        """A process has gone, so its names are free."""
+        """Free the names of a process that has gone, and return its senders."""
         gone = [sender for sender in self.remote() if sender.process_id == process_id]
         for sender in gone:
             sender.process_id = None

@@ -1,4 +1,4 @@
-"""How a scenario is to be run."""
+"""The settings that say how a scenario is run, and the checks on them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -20,14 +20,14 @@ class Settings:
     broker: str | None = None
     """None starts the embedded broker."""
     run: str | None = None
-    """The name in topics. None takes the scenario's."""
+    """The run's name in topics. None means the scenario's name."""
     live: bool = False
     pace: float | None = None
-    """Rounds per second. None is the algorithm's own pace in a live run, and flat out in any other."""
+    """Rounds per second. None means the algorithm's own pace in a live run, and no limit in any other."""
     seed: int = 0
     tolerance: float = 1e-4
     max_rounds: int | None = None
-    """For each period, counted from its last event. A live run has none by default; given one, it lasts so long."""
+    """The limit for a period, counted from its last event. A live run has none by default, and ends at one."""
     workers: int = 1
     gains: Mapping[str, float] = field(default_factory=dict)
 

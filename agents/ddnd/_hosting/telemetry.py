@@ -1,7 +1,7 @@
 """What a process publishes for people: prices, readings, limits, standing faults and the status.
 
-All of it goes by a timer, off the agents' path, and no agent reads any of it. Each payload names its
-`session`, by which a watcher tells this run's retained messages from those of an earlier one.
+A timer publishes these outside the agents' rounds, and no agent reads them. Each payload names its `session`, so that
+a watcher can tell this run's retained messages from those of an earlier run.
 """
 
 from collections.abc import Mapping
@@ -22,11 +22,11 @@ from ddnd._transport.frames import encode
 from ddnd._transport.topics import Topics
 
 _AGENTS_PER_TICK = 150
-"""Larger processes take turns, which keeps the cost to a few per cent."""
+"""In a larger process the agents are published in turns, which keeps the overhead to a few per cent."""
 
 
-class _Saved(BaseModel):
-    """On `carry/<body>/<name>`: what a device took into a period, should its process have to start again."""
+class _CarryReport(BaseModel):
+    """The payload of `carry/<body>/<name>`: a device's state at the start of a period, kept for a restart."""
 
     session: str
     period: int
@@ -35,63 +35,72 @@ class _Saved(BaseModel):
 
 
 class Telemetry:
+    """Publishes the telemetry of one host's agents."""
+
     def __init__(self, host: Host, topics: Topics, connection: Connection) -> None:
         self._host, self._topics, self._connection = host, topics, connection
-        self._first = next(iter(host.agents.values())).agent
-        self._lead = self._first.config.lead
-        self._kept: dict[str, object] = {}
-        """A mark of what each retained topic holds, so that it is published only when that changes."""
+        self._first_agent = next(iter(host.agents.values())).agent
+        self._is_lead = self._first_agent.config.lead
+        self._retained: dict[str, object] = {}
+        """The session and version of what each retained topic holds, so that only changes are published."""
         self._turn = 0
 
     def filters(self) -> list[str]:
-        """Retained messages that this process has a use for."""
+        """The topic filters for the retained messages that this process needs."""
         host = self._host
-        saved = [self._topics.of("carry", name) for name in host.agents] if host.shared.periods > 1 else []
-        return [*saved, self._topics.all("price")] if self._lead and host.config.known_names else saved
+        carry_topics = [self._topics.of("carry", name) for name in host.agents] if host.shared.periods > 1 else []
+        return [*carry_topics, self._topics.all("price")] if self._is_lead and host.config.known_names else carry_topics
 
-    def found_retained(self, kind: str, name: str, payload: bytes) -> None:
+    def receive_retained(self, kind: str, name: str, payload: bytes) -> None:
+        """Keep a device's saved state, or clear an earlier run's price for a body that no longer exists."""
         host = self._host
         if kind == "carry" and name in host.agents:
             with suppress(ValueError):
-                saved = _Saved.model_validate_json(payload)
-                host.agents[name].saved = {(saved.session, saved.period): CarriedState(saved.output, saved.soc)}
+                report = _CarryReport.model_validate_json(payload)
+                state = CarriedState(report.output, report.soc)
+                host.agents[name].saved_states = {(report.session, report.period): state}
         elif kind == "price" and host.config.known_names and body_of(name) not in host.config.known_names.bodies:
             self._connection.publish(self._topics.of("price", name), b"", retain=True)
 
-    def forget(self) -> None:
-        """The broker may have lost what it retained, or another process may have overwritten it."""
-        self._kept.clear()
+    def forget_retained(self) -> None:
+        """Have all retained topics published again: the broker may have lost them, or another process changed them."""
+        self._retained.clear()
 
     def publish_status(self) -> None:
         self._publish_status(ended=False)
 
-    def publish(self, deputy: bool) -> None:
-        """A `deputy` has lost a neighbour's process, which may be the lead's, and so speaks for the run too."""
+    def publish(self, replaces_lead: bool) -> None:
+        """Publish the agents whose turn it is, and the status.
+
+        With `replaces_lead`, a neighbour's process is lost. It may be the lead's, so this one publishes the status too.
+        """
         agents = list(self._host.agents.values())
         turns = -(-len(agents) // _AGENTS_PER_TICK)
         self._turn += 1
         for hosted in agents[self._turn % turns :: turns]:
             self._publish_agent(hosted.agent, hosted.agent.solver.sample())
-        self._publish_status(ended=False, deputy=deputy)
+        self._publish_status(ended=False, replaces_lead=replaces_lead)
 
     def publish_outcome(self, hosted: HostedAgent, outcome: Outcome) -> None:
         agent = hosted.agent
         self._publish_prices(agent, outcome.sample)
         self._publish_carry(agent)
 
-    def publish_last(self, run_over: bool) -> None:
+    def publish_final(self, run_over: bool) -> None:
         for hosted in self._host.agents.values():
             self._publish_agent(hosted.agent, hosted.agent.solver.sample(), retain=True)
         if run_over:
             self._publish_status(
-                ended=True, deputy=any(hosted.agent.solver.out_of_reach for hosted in self._host.agents.values())
+                ended=True, replaces_lead=any(hosted.agent.solver.out_of_reach for hosted in self._host.agents.values())
             )
 
-    def _publish_status(self, ended: bool, deputy: bool = False) -> None:
-        host, agent = self._host, self._first
-        if not (self._lead or (deputy and agent.solver.place.is_router)) or (agent.periods.ended and not ended):
+    def _publish_status(self, ended: bool, replaces_lead: bool = False) -> None:
+        host, agent = self._host, self._first_agent
+        if not (self._is_lead or (replaces_lead and agent.solver.place.is_router)) or (
+            agent.periods.ended and not ended
+        ):
             return
-        # The prices that go with a verdict are out before the verdict is.
+        # Wait for all agents here, so that their final prices are published before the verdict.
         agreed = ended or all(hosted.agent.periods.status == agent.periods.status for hosted in host.agents.values())
         status = {
             "status": agent.periods.status if agreed else "running",
@@ -111,7 +120,7 @@ class Telemetry:
         self._retain(agent, "status", "", status, status)
 
     def _publish_agent(self, agent: Agent, sample: Sample, retain: bool = False) -> None:
-        if self._kept.get(self._topics.of("info", agent.name)) != (agent.clock.session, agent.revision):
+        if self._retained.get(self._topics.of("info", agent.name)) != (agent.clock.session, agent.revision):
             self._retain(agent, "info", agent.name, agent.revision, _info(agent))
         self._publish_carry(agent)
         self._publish_prices(agent, sample)
@@ -133,7 +142,7 @@ class Telemetry:
 
     def _publish_prices(self, agent: Agent, sample: Sample) -> None:
         if sample.reading:
-            # Whoever joins a body with a carrier that is new to it speaks for that carrier.
+            # An agent that joins a body and brings a new carrier publishes that carrier's price.
             carriers = sample.prices + tuple(c for c in sample.carriers if c not in agent.config.carriers)
             for carrier, price in _by_carrier(sample.reading.price, carriers).items():
                 payload = {"price": price, "round": sample.round, "period": sample.period}
@@ -146,15 +155,15 @@ class Telemetry:
             payload = {"period": period, "output": carry.output, "soc": carry.soc}
             self._retain(agent, "carry", agent.name, period, payload)
 
-    def _retain(self, agent: Agent, kind: str, name: str, mark: object, payload: Mapping[str, Any]) -> None:
+    def _retain(self, agent: Agent, kind: str, name: str, version: object, payload: Mapping[str, Any]) -> None:
         topic, session = self._topics.of(kind, name), agent.clock.session
-        if self._kept.get(topic) != (session, mark):
-            self._kept[topic] = session, mark
+        if self._retained.get(topic) != (session, version):
+            self._retained[topic] = session, version
             self._connection.publish(topic, encode({**payload, "session": session}), retain=True)
 
 
 def _info(agent: Agent) -> dict[str, Any]:
-    """What a map needs. Costs are never published."""
+    """The agent's kind, neighbours, limits and lines, for drawing a map. Costs are never published."""
     unit, device = agent.solver.place.unit, agent.solver.device_state.device
     lines = [
         {

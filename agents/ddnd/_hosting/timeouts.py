@@ -1,7 +1,7 @@
 """How long a process waits for its broker and for other processes, and what it concludes when the time is up.
 
-Nothing here does I/O. Time is handed in, and counts only while the process is awake and the broker answers,
-so that no neighbour is blamed for our own pause or outage.
+Nothing here does I/O. The caller passes in the time, which counts only while this process runs and the broker
+answers, so that no neighbour is blamed for this process's own pause or outage.
 """
 
 from ddnd._agent.config import SharedSettings
@@ -14,13 +14,13 @@ HEARTBEAT = 1.0
 """An agent that is kept waiting sends its frames again this often, in seconds."""
 PATIENCE = 60.0
 """Seconds that a run which is not live waits for a lost broker or a lost neighbour."""
-LAST_WORDS = 5.0
+END_PATIENCE = 5.0
 """Seconds that a process waits for its neighbours once the run has ended."""
 _LIVE_PATIENCE = 5.0
 
 
 class Timeouts:
-    """The checks raise BrokerError or InputError where the run cannot go on."""
+    """The timeout checks of one process. They raise BrokerError or InputError if the run cannot go on."""
 
     def __init__(self, shared: SharedSettings, senders: Senders, broker_url: str, wait: float) -> None:
         """`wait` is the `--wait` of `ddnd agent`."""
@@ -30,11 +30,11 @@ class Timeouts:
         for that run, or the first of a new one with the same name. Only its neighbours can show which."""
 
     @property
-    def where(self) -> str:
+    def run_description(self) -> str:
         return f"run {quoted(self._shared.run)} on {self._url}"
 
     def check_own_frames(self, now: float) -> None:
-        """Each agent speaks at least once a second, and the broker returns that to its neighbours in this process."""
+        """Check that the broker returns this process's own frames, which each agent sends at least once a second."""
         for topic, sender in self._senders.by_topic.items():
             if sender.local and now - sender.heard_at >= PATIENCE:
                 raise BrokerError(
@@ -43,7 +43,10 @@ class Timeouts:
                 )
 
     def check_ended_run(self, now: float) -> str | None:
-        """Forget the ended run once all neighbours are heard. Returns its status, once, to tell the user."""
+        """Forget the ended run once all neighbours are heard, or raise BrokerError if they take too long.
+
+        During the wait, one call returns the ended run's status, so that the user can be told.
+        """
         if not self.ended_run:
             return None
         status, since = self.ended_run
@@ -52,16 +55,16 @@ class Timeouts:
             self.ended_run = None
             return None
         took_part = any(sender.round >= 0 for sender in unheard)
-        if now - since >= (LAST_WORDS if took_part else self._start_patience):
+        if now - since >= (END_PATIENCE if took_part else self._start_patience):
             raise BrokerError(
-                f"The {self.where} has already ended without this process, as {status.status} in round "
+                f"The {self.run_description} has already ended without this process, as {status.status} in round "
                 f"{status.round:,}, and {listing(sender.name for sender in unheard)} did not come for a new one. "
                 "To run it again, start all of its processes."
             )
         return status.status if now - since == 2 * HEARTBEAT and not took_part else None
 
     def silent_neighbours(self, now: float, started: bool) -> tuple[list[Sender], list[str]]:
-        """Those to go on without, and the names of those that are still waited for.
+        """Return the neighbours to stop waiting for, and the names of the silent ones that are still waited for.
 
         `started` says that the run is under way, so that a neighbour who was never heard is not just late.
         """
@@ -74,7 +77,8 @@ class Timeouts:
             elif silence >= 2 * HEARTBEAT and not sender.absent:
                 awaited.append(sender.name)
         if awaited and not started and not self._shared.live and now >= self._start_patience:
-            raise InputError(f"{listing(awaited)} never appeared in {self.where}. Start them, with the same --run.")
+            fix = "Start them, with the same --run."
+            raise InputError(f"{listing(awaited)} never appeared in {self.run_description}. {fix}")
         return given_up, awaited
 
     @property

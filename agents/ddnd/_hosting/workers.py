@@ -1,7 +1,7 @@
-"""`--workers`: a share of the agents in a process of its own.
+"""Runs a shard of the agents in a child process, for `--workers`.
 
-Frames cross the broker as ever. The pipes carry only the share's plan and commands one way, and what
-listeners are told the other way. A worker ends when its pipe closes, so none outlives its launcher.
+Frames still go through the broker. The pipes carry only the configuration and commands to the worker, and calls for
+the listeners back. A worker ends when its input pipe closes, so it never outlives its launcher.
 """
 
 import asyncio
@@ -26,22 +26,22 @@ _RESTARTS = 3
 _LENGTH_BYTES = 8
 
 
-def _packed(item: object) -> bytes:
+def _pack(item: object) -> bytes:
     data = pickle.dumps(item)
     return len(data).to_bytes(_LENGTH_BYTES, "big") + data
 
 
 class Worker:
-    """The launcher's side. A worker that is killed is started again, and rejoins the run."""
+    """The launcher's handle on a worker process. A process that is killed is started again, and rejoins the run."""
 
     def __init__(self, config: RunConfig, listeners: Sequence[Listener], broker: Broker) -> None:
         if config.shared.algorithm.__module__ == "__main__" or "<locals>" in config.shared.algorithm.__qualname__:
             raise InputError("--workers must be able to import the algorithm. Define it in a module of its own.")
         samplings = {listener.sampling for listener in listeners if listener.sampling}
-        self._brief = _packed((config, samplings, broker))
+        self._setup = _pack((config, samplings, broker))
         self._listeners = listeners
         self.process: asyncio.subprocess.Process | None = None
-        self._commands: asyncio.StreamWriter | None = None
+        self._command_pipe: asyncio.StreamWriter | None = None
         self._stopped = False
 
     async def run(self) -> None:
@@ -51,13 +51,13 @@ class Worker:
         raise RuntimeError(f"A worker process keeps failing, last with status {status}.")
 
     def submit(self, command: Mapping[str, Any]) -> None:
-        if self._commands:
-            self._commands.write(_packed(command))
+        if self._command_pipe:
+            self._command_pipe.write(_pack(command))
 
     def stop(self) -> None:
         self._stopped = True
-        if self._commands:
-            self._commands.close()
+        if self._command_pipe:
+            self._command_pipe.close()
 
     async def run_once(self) -> int:
         """Start the process, pass on what it reports, and return its exit status."""
@@ -66,8 +66,8 @@ class Worker:
         assert process.stdin
         assert process.stdout
         try:
-            process.stdin.write(self._brief)
-            self._commands = process.stdin
+            process.stdin.write(self._setup)
+            self._command_pipe = process.stdin
             if self._stopped:
                 self.stop()
             with suppress(asyncio.IncompleteReadError):
@@ -80,7 +80,7 @@ class Worker:
                             getattr(listener, hook)(item)
             return await process.wait()
         finally:
-            self._commands = None
+            self._command_pipe = None
             process.stdin.close()
             if process.returncode is None:
                 with suppress(ProcessLookupError):
@@ -89,6 +89,8 @@ class Worker:
 
 
 class _Forwarder(Listener):
+    """Sends a worker's events, samples and outcomes to the launcher's listeners, in batches."""
+
     def __init__(self, output: BinaryIO) -> None:
         self._output = output
         self._batch: list[tuple[str, object]] = []
@@ -109,8 +111,8 @@ class _Forwarder(Listener):
 
     def flush(self) -> None:
         batch, self._batch = self._batch, []
-        with suppress(OSError):  # the launcher has gone, and the closed pipe is about to stop us
-            self._output.write(_packed(batch))
+        with suppress(OSError):  # The launcher has gone, and the closed pipe will stop this process.
+            self._output.write(_pack(batch))
             self._output.flush()
 
 
@@ -119,22 +121,23 @@ def _read(source: BinaryIO) -> Any:
     return pickle.loads(source.read(length)) if length else None
 
 
-async def _work(source: BinaryIO, output: BinaryIO) -> None:
+async def _run_worker(source: BinaryIO, output: BinaryIO) -> None:
     config, samplings, broker = _read(source)
     forwarder = _Forwarder(output)
+    # A listener can ask for only one sampling, so each sampling gets a listener that does nothing else.
     requests = [Listener() for _ in samplings]
     for request, sampling in zip(requests, samplings, strict=True):
         request.sampling = sampling
-    host = MqttHost(config, [forwarder, *requests], broker, whole=True)
+    host = MqttHost(config, [forwarder, *requests], broker, ends_run=True)
     loop = asyncio.get_running_loop()
 
-    def obey() -> None:
-        with suppress(RuntimeError):  # the loop has closed
+    def read_commands() -> None:
+        with suppress(RuntimeError):  # The event loop has closed.
             while command := _read(source):
                 loop.call_soon_threadsafe(host.command_handler.submit, command)
             loop.call_soon_threadsafe(host.stop)
 
-    threading.Thread(target=obey, daemon=True).start()
+    threading.Thread(target=read_commands, daemon=True).start()
     try:
         await host.run()
     except (InputError, BrokerError) as error:
@@ -144,10 +147,10 @@ async def _work(source: BinaryIO, output: BinaryIO) -> None:
 
 
 def _main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the launcher hears Ctrl-C too, and stops us in good order
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The launcher gets Ctrl-C too, and stops the workers cleanly.
     source, output = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # an algorithm's prints must not land in the pipe
-    run_blocking(_work(source, output))
+    os.dup2(2, 1)  # Anything that an algorithm prints must stay out of the pipe.
+    run_blocking(_run_worker(source, output))
 
 
 if __name__ == "__main__":
