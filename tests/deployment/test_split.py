@@ -26,20 +26,20 @@ FROZEN = ROOT / "tests" / "formats" / "body-version-1.yaml"
 
 
 def config_of(path):
-    share = load_body_file(path)
-    return share.config(share.settings())
+    body_file = load_body_file(path)
+    return body_file.config(body_file.settings())
 
 
 def assert_same_agents(scenario, settings, folder):
     whole = configure_run(scenario, settings)
-    heard_of = set()
+    orders = set()
     for body, path in write_deployment(scenario, settings, folder).items():
         part = config_of(path)
         assert part.agents == whole.only(body).agents
         assert part.shared.gains == json.loads(json.dumps(whole.shared.gains))
         assert replace(part.shared, script=(), gains={}) == replace(whole.shared, script=(), gains={})
-        heard_of.update(part.shared.script)
-    assert heard_of == set(whole.shared.script)
+        orders.update(part.shared.script)
+    assert orders == set(whole.shared.script)
 
 
 @pytest.mark.parametrize("name", ["five-bodies-outage", "five-bodies-link-cuts", "five-bodies-day", "wood-wollenberg"])
@@ -48,11 +48,11 @@ def test_the_files_yield_the_agents_of_the_whole_scenario(name, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_so_do_those_of_random_scenarios_with_faults(seed, tmp_path):
+def test_the_files_yield_the_agents_of_random_scenarios_with_faults(seed, tmp_path):
     assert_same_agents(random_faults(random_scenario(seed), seed), Settings(live=True, pace=3.5, run="no"), tmp_path)
 
 
-def test_so_do_those_with_awkward_names(tmp_path):
+def test_the_files_yield_agents_with_awkward_names(tmp_path):
     assert_same_agents(parse_scenario(AWKWARD), Settings(), tmp_path)
     stems = [path.stem.casefold() for path in tmp_path.glob("*.yaml")]
     assert len(set(stems)) == len(AWKWARD["bodies"])
@@ -141,7 +141,7 @@ def test_body_files_are_told_from_scenarios():
         ("consensus: 0.9", "consensus: .nan", "run.gains"),
     ],
 )
-def test_a_faulty_file_is_refused_with_its_place(old, new, words, tmp_path):
+def test_a_bad_file_is_refused_with_its_place(old, new, words, tmp_path):
     text = FROZEN.read_text()
     assert old in text
     (path := tmp_path / "north.yaml").write_text(text.replace(old, new))
@@ -153,11 +153,11 @@ def test_a_faulty_file_is_refused_with_its_place(old, new, words, tmp_path):
 
 
 def test_options_override_the_file_except_for_the_algorithm():
-    share = load_body_file(FROZEN)
-    assert share.settings(live=True, seed=None) == Settings(run="frozen", seed=7, live=True)
+    body_file = load_body_file(FROZEN)
+    assert body_file.settings(live=True, seed=None) == Settings(run="frozen", seed=7, live=True)
     for option in {"algorithm": "nodal"}, {"gains": {"consensus": 0.5}}:
         with pytest.raises(InputError, match="ddnd split"):
-            share.settings(**option)
+            body_file.settings(**option)
 
 
 def test_each_body_needs_its_own_passwords(tmp_path, monkeypatch):

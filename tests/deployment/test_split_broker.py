@@ -48,7 +48,7 @@ def body_process(path, url, **variables):
 
 
 def assert_parts_of(whole, parts):
-    """To the last bit. Each end of a line reports its own view of the flow, and the whole run their mean."""
+    """The numbers must be exactly equal. Each end of a line reports its own flow, and the whole run their mean."""
     assert {part["status"] for part in parts} == {whole["status"]} == {"converged"}
     for index, period in enumerate(whole["periods"]):
         shares = [part["periods"][index] for part in parts]
@@ -59,7 +59,7 @@ def assert_parts_of(whole, parts):
         assert max(share["rounds"] for share in shares) == period["rounds"]
 
 
-def test_five_processes_give_the_very_numbers_of_the_whole_run(site):
+def test_five_processes_give_exactly_the_numbers_of_the_whole_run(site):
     name = "five-bodies-outage"
     assert ddnd("split", name, "-o", site.folder, "--port", site.port, "--algorithm", "nodal").returncode == 0
     assert ddnd("check", site.folder / "EB1.yaml").returncode == 0
@@ -74,8 +74,8 @@ def test_five_processes_give_the_very_numbers_of_the_whole_run(site):
 async def test_accounts_serve_awkward_names_and_scripted_newcomers(site, monkeypatch):
     scenario, runs = parse_scenario(AWKWARD), []
     for path in write_deployment(scenario, Settings(), site.folder, site.port).values():
-        share = load_body_file(path)
-        config = share.config(settings := share.settings(broker=site.url))
+        body_file = load_body_file(path)
+        config = body_file.config(settings := body_file.settings(broker=site.url))
         monkeypatch.setenv("DDND_ACCOUNTS", environment_of(path.with_suffix(".env"))["DDND_ACCOUNTS"])
         runs.append(Run(config, settings, part=True, accounts=accounts_from_environment(config)))
     with site.running():
@@ -85,7 +85,7 @@ async def test_accounts_serve_awkward_names_and_scripted_newcomers(site, monkeyp
     assert_parts_of(whole.as_json(), [part.as_json() for part in parts])
 
 
-class Visitor:
+class PlainClient:
     """A plain client. It speaks MQTT 5, in which the broker says when it refuses a message."""
 
     def __init__(self, port, username=None, password=None):
@@ -96,7 +96,7 @@ class Visitor:
         client.on_publish = client.on_unsubscribe = lambda _client, _data, _mid, code, _: self._answers.append(code)
         client.on_message = lambda _client, _data, message: self._topics.add(message.topic)
         client.connect("127.0.0.1", port)
-        self.welcome = self._answer()
+        self.connect_result = self._answer()
 
     def may_write(self, topic):
         self._client.publish(topic, "{}", qos=1, retain=True)
@@ -109,7 +109,7 @@ class Visitor:
         self._answer()
         return self._topics
 
-    def leave(self):
+    def close(self):
         self._client.disconnect()
 
     def _answer(self):
@@ -147,13 +147,13 @@ def test_each_account_is_held_to_its_own_topics(site):
         rights[agent] = reads, (writes | summaries if member == "router" else writes)
 
     with site.running():
-        visitors = {name: Visitor(site.port, name, password) for name, password in passwords_in(site.folder).items()}
-        assert visitors.keys() == rights.keys()
-        for name, visitor in visitors.items():
-            assert set(filter(visitor.may_write, everything)) == rights[name][1], name
-        for name, visitor in visitors.items():
-            assert visitor.readable() == rights[name][0], name
-            visitor.leave()
+        clients = {name: PlainClient(site.port, name, password) for name, password in passwords_in(site.folder).items()}
+        assert clients.keys() == rights.keys()
+        for name, client in clients.items():
+            assert set(filter(client.may_write, everything)) == rights[name][1], name
+        for name, client in clients.items():
+            assert client.readable() == rights[name][0], name
+            client.close()
 
 
 def test_nobody_enters_without_the_right_password(site):
@@ -161,7 +161,7 @@ def test_nobody_enters_without_the_right_password(site):
     watchers = passwords_in(site.folder)["watcher"]
     with site.running():
         for login in (), ("operator", watchers), ("stranger", watchers), ("operator",):
-            assert Visitor(site.port, *login).welcome == "Not authorized"
+            assert PlainClient(site.port, *login).connect_result == "Not authorized"
         refused = ddnd("agent", path, "--broker", site.url)
     assert refused.returncode == 4
     assert f"{site.url} refuses us" in refused.stderr
@@ -177,9 +177,9 @@ def test_only_the_operator_commands_a_live_run(site):
         return ddnd("fault", "--broker", site.url, *words, **account)
 
     with site.running(), body_process(path, site.url):
-        onlooker = Visitor(site.port, *watcher.values())
-        wait_for(lambda: "ddnd/wood-wollenberg/status" in onlooker.readable(), "the run")
-        assert not onlooker.may_write("ddnd/wood-wollenberg/control")
+        watching_client = PlainClient(site.port, *watcher.values())
+        wait_for(lambda: "ddnd/wood-wollenberg/status" in watching_client.readable(), "the run")
+        assert not watching_client.may_write("ddnd/wood-wollenberg/control")
         newcomer = fault("join", f"{body_of(first)}/new", "kind=fuel", "carrier=power", "max=9", account=operator)
         assert "no place for a newcomer" in newcomer.stderr
         assert fault("kill", first, account=operator).returncode == 0

@@ -1,1 +1,1 @@
-"""`ddnd split`: a file for each body's owner, and accounts for the broker."""
+"""What `ddnd split` writes and `ddnd agent` reads: a file for each body's owner, and accounts for the broker."""

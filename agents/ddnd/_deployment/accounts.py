@@ -1,4 +1,4 @@
-"""Who may use which of a run's topics, and how agents get their passwords."""
+"""The broker's accounts: which of a run's topics each may use, and how agents get their passwords."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,11 +15,13 @@ from ddnd._transport.topics import Topics, escape
 
 VARIABLE = "DDND_ACCOUNTS"
 _LONGEST_VALUE = 30_000
-"""Characters. No program starts on Linux with a variable over 128 KiB, and Windows allows 32,767 characters."""
+"""The most characters in one environment variable. Linux allows 128 KiB, and Windows 32,767 characters."""
 
 
 @dataclass(frozen=True, slots=True)
 class Account:
+    """A user of the broker, with the topics that it may read and write."""
+
     username: str
     reads: tuple[str, ...]
     writes: tuple[str, ...] = ()
@@ -39,16 +41,16 @@ def agent_accounts(config: RunConfig) -> dict[str, Account]:
 
 
 def people_accounts(run: str) -> list[Account]:
-    """A watcher, and an operator who may also give commands. Neither hears what agents tell each other."""
+    """Accounts for a watcher, and for an operator who may also send commands. Neither can read agents' frames."""
     topics = Topics(run)
     public = (*map(topics.of, ("status", "faults", "events")), *map(topics.all, ("price", "info", "reading")))
     return [Account("watcher", public), Account("operator", public, (topics.of("control"),))]
 
 
 def agents_environment(accounts: Iterable[Account]) -> str:
-    """Lines that need no quoting for a shell, for `docker --env-file` or for systemd.
+    """The text of an .env file with these accounts. It needs no quoting for a shell, `docker --env-file` or systemd.
 
-    A long list goes on in DDND_ACCOUNTS_2, DDND_ACCOUNTS_3 and so on.
+    A long list continues in DDND_ACCOUNTS_2, DDND_ACCOUNTS_3 and so on.
     """
     values = [""]
     for account in accounts:
@@ -56,7 +58,7 @@ def agents_environment(accounts: Iterable[Account]) -> str:
         if len(values[-1]) + len(entry) > _LONGEST_VALUE:
             values.append("")
         values[-1] += entry
-    return "".join(f"{name}={value[:-1]}\n" for name, value in zip(_variables(), values, strict=False))
+    return "".join(f"{name}={value[:-1]}\n" for name, value in zip(_variable_names(), values, strict=False))
 
 
 def person_environment(account: Account) -> str:
@@ -64,8 +66,8 @@ def person_environment(account: Account) -> str:
 
 
 def accounts_from_environment(config: RunConfig) -> dict[str, tuple[str, str]] | None:
-    """The user name and password of each of the plan's agents, or None if the variable is not set."""
-    if not (text := ",".join(takewhile(bool, (os.environ.get(name, "").strip() for name in _variables())))):
+    """The user name and password of each agent in `config`, or None if DDND_ACCOUNTS is not set."""
+    if not (text := ",".join(takewhile(bool, (os.environ.get(name, "").strip() for name in _variable_names())))):
         return None
     passwords = dict(entry.strip().partition(":")[::2] for entry in text.split(","))
     usernames = {agent.name: _username(agent.name) for agent in config.agents}
@@ -75,7 +77,7 @@ def accounts_from_environment(config: RunConfig) -> dict[str, tuple[str, str]] |
     return {name: (username, passwords[username]) for name, username in usernames.items()}
 
 
-def _variables() -> Iterator[str]:
+def _variable_names() -> Iterator[str]:
     return chain([VARIABLE], (f"{VARIABLE}_{number}" for number in count(2)))
 
 
@@ -86,17 +88,17 @@ def _username(agent: str) -> str:
 def _agent_account(agent: AgentConfig, neighbours: Mapping[str, list[str]], topics: Topics) -> Account:
     # A participant that joins shares the connection of the agent that brings it in.
     own = [agent.name, *(command.agent for command in agent.commands.values() if isinstance(command, Join))]
-    heard = dict.fromkeys(neighbour for name in own for neighbour in neighbours[name])
+    senders = dict.fromkeys(neighbour for name in own for neighbour in neighbours[name])
     reads = (
         topics.of("control"),
         topics.of("status"),
-        *(topics.of("state", name) for name in heard),
-        *(topics.of("presence", name) for name in dict.fromkeys([*own, *heard])),
+        *(topics.of("state", name) for name in senders),
+        *(topics.of("presence", name) for name in dict.fromkeys([*own, *senders])),
         *(topics.of("carry", name) for name in own),
     )
     writes = (
         *(topics.of(kind, name) for name in own for kind in ("state", "presence", "info", "reading", "carry")),
-        # Any member speaks for its body once the router is dead, and any router for the run once the lead is lost.
+        # Any member may publish prices once its router is dead, and any router the status once the lead is lost.
         topics.of("price", body_of(agent.name)) + "/+",
         *(map(topics.of, ("status", "faults")) if is_router(agent.name) else ()),
         topics.of("events"),

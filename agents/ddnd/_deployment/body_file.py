@@ -1,7 +1,7 @@
-"""One body's share of a run, as a file that its owner can keep to themselves.
+"""Reads and writes body files. A body file is one body's part of a run, which its owner can keep private.
 
-It holds the body's devices, lines and events, its neighbours' names, and the terms that all agents
-are given alike. It yields the same agents as the whole scenario does.
+It holds the body's devices, lines and events, its neighbours' names, and the settings that all agents share. The
+agents that it configures are the same as those from the whole scenario.
 """
 
 import json
@@ -35,7 +35,7 @@ _HEADER = """\
 
 
 class RunSection(Model):
-    """The part that is the same for every body."""
+    """The `run` section, which is the same in every body's file."""
 
     name: Name
     algorithm: Text
@@ -47,36 +47,36 @@ class RunSection(Model):
     periods: Whole = Field(ge=1, le=limits.PERIODS)
     period_hours: Number = Field(ge=1e-6)
     horizon: Whole = Field(ge=0, le=limits.AGENTS)
-    """The network's diameter. Version 1 of the format calls it so."""
+    """The network's diameter, which version 1 of the format calls `horizon`."""
     last_event: Whole = Field(ge=0, le=limits.ROUND)
     gains: dict[str, Any]
 
 
-def _by_number(data: object) -> object:
-    def spell(key: object) -> str:
+def _numbered_keys(data: object) -> object:
+    def normalise(key: object) -> str:
         if not (isinstance(key, str) and key.isascii() and key.isdigit() and len(key) < 10):
             raise FieldError(f"{quoted(key)} is not an event's number. Use its place in the scenario's events, from 0.")
         return str(int(key))
 
-    return normalised_keys(data, spell)
+    return normalised_keys(data, normalise)
 
 
 class BodyFile(Body):
-    """The keys `participants` and `links` are those of a body in a scenario."""
+    """The contents of a body file. The keys `participants` and `links` mean the same as in a scenario."""
 
     version: Literal[1]
     body: Name
     lead: Flag = False
-    """One body of a run publishes its status."""
+    """Whether this is the one body that publishes the run's status."""
     lines: Annotated[dict[str, Line], BY_NAME] = Field(default_factory=dict)
     clock_links: tuple[Name, ...] = ()
-    """Bodies with which it only keeps the rounds in step, where no line would."""
-    events: Annotated[dict[str, ScenarioEvent], BeforeValidator(_by_number)] = Field(default_factory=dict)
-    """By their number in the scenario, so that both ends of a link or line take one for the same."""
+    """Bodies that no line joins to this one, and with which it only keeps the rounds in step."""
+    events: Annotated[dict[str, ScenarioEvent], BeforeValidator(_numbered_keys)] = Field(default_factory=dict)
+    """The keys are the events' numbers in the scenario, so that both ends of a link or line identify them alike."""
     run: RunSection
 
     def settings(self, **given: Any) -> Settings:
-        """The file's settings, but for those that are given and not None."""
+        """The file's settings, overridden by any given values that are not None."""
         run = self.run
         own = run.model_dump(include={"algorithm", "live", "pace", "seed", "tolerance", "max_rounds"})
         given = {key: value for key, value in given.items() if value is not None}
@@ -87,9 +87,9 @@ class BodyFile(Body):
         return settings
 
     def config(self, settings: Settings) -> RunConfig:
-        """The body's agents. There is no roster: the file does not know the other bodies' names."""
-        local = configure_run(self._surroundings(), settings, self.run.gains).only(self.body)
-        numbers = [number for number, _ in self._timeline()]
+        """Configure the body's agents. There are no `known_names`, because the file does not name every body."""
+        local = configure_run(self._local_scenario(), settings, self.run.gains).only(self.body)
+        numbers = [number for number, _ in self._sorted_events()]
         orders = {order: order._replace(serial=numbers[order.serial]) for order in local.shared.script}
         agents = tuple(
             replace(
@@ -113,17 +113,17 @@ class BodyFile(Body):
         data = self.as_json()
         if self.events:
             data["events"] = {int(number): event for number, event in data["events"].items()}
-        if abs(self.run.seed) > 2**53:  # A reader may take so long a number for a float, and round it.
+        if abs(self.run.seed) > 2**53:  # A YAML reader may parse such a long number as a float, and round it.
             data["run"]["seed"] = str(self.run.seed)
         first = {key: data[key] for key in ("version", "body", "lead") if key in data}
         return _HEADER + write_document(first | data)
 
-    def _timeline(self) -> list[tuple[int, Command]]:
+    def _sorted_events(self) -> list[tuple[int, Command]]:
         numbered = ((int(number), event) for number, event in self.events.items())
         return sorted(numbered, key=lambda entry: (entry[1].round or 0, entry[0]))
 
-    def _surroundings(self) -> Scenario:
-        """The scenario as seen from here: a neighbour is a router and nothing more."""
+    def _local_scenario(self) -> Scenario:
+        """The scenario as this body sees it, in which each neighbouring body has only a router."""
         ends = [end for line in self.lines.values() for end in (line.source, line.target)]
         return Scenario.model_construct(
             name=self.run.name,
@@ -131,11 +131,11 @@ class BodyFile(Body):
             period_hours=self.run.period_hours,
             bodies={self.body: self} | {end: Body() for end in ends if end != self.body},
             lines=self.lines,
-            events=tuple(event for _, event in self._timeline()),
+            events=tuple(event for _, event in self._sorted_events()),
         )
 
     @model_validator(mode="after")
-    def _check_share(self) -> Self:
+    def _check_consistency(self) -> Self:
         for member, device in self.participants.items():
             device.check_periods(self.run.periods, "participants", member)
         if any(end.rpartition("/")[0] not in ("", self.body) for link in self.links or () for end in link):
@@ -143,13 +143,13 @@ class BodyFile(Body):
         for name, line in self.lines.items():
             if (line.source == self.body) == (line.target == self.body):
                 raise FieldError(
-                    f"a line here must join {quoted(self.body)} to another body. Mend its ends.", "lines", name
+                    f"a line here must join {quoted(self.body)} to another body. Fix its ends.", "lines", name
                 )
-        surroundings = self._surroundings()
-        if len({*self.clock_links} - {*surroundings.bodies}) < len(self.clock_links):
+        scenario = self._local_scenario()
+        if len({*self.clock_links} - {*scenario.bodies}) < len(self.clock_links):
             raise FieldError("name each body once, and only those to which this one has no line.", "clock_links")
-        network = Network(surroundings)
-        for number, event in self._timeline():
+        network = Network(scenario)
+        for number, event in self._sorted_events():
             try:
                 if event.round is None or event.round > self.run.last_event:
                     raise InputError(f"`round` must be given, and at most `run.last_event` ({self.run.last_event}).")
@@ -162,7 +162,7 @@ class BodyFile(Body):
 
 
 def split_scenario(scenario: Scenario, config: RunConfig) -> Iterator[BodyFile]:
-    """A file for each body, given the plan of the whole run."""
+    """Make a file for each body. `config` is the configuration of the whole run."""
     shared = config.shared
     renamed = {"name": "run", "algorithm": "algorithm_name", "horizon": "diameter"}
     run = validated(
@@ -192,7 +192,7 @@ def split_scenario(scenario: Scenario, config: RunConfig) -> Iterator[BodyFile]:
 
 
 def is_body_file(path: AnyPath) -> bool:
-    """Whether this is meant as a body's file and not as a scenario. It may still be faulty."""
+    """Whether the file is meant as a body file and not as a scenario. It may still have errors."""
     try:
         data = open_document(path).data
     except InputError:
@@ -212,19 +212,19 @@ def _validate(data: object) -> BodyFile:
     if isinstance(version, int) and version > VERSION:
         message = f"the file is in format version {version}, and this ddnd reads only version {VERSION}. Upgrade ddnd."
         raise FieldError(message, "version")
-    share = BodyFile.model_validate(data)
+    body_file = BodyFile.model_validate(data)
     try:
-        config = share.config(share.settings())
+        config = body_file.config(body_file.settings())
     except InputError as error:
         raise FieldError(str(error), "run", "algorithm") from None
-    try:  # Only the algorithm knows the shape of its gains, so each agent rehearses a round.
-        json.dumps(share.run.gains, allow_nan=False)
+    try:  # Only the algorithm knows the shape of its gains, so each agent tries one round.
+        json.dumps(body_file.run.gains, allow_nan=False)
         for agent in config.agents:
             Agent(agent, config.shared, "").advance({})
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-        message = f"{quoted(share.run.algorithm)} cannot run on these gains ({error!r}). Split the scenario again."
+        message = f"{quoted(body_file.run.algorithm)} cannot run on these gains ({error!r}). Split the scenario again."
         raise FieldError(message, "run", "gains") from None
-    return share
+    return body_file
 
 
 def _bodies_in(event: Command, lines: Mapping[str, Line]) -> set[str]:

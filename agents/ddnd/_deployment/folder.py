@@ -18,7 +18,7 @@ from ddnd._model.errors import InputError
 from ddnd._model.scenario import Scenario
 
 _ITERATIONS = 101
-"""Mosquitto's own number. The passwords are 128 random bits, so stretching them would add nothing."""
+"""Mosquitto's default for PBKDF2. The passwords are 128 random bits, so stretching them would add nothing."""
 _WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
 _CONFIGURATION = """\
 # For Mosquitto 2. Start it in this folder: mosquitto -c mosquitto.conf
@@ -42,33 +42,33 @@ listener {port} 127.0.0.1
 
 
 def write_deployment(scenario: Scenario, settings: Settings, folder: Path, port: int = 1883) -> dict[str, Path]:
-    """Fill a new or empty folder. Returns each body's file; its passwords are beside it, as `.env`."""
+    """Fill a new or empty folder. Returns the path of each body's file. Its passwords are in an .env file beside it."""
     config = configure_run(scenario, settings)
     agents, people = agent_accounts(config), people_accounts(config.shared.run)
     stems = _file_stems(scenario.bodies)
     private = {f"accounts/{person.username}.env": person_environment(person) for person in people}
-    for share in split_scenario(scenario, config):
-        accounts = [agents[f"{share.body}/{member}"] for member in share.members()]
-        private[f"{stems[share.body]}.yaml"] = share.as_text()
-        private[f"{stems[share.body]}.env"] = agents_environment(accounts)
+    for body_file in split_scenario(scenario, config):
+        accounts = [agents[f"{body_file.body}/{member}"] for member in body_file.members()]
+        private[f"{stems[body_file.body]}.yaml"] = body_file.as_text()
+        private[f"{stems[body_file.body]}.env"] = agents_environment(accounts)
     everyone = [*people, *agents.values()]
     for_broker = {
         "broker/mosquitto.conf": _CONFIGURATION.format(port=port),
-        "broker/passwords": "".join(map(_hashed, everyone)),
-        "broker/acl": "\n".join(map(_rules, everyone)),
+        "broker/passwords": "".join(map(_password_entry, everyone)),
+        "broker/acl": "\n".join(map(_acl_entry, everyone)),
     }
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder} exists already, and may hold passwords in use. Name a new or empty folder.")
-        _write(folder, private | for_broker)
-        _hand_to_mosquitto(folder / "broker")
+        _write_private(folder, private | for_broker)
+        _chown_to_mosquitto(folder / "broker")
     except OSError as error:
         raise InputError(f"{error.filename or folder}: cannot be written ({error.strerror}). Check -o.") from None
     return {body: folder / f"{stem}.yaml" for body, stem in stems.items()}
 
 
-def _write(folder: Path, texts: Mapping[str, str]) -> None:
-    """Only the owner may read any of the files. Mosquitto warns of passwords and rules that others can read."""
+def _write_private(folder: Path, texts: Mapping[str, str]) -> None:
+    """Write files that only their owner can read. Mosquitto warns if others can read its passwords or rules."""
     for name, text in texts.items():
         path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -76,7 +76,7 @@ def _write(folder: Path, texts: Mapping[str, str]) -> None:
             stream.write(text.encode())
 
 
-def _hand_to_mosquitto(folder: Path) -> None:
+def _chown_to_mosquitto(folder: Path) -> None:
     """Started by root, Mosquitto becomes the user `mosquitto`, or else `nobody`, and expects to own its files."""
     if sys.platform == "win32" or os.geteuid() != 0:
         return
@@ -92,7 +92,7 @@ def _hand_to_mosquitto(folder: Path) -> None:
 
 
 def _file_stems(bodies: Iterable[str]) -> dict[str, str]:
-    """Names that any file system and shell will take, and that differ by more than letter case."""
+    """A file name for each body that is safe in any file system and shell, and unique even if case is ignored."""
     stems, taken = {}, set(_WINDOWS_DEVICES)
     for body in bodies:
         stem = plain = re.sub(r"^-|[^\w-]", "_", body)[:50]
@@ -105,13 +105,13 @@ def _file_stems(bodies: Iterable[str]) -> dict[str, str]:
     return stems
 
 
-def _hashed(account: Account) -> str:
+def _password_entry(account: Account) -> str:
     salt = token_bytes(12)
     digest = pbkdf2_hmac("sha512", account.password.encode(), salt, _ITERATIONS)
     return f"{account.username}:$7${_ITERATIONS}${b64encode(salt).decode()}${b64encode(digest).decode()}\n"
 
 
-def _rules(account: Account) -> str:
+def _acl_entry(account: Account) -> str:
     access = dict.fromkeys(account.reads, "read")
     access |= {topic: "readwrite" if topic in access else "write" for topic in account.writes}
     return f"user {account.username}\n" + "".join(f"topic {right} {topic}\n" for topic, right in access.items())
