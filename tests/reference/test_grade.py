@@ -36,9 +36,9 @@ def test_one_wrong_number_is_found(formulation, table, key, where):
     numbers = getattr(result.periods[0], table)
     largest = max(abs(value) for values in numbers.values() if (value := values.get("heat")))
     numbers[key]["heat"] += 3e-4 * largest
-    mark = grade(scenario, result, formulation)
-    assert mark.error == pytest.approx(3e-4, rel=1e-3)
-    assert mark.where.startswith(where)
+    graded = grade(scenario, result, formulation)
+    assert graded.error == pytest.approx(3e-4, rel=1e-3)
+    assert graded.where.startswith(where)
 
 
 def test_the_other_formulation_is_wrong():

@@ -105,7 +105,7 @@ def test_the_first_period_without_a_solution_ends_the_day():
 
 
 def test_a_command_applies_from_its_period():
-    scenario = market(periods=2, A={"cheap": fuel(b=10), "dear": fuel(b=30), "l": load(50)})
+    scenario = market(periods=2, A={"cheap": fuel(b=10), "expensive": fuel(b=30), "l": load(50)})
     result = solve(scenario, "joint", [{"do": "kill", "agent": "A/cheap", "round": 70, "period": 1}])
     assert [period.cost for period in result.periods] == pytest.approx([500, 1500])
 

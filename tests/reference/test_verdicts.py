@@ -106,7 +106,7 @@ class Idle(ddnd.Algorithm):
         return ddnd.Reading((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
 
 
-class Defeatist(Idle):
+class AlwaysInfeasible(Idle):
     trouble = "infeasible"
 
 
@@ -126,7 +126,7 @@ def test_an_algorithm_that_does_nothing_is_overruled_in_the_output_and_the_recor
     [
         (Idle, "five-bodies", 0.3, "wrong answer"),
         (Idle, "gas-shortage", 1e-4, "gas is short"),
-        (Defeatist, "five-bodies", 1e-4, "the central reference finds a solution"),
+        (AlwaysInfeasible, "five-bodies", 1e-4, "the central reference finds a solution"),
     ],
 )
 def test_every_wrong_verdict_is_overruled_in_python(algorithm, name, tolerance, words):
@@ -135,7 +135,7 @@ def test_every_wrong_verdict_is_overruled_in_python(algorithm, name, tolerance, 
     assert words in result.reason
 
 
-async def test_so_it_is_in_a_running_loop_and_in_a_session():
+async def test_a_wrong_verdict_is_overruled_in_a_running_loop_and_in_a_session():
     assert (await ddnd.run_async("wood-wollenberg", algorithm=Idle, transport="memory")).status == "not_converged"
     async with ddnd.start("wood-wollenberg", algorithm=Idle, transport="memory") as session:
         assert (await session.settled()).status == "not_converged"
@@ -146,7 +146,7 @@ def test_a_ramp_that_stands_in_the_way_is_named():
     assert reason.endswith("in surplus by 40 in a. The ramp of a/g1 keeps its power output at 80 or more.")
 
 
-def test_so_is_a_store_that_has_run_low():
+def test_a_store_that_has_run_low_is_named():
     store = {"kind": "storage", "carrier": "power", "charge_max": 50, "discharge_max": 50, "soc": 60}
     reason = ddnd.solve(market(periods=2, A={"battery": store, "slow": fuel(max=0, ramp=1), "town": load(40)})).reason
     assert reason.endswith("short by 20 in A. The charge of A/battery keeps its power output at 20 or less.")

@@ -1,4 +1,4 @@
-"""The watchdog, with its patience cut short, on agents that are too slow to find anything out."""
+"""The watchdog, with a short grace time, on agents that are too slow to detect a shortage themselves."""
 
 import asyncio
 
@@ -18,14 +18,14 @@ SLOW = {"transport": "memory", "pace": 100}
 
 @pytest.fixture(autouse=True)
 def asked(monkeypatch):
-    answers, ask = [], watchdog._ask
+    answers, ask = [], watchdog._ask_reference
 
-    async def noting(*question):
+    async def recording(*question):
         answers.append(await ask(*question))
         return answers[-1]
 
-    monkeypatch.setattr(watchdog, "PATIENCE", 0.1)
-    monkeypatch.setattr(watchdog, "_ask", noting)
+    monkeypatch.setattr(watchdog, "GRACE_SECONDS", 0.1)
+    monkeypatch.setattr(watchdog, "_ask_reference", recording)
     return answers
 
 
@@ -69,6 +69,6 @@ def test_the_periods_before_a_shortage_are_kept():
     assert result.prices()[0] == pytest.approx(25, rel=1e-4)
 
 
-def test_a_shortage_that_an_event_will_mend_is_not_one():
+def test_a_shortage_that_an_event_will_end_does_not_stop_the_run():
     relief = {"round": 150, "do": "set", "agent": "south/homes", "values": {"power": {"must_run": 140}}}
     assert ddnd.run(with_demand(341), faults=[relief], **SLOW).status == "converged"

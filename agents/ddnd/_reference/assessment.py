@@ -1,4 +1,7 @@
-"""What the central reference has to say about a run: its error, or why it has no solution."""
+"""Assesses a run with the central reference, which gives the run's error or the reason why it has no solution.
+
+The solver is imported inside the functions, because SciPy and Clarabel are slow to load.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,15 +14,16 @@ from ddnd._model.errors import InputError, quoted
 from ddnd._model.result import PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
 
-_FAR_OUTSIDE = 10.0
-"""Times the tolerance. Agents can only estimate their error, so a slight miss is reported and not overruled."""
-_NO_ANSWER = 0.5
+_OVERRULE_FACTOR = 10.0
+"""A run is overruled beyond this multiple of the tolerance. Agents only estimate their error, and may miss slightly."""
+_OVERRULE_ERROR = 0.5
+"""A larger error is overruled even within that multiple, unless the tolerance itself allows it."""
 _REFERENCE_ACCURACY = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
 class Assessment:
-    """A result, and what the central reference has to say about it."""
+    """A result, together with the central reference's findings about it."""
 
     result: RunResult
     formulation: Formulation
@@ -39,7 +43,7 @@ class Assessment:
         return next((period.reason for period in self.result.periods if period.reason), "")
 
     def as_json(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The data that `--json` prints."""
         return self.result.as_json() | {
             "formulation": self.formulation,
             "status_from": self.status_from,
@@ -49,21 +53,21 @@ class Assessment:
         }
 
 
-def assess(scenario: Scenario, answer: Assessment, tolerance: float) -> Assessment:
+def assess(scenario: Scenario, assessment: Assessment, tolerance: float) -> Assessment:
     """Grade the agents' answer, and explain a period that has no solution. No number changes.
 
-    A period that is far outside the tolerance becomes `not_converged`, whatever the agents took it for.
+    A period that is far outside the tolerance becomes `not_converged`, whatever status the agents gave it.
     """
     from ddnd._reference.grade import grade
 
-    result = answer.result
-    if answer.status_from == "reference" or not result.periods:
-        return answer
+    result = assessment.result
+    if assessment.status_from == "reference" or not result.periods:
+        return assessment
     solved = len(list(takewhile(lambda period: period.status == "converged", result.periods)))
     # A live run may have been stopped before its last period.
     reached = replace(result, periods=result.periods[: solved + 1])
-    graded = grade(scenario.model_copy(update={"periods": len(reached.periods)}), reached, answer.formulation)
-    limit = max(min(_FAR_OUTSIDE * tolerance, _NO_ANSWER), tolerance, _REFERENCE_ACCURACY)
+    graded = grade(scenario.model_copy(update={"periods": len(reached.periods)}), reached, assessment.formulation)
+    limit = max(min(_OVERRULE_FACTOR * tolerance, _OVERRULE_ERROR), tolerance, _REFERENCE_ACCURACY)
     periods = list(result.periods)
     for index, ((error, where), want) in enumerate(zip(graded.periods, graded.reference.periods, strict=False)):
         got = periods[index]
@@ -73,24 +77,32 @@ def assess(scenario: Scenario, answer: Assessment, tolerance: float) -> Assessme
         status = "not_converged" if overruled else got.status
         periods[index] = replace(got, status=status, reason=_explain(got, want, error, where, tolerance))
         if status != got.status:
-            result, answer = replace(result, status=status), replace(answer, status_from="reference")
-    answer = replace(answer, result=replace(result, periods=tuple(periods)))
+            result, assessment = replace(result, status=status), replace(assessment, status_from="reference")
+    assessment = replace(assessment, result=replace(result, periods=tuple(periods)))
     if solved < len(periods):
-        return answer
+        return assessment
     return replace(
-        answer, error=graded.error if isfinite(graded.error) else None, where=graded.where, optimum=graded.reference
+        assessment, error=graded.error if isfinite(graded.error) else None, where=graded.where, optimum=graded.reference
     )
 
 
-def add_premium(scenario: Scenario, answer: Assessment) -> Assessment:
+def add_premium(scenario: Scenario, assessment: Assessment) -> Assessment:
     """Work out what a uniform price costs over the joint optimum, for a graded run that has converged."""
     from ddnd._reference.solve import solve
 
-    optimum = answer.optimum
-    if answer.formulation != "uniform" or not optimum or {answer.result.status, optimum.status} != {"converged"}:
-        return answer
-    joint = solve(scenario.model_copy(update={"periods": len(optimum.periods)}), "joint", answer.result.commands)
-    return replace(answer, premium=total_cost(optimum) - total_cost(joint)) if joint.status == "converged" else answer
+    optimum = assessment.optimum
+    if (
+        assessment.formulation != "uniform"
+        or not optimum
+        or {assessment.result.status, optimum.status} != {"converged"}
+    ):
+        return assessment
+    joint = solve(scenario.model_copy(update={"periods": len(optimum.periods)}), "joint", assessment.result.commands)
+    return (
+        replace(assessment, premium=total_cost(optimum) - total_cost(joint))
+        if joint.status == "converged"
+        else assessment
+    )
 
 
 def solve_centrally(scenario: Scenario, formulation: str, on_period: Callable[[int], None] | None = None) -> Assessment:
@@ -104,7 +116,7 @@ def solve_centrally(scenario: Scenario, formulation: str, on_period: Callable[[i
 
 
 def total_cost(result: RunResult) -> float:
-    """The sum over the periods."""
+    """The sum of the periods' costs."""
     return sum(period.cost or 0.0 for period in result.periods)
 
 

@@ -1,4 +1,4 @@
-"""How far a run's result is from the central reference.
+"""Measures how far a run's result is from the central reference.
 
 Each number is judged on the scale of its own period, carrier and island, so that a large market
 cannot hide an error in a small one.
@@ -21,7 +21,7 @@ from ddnd._reference.solve import solve
 
 _NOTHING_TRADED = 1e-9
 """An island whose injections are all below this share of the period's largest has no scale of its own."""
-_LEAST_PRICE = 1e-3
+_PRICE_FLOOR = 1e-3
 """A price near 0 is judged against this share of its carrier's typical marginal cost."""
 
 _Node = tuple[str, str]
@@ -30,7 +30,7 @@ _Node = tuple[str, str]
 
 @dataclass(frozen=True, slots=True)
 class Grade:
-    """The verdict on one result."""
+    """The errors of one result, and the reference that they were measured against."""
 
     reference: RunResult
     """Of all optimal answers, the one nearest to the result."""
@@ -49,7 +49,7 @@ class Grade:
 
 @dataclass(frozen=True, slots=True)
 class Deviation:
-    """One number of a result beside the reference's."""
+    """One number of a result, the reference's value for it, and the relative error."""
 
     error: float
     quantity: str
@@ -68,14 +68,18 @@ def grade(scenario: Scenario, result: RunResult, formulation: Formulation) -> Gr
     """Compare a result with the optimum of the network that its commands left."""
     reference = solve(scenario, formulation, result.commands, near=result)
     # A price that the optimum leaves open may be huge, and must not set the scale that the others are held to.
-    modest = solve(scenario, formulation, result.commands) if any(map(_has_outlier, reference.periods)) else reference
+    nearest_zero = (
+        solve(scenario, formulation, result.commands) if any(map(_has_outlier, reference.periods)) else reference
+    )
     grader, errors = PeriodGrader(scenario), []
     for index, (got, want) in enumerate(zip_longest(result.periods, reference.periods)):
         statuses = [period.status if period else "absent" for period in (got, want)]
         if statuses[0] != statuses[1]:
             errors.append((inf, "status: {}, expected {}".format(*statuses)))
             break
-        errors.append(grader.worst_error(got, want, modest.periods[index] if index < len(modest.periods) else None))
+        errors.append(
+            grader.worst_error(got, want, nearest_zero.periods[index] if index < len(nearest_zero.periods) else None)
+        )
     return Grade(reference, tuple(errors))
 
 
@@ -94,30 +98,33 @@ class PeriodGrader:
         slopes = [unit.gradient(end) for unit in units for end in (unit.low, unit.high)]
         costs = {name: [abs(slope[c]) for slope in slopes if slope[c]] for c, name in enumerate(CARRIERS)}
         every_cost = [cost for of_carrier in costs.values() for cost in of_carrier] or [1.0]
-        self._least_prices: dict[str, float] = {
-            name: _LEAST_PRICE * median(costs[name] or every_cost) for name in CARRIERS
+        self._price_floors: dict[str, float] = {
+            name: _PRICE_FLOOR * median(costs[name] or every_cost) for name in CARRIERS
         }
         ranges = [high - low for unit in units for low, high in zip(unit.low, unit.high, strict=True) if high > low]
         self._idle_energy = min(ranges, default=1.0)
         self._store_scales: dict[str, float] = {}
 
     def worst_error(
-        self, got: PeriodResult, want: PeriodResult, priced: PeriodResult | None = None
+        self, got: PeriodResult, want: PeriodResult, for_price_scale: PeriodResult | None = None
     ) -> tuple[float, str]:
         """The largest error in one period, and where it is."""
-        worst = max(self.deviations(got, want, priced), key=lambda deviation: deviation.error, default=None)
+        worst = max(self.deviations(got, want, for_price_scale), key=lambda deviation: deviation.error, default=None)
         return (worst.error, str(worst)) if worst and worst.error else (0.0, "nowhere")
 
     def deviations(
-        self, got: PeriodResult, want: PeriodResult, priced: PeriodResult | None = None
+        self, got: PeriodResult, want: PeriodResult, for_price_scale: PeriodResult | None = None
     ) -> Iterator[Deviation]:
-        """In a period with no solution, only the parts that have one count.
+        """Compare each number of `got` with the reference `want`.
 
-        `priced` sets the scale of prices, if `want` should not.
+        In a period with no solution, only the parts that have one count. If `for_price_scale` is given, its prices
+        set the scale in place of those of `want`.
         """
         islands = self._islands(want)
         energies = _largest_by_island(want.injections, islands)
-        prices = _largest_by_island((priced if priced and priced.status == want.status else want).prices, islands)
+        prices = _largest_by_island(
+            (for_price_scale if for_price_scale and for_price_scale.status == want.status else want).prices, islands
+        )
         largest = max(energies.values(), default=0.0) or self._idle_energy
 
         def energy(name: str, carrier: str) -> float:
@@ -125,18 +132,20 @@ class PeriodGrader:
             return own if own > _NOTHING_TRADED * largest else largest
 
         def price(body: str, carrier: str) -> float:
-            return max(prices.get(islands.get((body, carrier), (body, carrier)), 0.0), self._least_prices[carrier])
+            return max(prices.get(islands.get((body, carrier), (body, carrier)), 0.0), self._price_floors[carrier])
 
         # What is dead or out of service must be absent or 0.
-        whole = want.status == "converged"
+        is_solved = want.status == "converged"
         for quantity, have, need, scale in (
             ("price of", _flatten(got.prices), _flatten(want.prices), price),
             ("injection of", _flatten(got.injections), _flatten(want.injections), energy),
             ("export of", _flatten(got.exports), _flatten(want.exports), energy),
         ):
-            for key, value in (dict.fromkeys(have if whole and quantity == "injection of" else (), 0.0) | need).items():
+            for key, value in (
+                dict.fromkeys(have if is_solved and quantity == "injection of" else (), 0.0) | need
+            ).items():
                 yield _deviation(quantity, *key, have.get(key), value, scale(*key))
-        for name, flow in (dict.fromkeys(got.flows if whole else (), 0.0) | want.flows).items():
+        for name, flow in (dict.fromkeys(got.flows if is_solved else (), 0.0) | want.flows).items():
             line = self._scenario.lines.get(name)
             size = energy(line.source, line.carrier) if line else largest
             yield _deviation("flow on", name, "", got.flows.get(name), flow, size)
@@ -146,11 +155,11 @@ class PeriodGrader:
             size = self._store_scales[agent] = max(self._store_scales.get(agent, 0.0), moved)
             yield _deviation("charge of", agent, "", got.soc.get(agent), charge, size)
         if want.cost is not None:
-            worth = max((energy(*node) * price(*node) for node in _flatten(want.prices)), default=1.0)
-            yield _deviation("total cost", "", "", got.cost, want.cost, worth)
+            cost_scale = max((energy(*node) * price(*node) for node in _flatten(want.prices)), default=1.0)
+            yield _deviation("total cost", "", "", got.cost, want.cost, cost_scale)
 
     def _islands(self, period: PeriodResult) -> dict[_Node, _Node]:
-        """For each end of a line in service, the node that stands for all that such lines join to it."""
+        """Map each end of a line in service to the node that represents its island."""
         islands: dict[_Node, _Node] = {}
         for carrier in CARRIERS:
             lines = (self._scenario.lines[name] for name in period.flows)

@@ -20,7 +20,7 @@ from ddnd._reference.program import Program, Term, scalar
 Node = tuple[str, int]
 """A body and a carrier."""
 Rows = Mapping[Node, int]
-"""The balance that each node belongs to, numbered from 0."""
+"""The row of the balance constraint that each node belongs to, numbered from 0."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +29,7 @@ class NetworkPart:
 
     nodes: tuple[Node, ...]
     units: Mapping[str, Unit]
-    """By agent."""
+    """The keys are agents' names."""
     lines: Mapping[str, Line]
 
     def variables(self) -> list[tuple[str, int]]:
@@ -37,11 +37,11 @@ class NetworkPart:
         return [(agent, carrier) for agent, unit in self.units.items() for carrier in unit.carriers]
 
     def by_node(self) -> Rows:
-        """A balance for each body and carrier: (35)."""
+        """One balance for each body and carrier, as in equation (35) of the paper."""
         return {node: row for row, node in enumerate(self.nodes)}
 
     def by_island(self) -> Rows:
-        """A balance for each set of bodies that one carrier's lines join: (34)."""
+        """One balance for each set of bodies that one carrier's lines join, as in equation (34)."""
         islands = [
             [(body, carrier) for body in island]
             for carrier, name in enumerate(CARRIERS)
@@ -59,31 +59,32 @@ class NetworkPart:
         ]
 
     def line_terms(self, rows: Rows) -> list[Term]:
-        """(26) and (27). An end that has no row is left out of balance."""
+        """The lines' costs and limits, equations (26) and (27). An end that has no row enters no balance."""
         terms: list[Term] = []
         for line in self.lines.values():
             capacity = inf if line.capacity is None else line.capacity
-            feed = [(rows[node], sign) for node, sign in zip(ends(line), (-1.0, 1.0), strict=True) if node in rows]
-            terms.append((scalar(Curve((0.0, 0.0, line.cost)), -capacity, capacity), [feed]))
+            incidence = [(rows[node], sign) for node, sign in zip(ends(line), (-1.0, 1.0), strict=True) if node in rows]
+            terms.append((scalar(Curve((0.0, 0.0, line.cost)), -capacity, capacity), [incidence]))
         return terms
 
     def dispatch_program(self) -> Program:
-        """The devices alone, as if delivery were free."""
+        """The problem for the devices alone, as if delivery were free."""
         rows = self.by_island()
         return Program(self.device_terms(rows), np.zeros(len(set(rows.values()))))
 
     def joint_program(self) -> Program:
-        """(33)–(36)."""
+        """The problem for devices and lines together, equations (33)–(36)."""
         rows = self.by_node()
         return Program(self.device_terms(rows) + self.line_terms(rows), np.zeros(len(rows)))
 
-    def routing_program(self, exports: Mapping[Node, float], grounded: bool) -> Program:
-        """The cheapest flows that carry given exports.
+    def routing_program(self, exports: Mapping[Node, float], drop_redundant: bool) -> Program:
+        """The problem of finding the cheapest flows that carry given exports.
 
-        An island's balances sum to zero, so one of them says nothing but rounding. `grounded` drops it.
+        An island's balances sum to zero, so one of them is redundant up to rounding. `drop_redundant` leaves it out.
         """
-        spare = set({island: node for node, island in self.by_island().items()}.values()) if grounded else set()
-        rows = {node: row for row, node in enumerate(node for node in self.nodes if node not in spare)}
+        last_nodes = {island: node for node, island in self.by_island().items()} if drop_redundant else {}
+        redundant = set(last_nodes.values())
+        rows = {node: row for row, node in enumerate(node for node in self.nodes if node not in redundant)}
         return Program(self.line_terms(rows), np.array([-exports[node] for node in rows]))
 
 

@@ -1,4 +1,4 @@
-"""One sparse quadratic program, scaled and handed to Clarabel."""
+"""Scales one sparse quadratic program, and solves it with Clarabel."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ NEGLIGIBLE = 1e-9
 
 
 class SolverError(ArithmeticError):
-    """Clarabel found no optimum: there is none, or the numbers defeated it."""
+    """The solver found no optimum, either because there is none or because of numerical trouble."""
 
 
 def matrix_of(entries: Sequence[Entry], height: int, width: int) -> Matrix:
@@ -37,7 +37,7 @@ def row_sizes(matrix: Matrix, column_scales: Floats) -> Floats:
 
 
 def scaled(matrix: Matrix, row_scales: Floats, column_scales: Floats) -> Matrix:
-    """Each row and column times its scale. Those whose scale is 0 are removed."""
+    """Multiply each row and column by its scale, and remove the rows and columns whose scale is 0."""
     result = matrix.copy()
     result.data *= row_scales[_row_of_each_entry(matrix)] * column_scales[matrix.indices]
     result.eliminate_zeros()
@@ -54,46 +54,48 @@ class Quadratic:
     """Minimise ½ dᵀ·hessian·d + gradient·d, where rows·d = bounds in the first `equalities` rows and ≤ in the rest."""
 
     hessian: Matrix
-    """Its upper triangle."""
+    """Only the upper triangle is given."""
     gradient: Floats
     rows: Matrix
     bounds: Floats
     equalities: int
 
-    def solve(self, widths: Floats, worth: float, gap: float = 1e-15) -> tuple[Floats, Floats]:
+    def solve(self, widths: Floats, cost_scale: float, gap: float = 1e-15) -> tuple[Floats, Floats]:
         """The minimiser, and each row's multiplier z, with hessian·d + gradient + rowsᵀ·z = 0.
 
-        `widths` are the variables' typical sizes, and one of width 0 stays at 0. `worth` is the objective's,
-        and `gap` the share of that by which the answer may miss the minimum.
+        `widths` are the variables' typical sizes, and a variable of width 0 stays at 0. `cost_scale` is the
+        objective's typical size, and `gap` is the share of that by which the answer may miss the minimum.
         """
         sizes = row_sizes(self.rows, widths)
         equal = np.arange(len(sizes)) < self.equalities
-        missed = np.where(equal, np.abs(self.bounds), -self.bounds)
-        if np.any(missed[sizes == 0] > NEGLIGIBLE * np.max(np.abs(self.bounds[equal]), initial=widths.max(initial=0))):
+        violations = np.where(equal, np.abs(self.bounds), -self.bounds)
+        if np.any(
+            violations[sizes == 0] > NEGLIGIBLE * np.max(np.abs(self.bounds[equal]), initial=widths.max(initial=0))
+        ):
             raise SolverError("a constraint fails that no variable can move")
         step, multipliers = np.zeros(len(widths)), np.zeros(len(sizes))
         free, used = widths > 0, sizes > 0
         if not free.any():
             return step, multipliers
-        # Clarabel measures errors against the largest bound, so a far limit such as 1e9 would blunt the others.
+        # Clarabel measures errors against the largest bound, so a limit such as 1e9 would hide errors in other rows.
         factors = np.zeros(len(sizes))
         factors[used] = 1 / np.where(equal, sizes, np.maximum(sizes, self.bounds))[used]
         equalities = int(np.count_nonzero(used & equal))
         answer = _call_clarabel(
-            scaled(self.hessian, widths / worth, widths).tocsc(),
-            (self.gradient * widths / worth)[free].tolist(),
+            scaled(self.hessian, widths / cost_scale, widths).tocsc(),
+            (self.gradient * widths / cost_scale)[free].tolist(),
             scaled(self.rows, factors, widths).tocsc(),
             (self.bounds * factors)[used].tolist(),
             [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(int(used.sum()) - equalities)],
             gap=gap,
         )
         step[free] = np.array(answer.x) * widths[free]
-        multipliers[used] = np.array(answer.z) * factors[used] * worth
+        multipliers[used] = np.array(answer.z) * factors[used] * cost_scale
         return step, multipliers
 
 
 def _call_clarabel(*problem: Any, gap: float) -> Any:
-    """Nine digits will do where `gap` is out of reach. Other regularisations get a turn if the first stalls."""
+    """Accept an accuracy of 1e-9 if `gap` cannot be reached, and try other regularisations if the first stalls."""
     for regularisation in (1e-11, 1e-8, 1e-14):
         settings = clarabel.DefaultSettings()
         settings.verbose = False

@@ -1,4 +1,4 @@
-"""The central reference beside a run. The run does not depend on it, and would give the same numbers without it."""
+"""Connects the central reference to a run. The run would give the same numbers without it."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from ddnd._reference.watchdog import Watchdog
 
 
 class RunGrader:
-    """Make it before the run starts. Unless the run is live, its watchdog then stops a run that has no solution."""
+    """Grades one run, and stops it if it has no solution and is not live. Create it before the run starts."""
 
     def __init__(self, scenario: Scenario, run: Run) -> None:
         self._scenario, self._run = scenario, run
@@ -19,7 +19,7 @@ class RunGrader:
             run.add_listener(self._watchdog)
 
     def ungraded(self) -> Assessment:
-        """What the agents have settled so far, with the watchdog's reason if it has stopped them."""
+        """The agents' result so far, with the watchdog's status and reason if it has stopped them."""
         result, formulation = self._run.result(), self._run.config.shared.algorithm.formulation
         if not self._watchdog.finding or result.status != "not_converged":
             return Assessment(result, formulation)
@@ -28,9 +28,9 @@ class RunGrader:
         stopped = RunResult(found.status, (*result.periods[:index], period), result.commands)
         return Assessment(stopped, formulation, status_from="reference")
 
-    def grade(self, answer: Assessment) -> Assessment:
-        """Grade what `ungraded` gave. If the status is not the agents' own, the run's listeners are told."""
-        graded = assess(self._scenario, answer, self._run.settings.tolerance)
+    def grade(self, assessment: Assessment) -> Assessment:
+        """Grade an assessment from `ungraded`. If the status is not the agents' own, the run's listeners are told."""
+        graded = assess(self._scenario, assessment, self._run.settings.tolerance)
         if graded.status_from == "reference":
             self._run.overrule(graded.result)
         return graded

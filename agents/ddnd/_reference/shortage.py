@@ -1,4 +1,4 @@
-"""Why a market has no solution: the least imbalance that its limits allow, put into words."""
+"""Explains why a market has no solution, by finding and describing the least imbalance that its limits allow."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,30 +16,32 @@ from ddnd._reference.program import Program, Term, scalar
 
 NOTICEABLE = 1e-7
 """A smaller imbalance, as a share of the energy scale, is within the solver's accuracy."""
-MOST_NAMES = 6
-MOST_CLAUSES = 4
+MAX_NAMES = 6
+MAX_CLAUSES = 4
 
 
 @dataclass(frozen=True, slots=True)
 class Shortage:
-    """The answer of an elastic program."""
+    """The least imbalance of a program, found by adding slack variables to its balances."""
 
     gaps: Floats
     """For each balance: positive where supply is short, negative where it is in surplus, 0 where it is met."""
-    pressures: Floats
+    multipliers: Floats
     """The balances' multipliers, from −1 to 1. They differ across exactly the lines that are too small."""
     attainable: Floats
     """Demands that can be met, as near as possible to the real ones."""
 
 
 def find_shortage(program: Program) -> Shortage:
-    """Minimise the total imbalance, whatever it costs.
+    """Minimise the total imbalance, ignoring all costs.
 
     An interior-point method ends in the middle of the optimal face, so every balance that can be
     the one to fall short takes a share.
     """
     count = len(program.demands)
-    terms: list[Term] = [(replace(unit, curves=(Curve(),) * 3, coupling=0.0), feeds) for unit, feeds in program.terms]
+    terms: list[Term] = [
+        (replace(unit, curves=(Curve(),) * 3, coupling=0.0), incidences) for unit, incidences in program.terms
+    ]
     slack = scalar(Curve((0.0, 1.0)), 0.0, inf)
     terms += [(slack, [[(row, sign)]]) for row in range(count) for sign in (1.0, -1.0)]
     optimum = Program(terms, program.demands).minimise()
@@ -58,13 +60,13 @@ def explain_islands(rows: Rows, shortage: Shortage, labels: dict[str, str]) -> l
     return [_imbalance(carrier, shortage.gaps[row], bodies) for (row, carrier), bodies in members.items()]
 
 
-def explain_lines(market: NetworkPart, shortage: Shortage) -> list[str]:
-    """A clause for each carrier whose lines are too small. The balances are `market.by_node()`."""
-    rows = market.by_node()
+def explain_lines(part: NetworkPart, shortage: Shortage) -> list[str]:
+    """A clause for each carrier whose lines are too small. The balances are `part.by_node()`."""
+    rows = part.by_node()
     full: dict[int, list[str]] = {}
-    for name, line in market.lines.items():
+    for name, line in part.lines.items():
         source, target = ends(line)
-        if abs(shortage.pressures[rows[source]] - shortage.pressures[rows[target]]) > 1e-4:
+        if abs(shortage.multipliers[rows[source]] - shortage.multipliers[rows[target]]) > 1e-4:
             full.setdefault(source[1], []).append(name)
     clauses = []
     for carrier in range(len(CARRIERS)):
@@ -74,7 +76,7 @@ def explain_lines(market: NetworkPart, shortage: Shortage) -> list[str]:
             gaps = {body: gap for body, gap in gaps.items() if sign * gap > 0}
             if gaps:
                 sides.append((len(gaps), _imbalance(carrier, sum(gaps.values()), list(gaps))))
-        # Energy that is stranded on one side of a cut is missing on the other: the smaller side says it best.
+        # Energy that is stranded on one side of a cut is missing on the other. Name the side with fewer bodies.
         if sides:
             clauses.append(min(sides, key=lambda side: side[0])[1] + _full_lines(full.pop(carrier, [])))
     clauses += [f"{CARRIERS[carrier]} cannot move{_full_lines(names)}" for carrier, names in full.items()]
@@ -93,23 +95,23 @@ def explain_limits(agent: str, limits: Iterable[InheritedLimit], gaps: Mapping[N
 
 def _imbalance(carrier: int, gap: float, bodies: Sequence[str]) -> str:
     amount = f"{abs(gap):,.0f}" if abs(gap) >= 1000 else f"{abs(gap):.4g}"
-    return f"{CARRIERS[carrier]} is {'short' if gap > 0 else 'in surplus'} by {amount} in {name_some(bodies)}"
+    return f"{CARRIERS[carrier]} is {'short' if gap > 0 else 'in surplus'} by {amount} in {join_names(bodies)}"
 
 
 def _full_lines(names: Sequence[str]) -> str:
-    return f" with {'line' if len(names) == 1 else 'lines'} {name_some(names)} full" if names else ""
+    return f" with {'line' if len(names) == 1 else 'lines'} {join_names(names)} full" if names else ""
 
 
-def name_some(names: Sequence[str]) -> str:
-    """`A, B and C`, cut short if there are many."""
-    if len(names) > MOST_NAMES:
-        names = [*names[: MOST_NAMES - 1], f"{len(names) - MOST_NAMES + 1} more"]
+def join_names(names: Sequence[str]) -> str:
+    """Join names as `A, B and C`, cut short if there are many."""
+    if len(names) > MAX_NAMES:
+        names = [*names[: MAX_NAMES - 1], f"{len(names) - MAX_NAMES + 1} more"]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def join_clauses(clauses: Iterable[str]) -> str:
-    """`a; b; c`, cut short if there are many."""
+    """Join clauses as `a; b; c`, cut short if there are many."""
     kept = list(clauses)
-    if len(kept) > MOST_CLAUSES:
-        kept[MOST_CLAUSES - 1 :] = [f"and {len(kept) - MOST_CLAUSES + 1} more like these"]
+    if len(kept) > MAX_CLAUSES:
+        kept[MAX_CLAUSES - 1 :] = [f"and {len(kept) - MAX_CLAUSES + 1} more like these"]
     return "; ".join(kept)

@@ -20,10 +20,10 @@ from ddnd._model.system import Line
 from ddnd._model.unit import Unit
 from ddnd._reference.clearing import PartSolution, Preference, clear
 from ddnd._reference.part import NetworkPart, ends
-from ddnd._reference.shortage import explain_limits, join_clauses, name_some
+from ddnd._reference.shortage import explain_limits, join_clauses, join_names
 
 SEVERITY: tuple[Status, ...] = ("converged", "unroutable", "infeasible", "not_converged")
-"""A period takes the last of these that any of its parts has."""
+"""Statuses from best to worst. A period has the worst status of any of its parts."""
 
 
 def solve(
@@ -37,7 +37,7 @@ def solve(
 
     `commands` are a run's `RunResult.commands`. Without them, all the scenario's events apply from the
     first period. Where several answers are optimal, the one nearest to `near` is given; without it,
-    the prices are the ones nearest to 0. `on_period` is told each period that has been solved.
+    the prices are the ones nearest to 0. `on_period` is called with each period that has been solved.
     """
     if commands is None:
         events = sorted(scenario.events, key=lambda event: event.round or 0)
@@ -54,19 +54,19 @@ def solve(
             for agent, device in network.devices.items()
             if agent not in network.dead
         }
-        guide = near.periods[period] if near and period < len(near.periods) else None
-        outcome = _solve_period(scenario, network, units, carries, formulation, guide, period)
+        near_period = near.periods[period] if near and period < len(near.periods) else None
+        result = _solve_period(scenario, network, units, carries, formulation, near_period, period)
         for agent, device in network.devices.items():
-            values = outcome.injections.get(agent)
+            values = result.injections.get(agent)
             power, heat, gas = ((values or {}).get(carrier, 0.0) for carrier in CARRIERS)
             injection = None if values is None else (power, heat, gas)
             carry = carries[agent] = device.state_after(
                 carries.get(agent, CarriedState()), injection, scenario.period_hours
             )
             if carry.soc is not None and values is not None:
-                outcome.soc[agent] = carry.soc
-        periods.append(outcome)
-        if outcome.status != "converged":
+                result.soc[agent] = carry.soc
+        periods.append(result)
+        if result.status != "converged":
             break
         if on_period:
             on_period(period)
@@ -88,60 +88,60 @@ def _solve_period(
     units: Mapping[str, Unit],
     carries: Mapping[str, CarriedState],
     formulation: Formulation,
-    guide: PeriodResult | None,
+    near_period: PeriodResult | None,
     period: int,
 ) -> PeriodResult:
     parts = network.parts()
-    home = {agent: index for index, part in enumerate(parts) for agent in part}
-    # The agent whose price stands for its body's.
-    speakers = {body_of(agent): agent for agent in reversed(list(units))}
-    speakers |= {body_of(agent): agent for agent in home if is_router(agent)}
+    part_of = {agent: index for index, part in enumerate(parts) for agent in part}
+    # A body's price is that of its router, or of its first living participant if the router is dead.
+    price_agents = {body_of(agent): agent for agent in reversed(list(units))}
+    price_agents |= {body_of(agent): agent for agent in part_of if is_router(agent)}
     carriers = _carriers_by_body(network)
     lines: list[dict[str, Line]] = [{} for _ in parts]
     for name, line in network.live_lines().items():
-        lines[home[router_of(line.source)]][name] = line
+        lines[part_of[router_of(line.source)]][name] = line
 
-    answers: list[PartSolution] = []
+    solutions: list[PartSolution] = []
     causes: list[str] = []
     for index, part in enumerate(parts):
         bodies = dict.fromkeys(map(body_of, part))
         nodes = tuple((body, carrier) for body in bodies for carrier in carriers[body])
-        market = NetworkPart(nodes, {agent: units[agent] for agent in part if agent in units}, lines[index])
-        if guide:
-            spoken = [node for node in nodes if home[speakers[node[0]]] == index]
-            prices = {(body, c): guide.prices.get(body, {}).get(CARRIERS[c], 0.0) for body, c in spoken}
-            wish = Preference(prices, guide)
+        network_part = NetworkPart(nodes, {agent: units[agent] for agent in part if agent in units}, lines[index])
+        if near_period:
+            priced_nodes = [node for node in nodes if part_of[price_agents[node[0]]] == index]
+            prices = {(body, c): near_period.prices.get(body, {}).get(CARRIERS[c], 0.0) for body, c in priced_nodes}
+            preference = Preference(prices, near_period)
         else:
-            wish = Preference(dict.fromkeys(nodes, 0.0))
-        labels = {} if any(map(is_router, part)) else {body_of(part[0]): f"{name_some(part)} (cut off)"}
-        answer = clear(market, formulation, wish, labels)
-        answers.append(answer)
-        if answer.status == "infeasible":
-            for agent in market.units:
+            preference = Preference(dict.fromkeys(nodes, 0.0))
+        labels = {} if any(map(is_router, part)) else {body_of(part[0]): f"{join_names(part)} (cut off)"}
+        solution = clear(network_part, formulation, preference, labels)
+        solutions.append(solution)
+        if solution.status == "infeasible":
+            for agent in network_part.units:
                 limits = network.devices[agent].inherited_limits(
                     period, scenario.period_hours, carries.get(agent, CarriedState())
                 )
-                causes += explain_limits(agent, limits, answer.gaps)
+                causes += explain_limits(agent, limits, solution.gaps)
 
-    status = SEVERITY[max((SEVERITY.index(answer.status) for answer in answers), default=0)]
-    unsolved = {body_of(agent) for agent, index in home.items() if answers[index].status != "converged"}
-    outcome = PeriodResult(
+    status = SEVERITY[max((SEVERITY.index(solution.status) for solution in solutions), default=0)]
+    unsolved = {body_of(agent) for agent, index in part_of.items() if solutions[index].status != "converged"}
+    result = PeriodResult(
         status,
-        cost=None if unsolved else sum((answer.cost for answer in answers), 0.0),
-        reason=_reason(answers, status, causes, f" in period {period}" if scenario.periods > 1 else ""),
+        cost=None if unsolved else sum((solution.cost for solution in solutions), 0.0),
+        reason=_reason(solutions, status, causes, f" in period {period}" if scenario.periods > 1 else ""),
     )
     for body in scenario.bodies:
-        if body in speakers and (answer := answers[home[speakers[body]]]).status == "converged":
-            outcome.prices[body] = {CARRIERS[c]: answer.prices[body, c] for c in carriers[body]}
-        if body in speakers and body not in unsolved:
-            outcome.exports[body] = {CARRIERS[carrier]: 0.0 for carrier in carriers[body]}
+        if body in price_agents and (solution := solutions[part_of[price_agents[body]]]).status == "converged":
+            result.prices[body] = {CARRIERS[c]: solution.prices[body, c] for c in carriers[body]}
+        if body in price_agents and body not in unsolved:
+            result.exports[body] = {CARRIERS[carrier]: 0.0 for carrier in carriers[body]}
     for agent, unit in units.items():
-        if (answer := answers[home[agent]]).status == "converged":
-            outcome.injections[agent] = {CARRIERS[c]: answer.injections[agent, c] for c in unit.carriers}
-    _sum_exports(outcome.injections, outcome.exports)
-    flows = {name: flow for answer in answers for name, flow in answer.flows.items()}
-    outcome.flows.update({name: flows[name] for name in scenario.lines if name in flows})
-    return outcome
+        if (solution := solutions[part_of[agent]]).status == "converged":
+            result.injections[agent] = {CARRIERS[c]: solution.injections[agent, c] for c in unit.carriers}
+    _sum_exports(result.injections, result.exports)
+    flows = {name: flow for solution in solutions for name, flow in solution.flows.items()}
+    result.flows.update({name: flows[name] for name in scenario.lines if name in flows})
+    return result
 
 
 def _carriers_by_body(network: Network) -> dict[str, list[int]]:
@@ -162,17 +162,18 @@ def _sum_exports(injections: ByCarrier, exports: ByCarrier) -> None:
                 totals[carrier] += value
 
 
-def _reason(answers: Sequence[PartSolution], status: Status, causes: Sequence[str], when: str) -> str:
+def _reason(solutions: Sequence[PartSolution], status: Status, causes: Sequence[str], when: str) -> str:
     if status == "converged":
         return ""
-    culprits = [answer for answer in answers if answer.status == status]
-    clauses = join_clauses(clause for answer in culprits for clause in answer.clauses)
+    failed = [solution for solution in solutions if solution.status == status]
+    clauses = join_clauses(clause for solution in failed for clause in solution.clauses)
     if status == "infeasible":
-        because = f" {join_clauses(causes)[0].upper()}{join_clauses(causes)[1:]}." if causes else ""
+        cause = join_clauses(causes)
+        because = f" {cause[0].upper()}{cause[1:]}." if causes else ""
         return f"No dispatch balances{when}: {clauses}.{because}"
     if status == "not_converged":
         return f"No answer{when}: {clauses}."
-    if all(answer.joint_feasible for answer in culprits):
+    if all(solution.joint_feasible for solution in failed):
         advice = "`--algorithm nodal` prices congestion, and finds a dispatch that fits."
     else:
         advice = "No other dispatch fits either, so `--algorithm nodal` would not help."

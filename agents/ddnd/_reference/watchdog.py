@@ -1,9 +1,9 @@
-"""Ends a run that can have no solution, however long its agents would need to find that out.
+"""Stops a run that has no solution, without waiting for its agents to find that out.
 
 Agents tell a shortage from slow progress only once prices have climbed to their cap, and the smaller
-the shortage or the larger the system, the longer that takes. So a period that drags on is put to the
-central reference. Only its status and its reason are used, never a number. It is asked in a process
-of its own, which neither slows the agents nor delays their stopping.
+the shortage or the larger the system, the longer that takes. So the central reference checks a period that
+takes long. Only its status and its reason are used, never a number. It runs in a separate process, so
+that it neither slows the agents nor delays their stopping.
 """
 
 import asyncio
@@ -20,22 +20,24 @@ from ddnd._hosting.run import Run
 from ddnd._model.result import PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
 
-PATIENCE = 15.0
-"""Seconds that a run has to itself. A period that begins later, or after a command, has a third of that."""
-_LOOKS = 60
+GRACE_SECONDS = 15.0
+"""Seconds before the reference is first asked. After a new period or a command, the wait is at least a third of it."""
+_POLLS_PER_GRACE = 60
 _AGENTS_PER_SECOND = 1000
-"""About the reference's speed. A large system's question is put earlier, so that the answer is not late."""
+"""The reference's approximate speed. It is started earlier for a large system, so that its answer is not late."""
 
 
 class Watchdog(Listener):
+    """Follows a run's periods and commands, and stops the run if the reference finds no solution."""
+
     def __init__(self, scenario: Scenario, run: Run) -> None:
         self._scenario, self._run = scenario, run
         self._task: asyncio.Task[None] | None = None
-        self._period = self._changes = self._round = 0
+        self._period = self._applied_commands = self._round = 0
         self._last_event = max((event.round or 0 for event in scenario.events), default=0)
         self._paused = False
         self.finding: tuple[int, PeriodResult] | None = None
-        """The period that it stopped the run in, with the reference's status and reason."""
+        """The period in which the watchdog stopped the run, with the reference's status and reason."""
 
     def outcome(self, outcome: Outcome) -> None:
         if outcome.status == "converged":
@@ -46,44 +48,47 @@ class Watchdog(Listener):
         if event["event"] == "queued":
             self._last_event = max(self._last_event, event["due"])
         elif event["event"] == "applied":
-            self._changes += 1
+            self._applied_commands += 1
             if (verb := event["command"]["do"]) in ("pause", "step", "resume"):
                 self._paused = verb != "resume"
 
     def started(self, run: str, broker: str | None) -> None:
-        self._task = asyncio.create_task(self._guard())
+        self._task = asyncio.create_task(self._watch())
 
     def finished(self, result: RunResult) -> None:
         if self._task:
             self._task.cancel()
 
-    async def _guard(self) -> None:
+    async def _watch(self) -> None:
         """Stop the run once the agents' period is known to have no solution. Otherwise this never returns."""
         clock = asyncio.get_running_loop().time
-        head_start = min(len(self._scenario.agents()) / _AGENTS_PER_SECOND, 2 * PATIENCE / 3)
-        state, cleared, due = self._state(), None, clock() + PATIENCE - head_start
+        head_start = min(len(self._scenario.agents()) / _AGENTS_PER_SECOND, 2 * GRACE_SECONDS / 3)
+        state, checked, due = self._state(), None, clock() + GRACE_SECONDS - head_start
         while True:
-            await asyncio.sleep(PATIENCE / _LOOKS)
+            await asyncio.sleep(GRACE_SECONDS / _POLLS_PER_GRACE)
             if self._state() != state:
-                state, due = self._state(), max(due, clock() + PATIENCE / 3)
-            if state is None or state == cleared or clock() < due:
+                state, due = self._state(), max(due, clock() + GRACE_SECONDS / 3)
+            if state is None or state == checked or clock() < due:
                 continue
-            period, cleared = state[0], state
+            period, checked = state[0], state
             reached = self._scenario.model_copy(update={"periods": period + 1})
-            answer = await _ask(reached, self._run.config.shared.algorithm.formulation, self._run.result())
+            answer = await _ask_reference(reached, self._run.config.shared.algorithm.formulation, self._run.result())
             if answer and self._state() == state:
                 self.finding = period, answer
                 self._run.stop()
                 return
 
     def _state(self) -> tuple[int, int] | None:
-        """What an answer holds for. None while the market is still to be changed, or is not being cleared."""
+        """The period and the number of commands applied. The reference's answer holds until these change.
+
+        It is None while the run is paused, has events still to come, or has finished its last period.
+        """
         if self._paused or self._round < self._last_event or self._period >= self._scenario.periods:
             return None
-        return self._period, self._changes
+        return self._period, self._applied_commands
 
 
-async def _ask(scenario: Scenario, formulation: Formulation, so_far: RunResult) -> PeriodResult | None:
+async def _ask_reference(scenario: Scenario, formulation: Formulation, so_far: RunResult) -> PeriodResult | None:
     """Why the scenario's last period has no solution. None if it has one, or if the reference cannot tell."""
     child = await start_module(__name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     try:
@@ -95,7 +100,8 @@ async def _ask(scenario: Scenario, formulation: Formulation, so_far: RunResult) 
     return pickle.loads(reply) if reply else None
 
 
-def _answer() -> None:
+def _main() -> None:
+    """The child process of `_ask_reference`. It writes a reply only if the last period has no solution."""
     from ddnd._reference.solve import solve
 
     scenario, formulation, so_far = pickle.load(sys.stdin.buffer)
@@ -105,4 +111,4 @@ def _answer() -> None:
 
 
 if __name__ == "__main__":
-    _answer()
+    _main()
