@@ -134,12 +134,12 @@ def test_a_body_has_the_carriers_of_its_lines(load):
     ],
     ids=lambda value: ascii(value)[:24],
 )
-def test_a_fault_is_reported_with_its_file_line_and_mend(load, old, new, line, message):
+def test_an_error_is_reported_with_its_file_line_and_fix(load, old, new, line, message):
     with pytest.raises(InputError, match=rf"towns\.yaml, line {line}: .*{re.escape(message)}"):
         load(TEXT.replace(old, new))
 
 
-def test_several_faults_are_reported_at_once(load):
+def test_several_errors_are_reported_at_once(load):
     with pytest.raises(InputError, match=r"line 6: .*\n.*line 20: "):
         load(TEXT.replace("min: 10", "min: x").replace("cost: 0.02", "cost: x"))
 

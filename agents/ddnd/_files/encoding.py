@@ -1,4 +1,4 @@
-"""The one place where a user's file becomes text."""
+"""Reads a user's file as text, in whichever common encoding it was saved."""
 
 import codecs
 import re
@@ -7,18 +7,18 @@ from pathlib import Path
 from ddnd._model import limits
 from ddnd._model.errors import InputError
 
-# UTF-32's marks come first, because one of them starts with one of UTF-16's.
-_MARKS = (
+# UTF-32's byte order marks come first, because one of them starts with one of UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f]")
-_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _COMMENT = re.compile("[#%].*")
-_FOREIGN = re.compile("[^\x00-\x7f\udca0]{4,}")
-"""Western text has no such run of accents, so it is in some other code page and cannot be told from the rest."""
+_NON_WESTERN = re.compile("[^\x00-\x7f\udca0]{4,}")
+"""Western text never has this many accented letters in a row, so such a run means an unknown code page."""
 
 
 def read_text(path: Path) -> str:
@@ -35,7 +35,7 @@ def read_text(path: Path) -> str:
         text = _decode(raw)
     except UnicodeDecodeError:
         raise InputError(f"{path}: this is not text in a known encoding. Save it as plain text in UTF-8.") from None
-    # Files that were joined have marks in the middle, and DOS programs end theirs with Ctrl-Z.
+    # Concatenated files have byte order marks in the middle, and DOS programs end a file with Ctrl-Z.
     text = (
         text.replace("\ufeff", "").rstrip("\x1a\x00").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     )
@@ -46,7 +46,7 @@ def read_text(path: Path) -> str:
 
 
 def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
     start = raw[:400]
@@ -56,9 +56,9 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        # Byte by byte, because a UTF-8 file that was edited in an old program holds both encodings.
+        # Fall back to Windows-1252 byte by byte, because an old editor may have added it to a UTF-8 file.
         text = raw.decode("utf-8", "surrogateescape")
-        for word in _FOREIGN.finditer(_COMMENT.sub("", text)):
-            if word[0].translate(_WINDOWS) != word[0]:
+        for word in _NON_WESTERN.finditer(_COMMENT.sub("", text)):
+            if word[0].translate(_WINDOWS_1252) != word[0]:
                 raise
-        return text.translate(_WINDOWS)
+        return text.translate(_WINDOWS_1252)

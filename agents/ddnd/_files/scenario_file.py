@@ -1,4 +1,4 @@
-"""Scenarios from and to files."""
+"""Finds, reads and writes scenario files."""
 
 from collections.abc import Mapping
 from os import PathLike
@@ -31,7 +31,7 @@ def load_scenario(source: AnyPath, *, warn: bool = True) -> Scenario:
 
 
 def parse_scenario(data: Mapping[str, Any], folder: AnyPath | None = None, *, warn: bool = True) -> Scenario:
-    """Check plain data. Profiles are looked for in `folder`, by default the current one. `warn` is as above."""
+    """Make a scenario from plain data, with profiles in `folder` or the working folder. `warn` is as above."""
     return _parse(data, Path(folder or ""), None, None, warn)
 
 
@@ -41,7 +41,7 @@ def dump_scenario(scenario: Scenario) -> str:
 
 
 def open_document(path: AnyPath) -> Document:
-    """A YAML or JSON file's data, and the means to find a value's line."""
+    """Read a YAML or JSON file as a `Document`, which can also find a value's line."""
     return parse_document(read_text(Path(path)), str(path))
 
 
@@ -61,7 +61,7 @@ def find_scenario(source: AnyPath) -> Path:
     try:
         exists, is_folder = path.exists(), path.is_dir()
     except OSError:
-        return path  # Reading it gives the reason.
+        return path  # Reading the file will report the error.
     if exists and not is_folder:
         return path
     if str(source) in names:
@@ -80,7 +80,7 @@ def _shipped_folder() -> Path:
 def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | None, warn: bool) -> Scenario:
     def validate(data: object) -> tuple[Scenario, list[str]]:
         entries = normalised_keys(data, keyword)
-        entries.pop("$schema", None)  # How a JSON file names its schema for an editor.
+        entries.pop("$schema", None)  # A JSON file may name its schema for editors.
         _check_version(entries.pop("version", None))
         if file_name and entries.get("name") is None:
             entries["name"] = name(file_name)
@@ -96,7 +96,7 @@ def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | N
 
 
 def _check_version(version: object) -> None:
-    """This comes first, since a newer format's keys would only be reported as unknown."""
+    """Check the version before anything else, since a newer format's keys would only be reported as unknown."""
     if version is None or str(version).strip() in (f"{VERSION}", f"{VERSION}.0"):
         return
     if isinstance(version, int | float) and version > VERSION:

@@ -1,4 +1,4 @@
-"""The JSON Schema of a scenario file, for editors. It knows each value's form; `load_scenario` checks the rest."""
+"""The JSON Schema of a scenario file, for editors. It covers each value's form, and `load_scenario` checks the rest."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ class _Generator(GenerateJsonSchema):
 
 def json_schema() -> dict[str, Any]:
     _, generated = models_json_schema([(Scenario, "validation"), (Profile, "validation")], schema_generator=_Generator)
-    definitions = _for_files(generated["$defs"])
+    definitions = _adapt_to_files(generated["$defs"])
     definitions["Series"] = {"anyOf": [_NUMBER, _NUMBERS, {"$ref": "#/$defs/Profile"}]}
     for definition in definitions.values():
         properties = definition.get("properties", {})
@@ -32,13 +32,13 @@ def json_schema() -> dict[str, Any]:
     return {"$schema": _Generator.schema_dialect, **root, "title": "ddnd scenario", "$defs": definitions}
 
 
-def _for_files(node: Any) -> Any:
+def _adapt_to_files(node: Any) -> Any:
     """Allow a profile wherever a list of numbers is, and leave out what is not JSON Schema."""
     if isinstance(node, list):
-        return [_for_files(item) for item in node]
+        return [_adapt_to_files(item) for item in node]
     if not isinstance(node, dict):
         return node
-    node = {_BOUNDS.get(key, key): _for_files(value) for key, value in node.items() if key != "discriminator"}
+    node = {_BOUNDS.get(key, key): _adapt_to_files(value) for key, value in node.items() if key != "discriminator"}
     if node.get("anyOf", [])[:2] == [_NUMBER, _NUMBERS]:
         del node["anyOf"]
         node["$ref"] = "#/$defs/Series"

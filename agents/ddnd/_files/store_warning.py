@@ -9,7 +9,7 @@ from ddnd._model.scenario import Scenario
 
 
 def store_warning(scenario: Scenario) -> str | None:
-    """It names the stores that can discharge and have no `soc`, from the start or after an event."""
+    """A warning about any stores that can discharge and have no `soc`, from the start or after an event."""
     if scenario.periods == 1:
         return None  # A single period may well be a moment at which the store has charge to spare.
     network = Network(scenario)

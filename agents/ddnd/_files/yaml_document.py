@@ -1,7 +1,7 @@
-"""YAML or JSON text as plain data, with the line of any value on request.
+"""Converts between YAML or JSON text and plain data, and finds the line of a value for error messages.
 
 PyYAML parses; the values are built here from its events. That is several times faster than its
-constructors, meets the limits before memory is spent, sees repeated keys, and leaves names as typed.
+constructors, enforces the limits before memory is spent, detects repeated keys, and leaves names as typed.
 """
 
 import json
@@ -30,12 +30,14 @@ _MERGE = "<<"
 
 @dataclass(frozen=True, slots=True)
 class Document:
+    """A parsed file: its name for messages, its text and its data."""
+
     source: str
     text: str
     data: Any
 
     def locate(self, path: KeyPath) -> str:
-        """The file and the line of a value, or of the nearest thing around it."""
+        """The file and the line of a value, or of the innermost collection that would hold it."""
         try:
             node: Any = yaml.compose(self.text, _Parser)
         except yaml.YAMLError:
@@ -55,9 +57,9 @@ class Document:
 
 
 def _entries(mapping: yaml.MappingNode, key: str) -> list[Any]:
-    """The entries with this key, in the closest spelling that any has."""
-    for spell in str, normalised_text, keyword:
-        if entries := [pair for pair in mapping.value if spell(pair[0].value) == spell(key)]:
+    """The entries with this key. An exact match is preferred to one that differs in spelling."""
+    for normalise in str, normalised_text, keyword:
+        if entries := [pair for pair in mapping.value if normalise(pair[0].value) == normalise(key)]:
             return entries
     return []
 
@@ -76,7 +78,7 @@ def parse_document(text: str, source: str) -> Document:
 
 
 def _repair(text: str) -> str:
-    """Undo what other programs do to text and YAML does not allow, where it has only one meaning."""
+    """Replace characters that other programs write and YAML forbids, where their meaning is unambiguous."""
     text = text.replace("\u00a0", " ").replace("\f", "")
     if "\t" in text:
         text = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", text)
@@ -86,7 +88,9 @@ def _repair(text: str) -> str:
     return text
 
 
-class _Refusal(yaml.MarkedYAMLError):
+class _BuildError(yaml.MarkedYAMLError):
+    """An error that `_Builder` found, whose message is already written for the user."""
+
     def __init__(self, message: str, event: Any) -> None:
         super().__init__(problem=message, problem_mark=event.start_mark)
 
@@ -94,7 +98,7 @@ class _Refusal(yaml.MarkedYAMLError):
 def _explain(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     line = error.problem_mark.line if error.problem_mark else 0
     place = f"{source}, line {line + 1}"
-    if isinstance(error, _Refusal):
+    if isinstance(error, _BuildError):
         return f"{place}: {error.problem}"
     if re.match(r" *\t", "".join(text.split("\n")[line : line + 1])):
         return f"{place}: the line is indented with a tab, which YAML forbids. Use spaces."
@@ -104,6 +108,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
 
 
 class _Builder:
+    """Builds plain data from the parser's events."""
+
     def __init__(self, events: Iterator[Any]) -> None:
         self._events = events
         self._anchors: dict[str, tuple[Any, int]] = {}
@@ -116,7 +122,7 @@ class _Builder:
             if isinstance(event, yaml.NodeEvent):
                 value = self._value(event, 0, False)
                 if data is not None and value is not None:
-                    raise _Refusal("a second document starts here. Remove the `---` above it.", event)
+                    raise _BuildError("a second document starts here. Remove the `---` above it.", event)
                 data = data if value is None else value
         return data
 
@@ -126,11 +132,11 @@ class _Builder:
         before = self._values
         self._values += 1
         if event.tag and event.tag.rpartition(":")[2] not in ("str", "int", "float", "map", "seq"):
-            raise _Refusal(f"the tag {quoted(event.tag)} is not supported. Remove it, or quote the text.", event)
+            raise _BuildError(f"the tag {quoted(event.tag)} is not supported. Remove it, or quote the text.", event)
         if isinstance(event, ScalarEvent):
             value = _scalar(event, as_text)
         elif depth >= limits.NESTING:
-            raise _Refusal(f"values are nested too deeply. Keep within {limits.NESTING} levels.", event)
+            raise _BuildError(f"values are nested too deeply. Keep within {limits.NESTING} levels.", event)
         elif isinstance(event, MappingStartEvent):
             value = self._mapping(depth + 1)
         else:
@@ -143,12 +149,12 @@ class _Builder:
 
     def _alias(self, event: Any) -> Any:
         if event.anchor not in self._anchors:
-            raise _Refusal(f"*{event.anchor} refers to nothing. Complete &{event.anchor} before using it.", event)
+            raise _BuildError(f"*{event.anchor} refers to nothing. Complete &{event.anchor} before using it.", event)
         value, size = self._anchors[event.anchor]
         self._values += size
         self._aliased += size
         if self._aliased > limits.ALIASED_VALUES:
-            raise _Refusal(f"aliases repeat too much. Keep within {limits.ALIASED_VALUES:,} repeated values.", event)
+            raise _BuildError(f"aliases repeat too much. Keep within {limits.ALIASED_VALUES:,} repeated values.", event)
         return value
 
     def _mapping(self, depth: int) -> dict[str, Any]:
@@ -157,10 +163,10 @@ class _Builder:
         inherited: dict[str, Any] = {}
         while not isinstance(event := next(self._events), CollectionEndEvent):
             if isinstance(event, CollectionStartEvent | AliasEvent):
-                raise _Refusal("a key must be plain text. Put it in quotes.", event)
+                raise _BuildError("a key must be plain text. Put it in quotes.", event)
             key = event.value
             if key in lines:
-                raise _Refusal(
+                raise _BuildError(
                     f"the key {quoted(key)} is repeated from line {lines[key]}. Remove or rename one.", event
                 )
             lines[key] = event.start_mark.line + 1
@@ -170,7 +176,7 @@ class _Builder:
                 continue
             for parent in value if isinstance(value, list) else [value]:
                 if not isinstance(parent, dict):
-                    raise _Refusal("`<<` merges only `key: value` entries. Give it an alias of some.", event)
+                    raise _BuildError("`<<` merges only `key: value` entries. Give it an alias of some.", event)
                 inherited = parent | inherited
         return inherited | entries if inherited else entries
 

@@ -24,7 +24,7 @@ _ISOLATED = 4
 _SPREAD = 30.0
 """Resistances are kept within this factor of their median: a free line has no unique flow."""
 _USUAL_RESISTANCE = 0.01
-"""Per unit, for a case that gives none."""
+"""The resistance, per unit, that is assumed for a case that gives none."""
 _LONGEST_RING = 6
 """A price crosses a long ring slowly, so a body with more participants links them all to its router."""
 
@@ -42,6 +42,8 @@ def import_matpower(
 
 
 class _Case:
+    """A case's devices and branches, with notes on what was assumed or left out."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._file = CaseFile(path)

@@ -12,7 +12,7 @@ _STRING = r"""(?<![\w\])}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
 _BLOCK_START, _BLOCK_END = r"^[ \t]*[%#]\{[ \t]*$", r"^[ \t]*[%#]\}[ \t]*$"
 _NOT_CODE = re.compile(rf"(?ms){_BLOCK_START}(?P<block>.*?)(?:{_BLOCK_END}|\Z)|{_STRING}|[%#][^\n]*|\.\.\.[^\n]*\n")
 _CONTINUED = "\v"
-"""Stands for the line end after `...`: white space that still counts as a line."""
+"""Replaces the line end after `...`. It is white space, but still counts as a line."""
 
 
 def read_statements(path: Path) -> Iterator[tuple[int, str]]:

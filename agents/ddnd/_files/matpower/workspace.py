@@ -29,7 +29,7 @@ _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "
 _MOST_WORK = 30_000_000
 """The cells that a file's code may compute in all. It bounds both time and memory."""
 STEP = 100
-"""The work of reading a symbol or making a row, in cells that take as long."""
+"""The work of reading a symbol or making a row, as the number of cells that take as long to compute."""
 
 
 class CodeError(Exception):
@@ -44,7 +44,7 @@ class Workspace:
         self._work = 0.0
 
     def get(self, name: str) -> Matrix | None:
-        """The variable's value, if it has one. Its error is raised, and so is that of the struct that lacks it."""
+        """The variable's value, or None. Raises the error that it holds, or its struct's error if it is missing."""
         value = self.variables.get(name)
         source = self.variables.get(name.partition(".")[0]) if value is None else value
         if isinstance(source, InputError):

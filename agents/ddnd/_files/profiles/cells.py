@@ -1,4 +1,4 @@
-"""Numbers and times as spreadsheets write them. What can be read in two ways gives both readings."""
+"""Reads numbers and times as spreadsheets write them. The caller chooses the decimal mark and the order of dates."""
 
 import re
 from contextlib import suppress
@@ -40,9 +40,9 @@ class Time(NamedTuple):
     day: datetime
     clock: timedelta = timedelta()
     offset: timedelta | None = None
-    """From UTC."""
+    """The offset from UTC."""
     mark: str = ""
-    """The letters after it, such as CEST."""
+    """The letters after the time, such as CEST."""
 
     @property
     def local(self) -> datetime:

@@ -1,4 +1,4 @@
-"""A CSV file as people and programs save it: find the separator, the header and a column's rows."""
+"""Reads a CSV file as people and programs save it, and finds the separator, the header and a column's rows."""
 
 import csv
 import io
@@ -26,7 +26,7 @@ class CsvRow:
     number: int
     """The line of the file, counted from 1."""
     cells: tuple[str, ...]
-    """Without the empty ones at the end."""
+    """Empty cells at the end of the row are left out."""
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
@@ -54,7 +54,7 @@ class Column:
 
 
 def is_gap(cell: str) -> bool:
-    """Is it empty, or one of the usual signs for a missing value?"""
+    """Whether the cell is empty, or holds one of the usual signs for a missing value."""
     return _GAP.fullmatch(cell) is not None
 
 
@@ -105,11 +105,11 @@ class CsvFile:
         while rows and not rows[-1].cells:
             rows.pop()
         if rows and all(header[-1].cells) and len(header[-1].cells) >= len(rows[0].cells):
-            header = _without_facts(header)  # Its last row names every column.
+            header = _without_metadata(header)  # Its last row names every column.
         return Column(self._path, self._separator, header, rows, indices[0])
 
     def _first_data_row(self, name: str) -> int | None:
-        """Its position: below the row that holds the name, and below any further rows of names or units."""
+        """The index of the first row below the row with this name and any further rows of names or units."""
         top = [row for row in self._rows[:_TOP] if row.cells]
         for position, row in enumerate(top):
             if name.casefold() in (cell.casefold() for cell in row.cells):
@@ -174,7 +174,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_heading(row: CsvRow, after: CsvRow | None) -> bool:
-    """When in doubt it is data: a bad value is then reported, where a skipped row would shift the profile."""
+    """A doubtful row counts as data: a bad value is then reported, where a skipped row would shift the profile."""
     first = row.cells[0]
     if after and any_time(after.cells[0]) and first.replace(" ", "").replace("_", "").isalpha() and not is_gap(first):
         return not is_gap(row.cells[-1])  # A word above the times, though the other names may be numbers.
@@ -202,8 +202,8 @@ def _without_titles(header: list[CsvRow]) -> list[CsvRow]:
     return header
 
 
-def _without_facts(header: list[CsvRow]) -> list[CsvRow]:
-    """Leave out facts such as a station's place. Unlike a row of names, they have numbers and a width of their own."""
+def _without_metadata(header: list[CsvRow]) -> list[CsvRow]:
+    """Leave out rows such as a site's location. Unlike a row of names, they have numbers and another width."""
     for position in reversed(range(len(header) - 1)):
         row = header[position]
         if abs(len(row.cells) - len(header[-1].cells)) > 1 and any(map(_is_value, row.cells)):

@@ -1,4 +1,4 @@
-"""A device's number from a CSV column: `{file, column, scale}`. A doubtful cell is refused, never guessed at."""
+"""Reads a profile, `{file, column, scale}`, from a CSV column. An ambiguous cell is refused, never guessed at."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -84,7 +84,7 @@ class ProfileReader:
         self._windows: dict[object, Window] = {}
         self._values = 0
         self.warnings: dict[Path, str] = {}
-        """At most one for each file."""
+        """There is at most one warning for each file."""
 
     def __call__(self, entries: Mapping[str, Any]) -> list[float]:
         profile = Profile.model_validate(entries)

@@ -33,6 +33,8 @@ class Request:
 
 @dataclass(frozen=True, slots=True)
 class Window:
+    """The rows that were selected for a profile."""
+
     rows: Sequence[CsvRow]
     rows_per_period: int = 1
     warning: str | None = None
@@ -87,7 +89,7 @@ def _first_that_fits(timelines: Sequence[Timeline], request: Request) -> Window 
 
 
 def _window(timeline: Timeline, request: Request) -> Window:
-    """Rows that keep step as they stand are taken so, whatever else the file holds. Otherwise they are sorted."""
+    """Take the rows in file order if they match the periods, whatever else the file holds. Otherwise sort them."""
     column, entries = timeline.columns.column, timeline.entries
     if (request.first_row or 1) > len(column.rows):
         raise _too_few(column, column.rows[-1], 0, request.periods, request)
@@ -103,7 +105,7 @@ def _window(timeline: Timeline, request: Request) -> Window:
         window = _take(timeline, entries[start:], request, from_row=first)
         if is_sorted or not window.warning:  # A last period that is short here may have its other rows elsewhere.
             used = entries[start : start + len(window.rows)]
-            return replace(window, warning=_doubt(timeline, used, request) or window.warning)
+            return replace(window, warning=_selection_warning(timeline, used, request) or window.warning)
     except InputError:
         if is_sorted:
             raise
@@ -113,7 +115,7 @@ def _window(timeline: Timeline, request: Request) -> Window:
 
 
 def _take(timeline: Timeline, entries: Sequence[TimedRow], request: Request, from_row: CsvRow | None) -> Window:
-    """As many of the entries as the periods need. They stand as in the file from `from_row` on, or else are sorted."""
+    """Take as many entries as the periods need. They are in file order from `from_row`, or sorted if that is None."""
     column = timeline.columns.column
     per_period = _rows_per_period(timeline, entries[0], request) if request.resample else 1
     needed = request.periods * per_period
@@ -152,7 +154,7 @@ def _position(timeline: Timeline, entry: TimedRow) -> int:
 
 
 def _file_step(timeline: Timeline, first: TimedRow) -> float | None:
-    """In hours, for the day from this row on, since a market may move from hours to quarters within one file."""
+    """The usual hours between rows in the day from `first` on. A file may change from hours to quarters part-way."""
     instants = [entry.instant for entry in timeline.by_time]
     day = instants[_position(timeline, first) : bisect_left(instants, first.instant + DAY)]
     step = usual_step(day) or usual_step(instants)
@@ -204,7 +206,7 @@ def _explain_step(
     return " ".join(sentences)
 
 
-def _doubt(timeline: Timeline, used: Sequence[TimedRow], request: Request) -> str | None:
+def _selection_warning(timeline: Timeline, used: Sequence[TimedRow], request: Request) -> str | None:
     """A warning, if the user may have meant other rows than these."""
     if request.first_row is not None:
         return None

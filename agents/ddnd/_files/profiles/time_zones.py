@@ -1,4 +1,4 @@
-"""From the times that a file shows to instants, which go on evenly when the clocks change."""
+"""Converts the times that a file shows to instants, which stay evenly spaced when the clocks change."""
 
 from bisect import bisect_right
 from collections.abc import Collection, Sequence

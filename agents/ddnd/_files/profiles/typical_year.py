@@ -21,7 +21,7 @@ def in_one_calendar(times: Sequence[Time]) -> list[Time]:
 
 
 def is_typical_year(times: Sequence[Time], may_skip_leap_day: bool) -> bool:
-    """Do the times follow one another only once their years are set aside?"""
+    """Whether the times follow one another only if their years are ignored."""
     months = {(time.day.year, time.day.month) for time in times}
     years = {year for year, _ in months}
     if len(years) > 2 and len(months) == len({month for _, month in months}):
