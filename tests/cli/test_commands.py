@@ -157,7 +157,7 @@ def test_a_body_file_is_checked_but_not_run_as_a_scenario(tmp_path):
         ("check .", "folder"),
     ],
 )
-def test_bad_input_gets_status_2_and_a_mend(arguments, words):
+def test_bad_input_gets_status_2_and_says_how_to_fix_it(arguments, words):
     port = free_port()
     done = command(*arguments.format(port=port, url=f"mqtt://127.0.0.1:{port}").split())
     assert (done.status, done.out) == (2, "")
@@ -237,7 +237,7 @@ def test_json_stays_json_when_an_algorithm_prints_and_diverges(tmp_path, monkeyp
     assert "step" in done.err
 
 
-def test_a_strange_event_is_shown_and_not_obeyed():
+def test_a_malformed_event_is_shown_as_it_is():
     assert describe_event({"event": "lost", "round": 3, "period": 0, "x": "{agent}"}) == "round 3: lost x {agent}"
 
 

@@ -1,4 +1,4 @@
-"""The commands that meet other processes, on real brokers."""
+"""The commands that talk to other processes, on real brokers."""
 
 import json
 import re
@@ -19,7 +19,7 @@ LIVE = "--live", "--pace", "500"
 
 @pytest.fixture(autouse=True)
 def _short_silence(monkeypatch):
-    monkeypatch.setattr(find_run, "SILENCE", 3.0)
+    monkeypatch.setattr(find_run, "SILENCE_SECONDS", 3.0)
 
 
 def test_faults_are_sent_listed_refused_and_undone(tmp_path, mosquitto):

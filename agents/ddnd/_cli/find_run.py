@@ -8,16 +8,16 @@ from ddnd._model.errors import InputError, listing
 from ddnd._transport.broker import Broker, BrokerError
 from ddnd._transport.payloads import StatusReport
 
-SILENCE = 5.0
-"""Seconds without a word, after which a run is taken not to be there. Even a paused one speaks four times a second."""
+SILENCE_SECONDS = 5.0
+"""After this many seconds without a message, a run counts as gone. Even a paused run publishes four times a second."""
 
 
 async def choose_run(broker: Broker, name: str | None, wait: float = 0.0) -> str:
-    """`name`, or else the only run that is under way."""
+    """Return `name` if it is given, or else the name of the only run that is under way."""
     if name is not None:
         return name
     runs = await find_runs(broker, wait)
-    if found := await only_active(broker, runs):
+    if found := await only_active_run(broker, runs):
         return found
     ended = f" These have ended: {listing(runs)}." if runs else ""
     raise BrokerError(
@@ -25,26 +25,26 @@ async def choose_run(broker: Broker, name: str | None, wait: float = 0.0) -> str
     )
 
 
-async def only_active(broker: Broker, runs: Mapping[str, StatusReport]) -> str | None:
-    """The run that has not ended, and speaks. Several are an InputError."""
+async def only_active_run(broker: Broker, runs: Mapping[str, StatusReport]) -> str | None:
+    """Return the one run that has not ended and still publishes, if any. Raises InputError if there are several."""
     names = sorted(name for name, status in runs.items() if not status.ended)
-    # A run that was killed has never said that it ended.
-    speaking = await asyncio.gather(*(_speaks(broker, name) for name in names))
-    names = [name for name, speaks in zip(names, speaking, strict=True) if speaks]
+    # The status is not enough, because a run that was killed never published that it ended.
+    publishing = await asyncio.gather(*(_is_publishing(broker, name) for name in names))
+    names = [name for name, active in zip(names, publishing, strict=True) if active]
     if len(names) > 1:
         raise InputError(f"several runs are under way at {broker.url}: {listing(names)}. Choose one with --run.")
     return next(iter(names), None)
 
 
-async def is_heard(observer: Observer) -> bool:
-    """Whether any agent speaks within `SILENCE`."""
+async def wait_for_message(observer: Observer) -> bool:
+    """Wait up to `SILENCE_SECONDS` seconds for a live message from any agent, and return whether one came."""
     for _ in range(60):
         if observer.heard_at is not None:
             return True
-        await asyncio.sleep(SILENCE / 60)
+        await asyncio.sleep(SILENCE_SECONDS / 60)
     return False
 
 
-async def _speaks(broker: Broker, name: str) -> bool:
+async def _is_publishing(broker: Broker, name: str) -> bool:
     async with Observer(broker, name).watching() as observer:
-        return await is_heard(observer)
+        return await wait_for_message(observer)

@@ -14,7 +14,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ddnd._cli.output.streams import BAD_INPUT, INTERRUPTED, UNREACHABLE, print_note
+from ddnd._cli.exit_status import BAD_INPUT, INTERRUPTED, UNREACHABLE
+from ddnd._cli.output.streams import print_note
 from ddnd._model.errors import InputError, InputWarning
 
 _COMMANDS = {
@@ -23,15 +24,15 @@ _COMMANDS = {
     "Study": ("compare", "report"),
     "Scenario files": ("check", "generate", "import", "split", "schema"),
 }
-"""Each is the function of that name in the module of that name, with an underscore after a keyword."""
+"""By panel of the help page. The command `x` is the function `x` in `commands/x.py`; `import` is spelt `import_`."""
 
 
 def main() -> None:
-    """The process `ddnd`. A short run is mostly start-up, so settings that only a whole process may make come first."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Starting its threads costs more than they save us.
+    """The entry point. Process-wide settings come first, because a short run spends most of its time starting up."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Starting its threads takes longer than they save.
     gc.set_threshold(100_000)  # Imports make many objects and no garbage.
-    atexit.register(gc.freeze)  # Nor is there any point in collecting on the way out.
-    # As a container's first process, we would otherwise be deaf to it outside a run.
+    atexit.register(gc.freeze)  # Collecting garbage at exit would only waste time.
+    # A container's first process ignores SIGTERM unless it has a handler, and a run's own handler comes later.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):  # A name that the console cannot show must not end a run.
@@ -82,7 +83,7 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def build(wanted: Sequence[str] = ()) -> typer.Typer:
-    """The application. Given a command's name it has that command alone, so that no other is imported."""
+    """Build the Typer application. If `wanted` names a command, only that one is added, so no other is imported."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback(context_settings={"help_option_names": ["-h", "--help"]})(_ddnd)
     everything = [(panel, name) for panel, names in _COMMANDS.items() for name in names]
@@ -96,8 +97,8 @@ def build(wanted: Sequence[str] = ()) -> typer.Typer:
     return app
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
+def _show_version(requested: bool) -> None:
+    if requested:
         from importlib.metadata import version
 
         print(f"ddnd {version('ddnd')}")
@@ -109,4 +110,11 @@ def _ddnd(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Distributed power, heat and gas markets, cleared by agents over MQTT. Try: ddnd run five-bodies"""
+    """Simulate distributed power, heat and gas markets, cleared by agents over MQTT. Try: ddnd run five-bodies
+
+    A scenario describes bodies: sites such as towns or plants, which trade energy over lines.
+
+    Each device in a body has an agent, and so does the body's router, which trades with other bodies.
+
+    The agents work in rounds. In a round, each exchanges messages with its neighbours and updates its numbers.
+    """

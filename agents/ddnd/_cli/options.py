@@ -12,38 +12,73 @@ from ddnd._model.errors import InputError, quoted
 LOCAL_BROKER = "mqtt://127.0.0.1:1883"
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A YAML or JSON file, or a shipped scenario such as five-bodies.")
+    str, Argument(metavar="SCENARIO", help="A YAML or JSON file, or a built-in scenario such as five-bodies.")
 ]
-AsJson = Annotated[bool, Option("--json", help="Print JSON on standard output, and nothing else there.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else on standard output.")]
 OutputFile = Annotated[
-    Path | None, Option("--output", "-o", metavar="FILE", help="Where to write. Default: standard output.")
+    Path | None, Option("--output", "-o", metavar="FILE", help="The file to write. Default: standard output.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 
-BrokerUrl = Annotated[str, Option("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")]
+BrokerUrl = Annotated[
+    str, Option("--broker", metavar="URL", help="The MQTT broker, as mqtt://HOST:PORT or mqtts://HOST:PORT.")
+]
+BrokerOrEmbedded = Annotated[
+    str | None,
+    Option("--broker", metavar="URL", help="The MQTT broker, as mqtt://HOST:PORT. Default: start an embedded one."),
+]
+TransportName = Annotated[
+    str | None,
+    Option(
+        "--transport",
+        metavar="mqtt|memory",
+        help="Send the agents' messages through a broker, or within this process. Default: mqtt.",
+    ),
+]
 FollowedRun = Annotated[
     str | None, Option("--run", metavar="NAME", help="The run's name. Default: the only one that is under way.")
 ]
 
 AlgorithmName = Annotated[
     str | None,
-    Option("--algorithm", metavar="NAME", help="ddnd (the default), ddgd, dnb, nodal, module:Class or a plug-in."),
+    Option(
+        "--algorithm",
+        metavar="NAME",
+        help="ddnd (the default) finds one price for each of power, heat and gas, and nodal prices for each body. "
+        "ddgd and dnb are baselines. For your own, give module:Class or a plug-in's name.",
+    ),
 ]
-RunName = Annotated[str | None, Option("--run", metavar="NAME", help="The name in topics. Default: the scenario's.")]
-Live = Annotated[bool, Option("--live", help="Pace the rounds, and keep running after convergence.")]
+RunName = Annotated[
+    str | None, Option("--run", metavar="NAME", help="The run's name in MQTT topics. Default: the scenario's name.")
+]
+Live = Annotated[bool, Option("--live", help="Run at a steady pace, and keep running after convergence.")]
 Pace = Annotated[
     float | None,
-    Option("--pace", metavar="N", help="Rounds per second. Default: flat out, or the algorithm's own if live."),
+    Option(
+        "--pace", metavar="N", help="Rounds per second. Default: no limit, or with --live the algorithm's own pace."
+    ),
 ]
-Seed = Annotated[int | None, Option("--seed", metavar="N", help="Draws the losses and delays of links. Default: 0.")]
+Seed = Annotated[
+    int | None, Option("--seed", metavar="N", help="The seed for random losses and delays on links. Default: 0.")
+]
 Tolerance = Annotated[
-    float | None, Option("--tolerance", metavar="X", help="The relative error to stop at. Default: 1e-4.")
+    float | None, Option("--tolerance", metavar="X", help="The relative error at which the agents stop. Default: 1e-4.")
 ]
 MaxRounds = Annotated[
-    int | None, Option("--max-rounds", metavar="N", help="Give a period up after this many rounds without a command.")
+    int | None,
+    Option(
+        "--max-rounds",
+        metavar="N",
+        help="Give up on a period (one time step of the scenario) this many rounds after its start or its last event.",
+    ),
 ]
 GainPairs = Annotated[
-    list[str] | None, Option("--gain", metavar="NAME=VALUE", help="Override a gain. May be repeated.")
+    list[str] | None,
+    Option(
+        "--gain",
+        metavar="NAME=VALUE",
+        help="Set a gain: a tuning parameter of the algorithm, such as consensus=0.5. May be repeated.",
+    ),
 ]
 
 
@@ -64,5 +99,5 @@ def read_gains(pairs: Iterable[str]) -> dict[str, float]:
 
 
 def given(**options: object) -> dict[str, Any]:
-    """The options that the user has set."""
+    """Keep only the options that the user has set, so that defaults apply to the rest."""
     return {name: value for name, value in options.items() if value is not None and value is not False and value != {}}

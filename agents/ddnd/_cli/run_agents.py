@@ -1,4 +1,4 @@
-"""The work of `ddnd run` and `ddnd agent`."""
+"""Runs the agents of `ddnd run` and `ddnd agent`, shows their progress, and prints their result."""
 
 import asyncio
 import sys
@@ -12,9 +12,10 @@ from typing import NoReturn
 from typer import Exit
 
 from ddnd._algorithms.registry import BUILT_IN
+from ddnd._cli.output.number_format import counted
 from ddnd._cli.output.progress_line import progress_if_slow
-from ddnd._cli.output.run_progress import RunProgress
-from ddnd._cli.output.streams import counted, print_note
+from ddnd._cli.output.progress_listener import ProgressListener
+from ddnd._cli.output.streams import print_note
 from ddnd._cli.output.summary import print_summary
 from ddnd._cli.signals import stop_on_signal
 from ddnd._hosting.event_loop import run_blocking
@@ -30,20 +31,21 @@ from ddnd._reference.assessment import Assessment, add_premium
 from ddnd._reference.run_grader import RunGrader
 from ddnd._transport.broker import Broker
 
-_SLOW_TO_GRADE = 2000
-"""Agents."""
+_AGENTS_SLOW_TO_GRADE = 2000
+"""After a signal, a run with this many agents or more is not graded."""
 
 
 def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboard: bool, as_json: bool) -> NoReturn:
+    """Run all of a scenario's agents, grade their result, print it and exit."""
     if dashboard and settings.transport == "memory":
-        raise InputError("--dashboard listens to a broker. Use --transport mqtt.")
+        raise InputError("--dashboard needs a broker. Use --transport mqtt.")
     address = Broker.parse(settings.broker).url if settings.broker else "MQTT"
     medium = "in memory" if settings.transport == "memory" else f"over {address}"
-    progress = RunProgress(scenario.periods, settings.live, embedded=not settings.broker)
-    page = _Dashboard(progress)
+    progress = ProgressListener(scenario.periods, settings.live, embedded=not settings.broker)
+    server = _DashboardListener(progress)
     with redirect_stdout(sys.stderr):
         config = configure_run(scenario, settings)
-    run = Run(config, settings, [progress, page] if dashboard else [progress])
+    run = Run(config, settings, [progress, server] if dashboard else [progress])
     grader = RunGrader(scenario, run)
     if out:  # The folder is made last, so that a run which is refused leaves none behind.
         run.add_listener(Recorder(out, scenario, settings))
@@ -52,40 +54,42 @@ def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboar
     print_note(f"{shared.run}: {size}, {shared.algorithm_name} {medium}")
 
     async def finish() -> RunResult:
-        if settings.transport == "mqtt" and not settings.broker:  # The loop is idle while the broker starts.
+        if settings.transport == "mqtt" and not settings.broker:
+            # The loop is idle while the embedded broker starts, so this slow import costs nothing then.
             asyncio.get_running_loop().call_soon(import_module, "ddnd._reference.grade")
         try:
             return await run.finish()
         finally:
-            await page.close()
+            await server.close()
 
     _, seconds, signal = _until_signal(finish, run)
-    answer = grader.ungraded()
-    # Whoever has stopped a run is not kept waiting for the reference.
-    if not signal or (answer.result.status != "not_converged" and agents < _SLOW_TO_GRADE):
+    assessment = grader.ungraded()
+    # A user who has stopped the run should not have to wait long for the reference.
+    if not signal or (assessment.result.status != "not_converged" and agents < _AGENTS_SLOW_TO_GRADE):
         with suppress(KeyboardInterrupt), progress_if_slow(lambda: "Checking the result; Ctrl-C skips this"):
-            answer = grader.grade(answer)
-            answer = add_premium(scenario, answer)
+            assessment = grader.grade(assessment)
+            assessment = add_premium(scenario, assessment)
     if out:
         print_note(f"The record is in {out}. For figures: ddnd report {out}")
-    raise Exit(print_summary(answer, scenario, as_json, seconds, signal))
+    raise Exit(print_summary(assessment, scenario, as_json, seconds, signal))
 
 
 def run_part(config: RunConfig, settings: Settings, wait: float, as_json: bool) -> NoReturn:
+    """Run only the agents in `config`, print their result and exit. A part of a run cannot be graded."""
     from ddnd._deployment.accounts import accounts_from_environment
 
     shared, address = config.shared, Broker.parse(settings.broker or "").url
-    listeners = [RunProgress(shared.periods, shared.live, part=True)]
+    listeners = [ProgressListener(shared.periods, shared.live, part=True)]
     part = Run(config, settings, listeners, part=True, wait=wait, accounts=accounts_from_environment(config))
     print_note(f"{shared.run}: {counted(len(config.agents), 'agent')}, {shared.algorithm_name} over {address}")
     result, seconds, signal = _until_signal(part.finish, part)
     status = print_summary(Assessment(result, shared.algorithm.formulation), None, as_json, seconds, signal)
-    # A signal is how a live part is meant to end, and the parts that were stopped first have unsettled it.
+    # A signal is the normal end of a live part. It may be unconverged only because other parts were stopped first.
     raise Exit(0 if signal and shared.live else status)
 
 
 def _until_signal(finish: Callable[[], Awaitable[RunResult]], run: Run) -> tuple[RunResult, float, int | None]:
-    """The answer, the seconds that it took, and the signal that cut it short."""
+    """Run to the end or to a signal. Returns the result, the seconds that it took, and the signal if any."""
 
     async def wait() -> tuple[RunResult, float, int | None]:
         start = time.perf_counter()
@@ -93,7 +97,7 @@ def _until_signal(finish: Callable[[], Awaitable[RunResult]], run: Run) -> tuple
             return await finish(), time.perf_counter() - start, next(iter(signals), None)
 
     try:
-        with redirect_stdout(sys.stderr):  # What a user's algorithm prints is no part of the result.
+        with redirect_stdout(sys.stderr):  # What a user's algorithm prints must stay out of the result.
             return run_blocking(wait())
     except (ArithmeticError, RuntimeError) as error:
         # Numbers that grow without bound overflow, or no longer fit a message. A user's own code keeps its traceback.
@@ -103,10 +107,10 @@ def _until_signal(finish: Callable[[], Awaitable[RunResult]], run: Run) -> tuple
         raise InputError(f"--gain: the run broke down with these gains ({cause}). Use smaller ones, or none.") from None
 
 
-class _Dashboard(Listener):
-    """Serves the live map from when the broker's address is known. The run does not depend on it."""
+class _DashboardListener(Listener):
+    """Starts the dashboard once the broker's address is known. If the dashboard fails, the run goes on."""
 
-    def __init__(self, progress: RunProgress) -> None:
+    def __init__(self, progress: ProgressListener) -> None:
         self._progress = progress
         self._task: asyncio.Task[None] | None = None
 

@@ -1,17 +1,18 @@
-"""The work of `ddnd compare`, and its tables."""
+"""Runs the trials of `ddnd compare`, and prints and saves their measurements."""
 
 import sys
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from ddnd._cli.exit_status import NO_SOLUTION
 from ddnd._cli.output.comparison_tables import show_comparison
 from ddnd._cli.output.progress_line import ProgressLine
-from ddnd._cli.output.streams import NO_SOLUTION, print_json, print_note
+from ddnd._cli.output.streams import print_json, print_note
 from ddnd._cli.signals import stop_on_signal
 from ddnd._compare.comparison import Comparison, Measurement
 from ddnd._compare.figure import draw_comparison
-from ddnd._compare.files import claim_folder, write_comparison
+from ddnd._compare.files import create_empty_folder, write_comparison
 from ddnd._compare.trial import Trial
 from ddnd._hosting.event_loop import run_blocking
 from ddnd._hosting.settings import Settings
@@ -19,14 +20,14 @@ from ddnd._model.errors import InputError
 from ddnd._model.scenario import Scenario
 
 
-def run_comparison(scenario: Scenario, everyone: Sequence[Settings], out: Path | None, as_json: bool) -> None:
-    trials = [Trial(scenario, settings) for settings in everyone]
+def run_comparison(scenario: Scenario, all_settings: Sequence[Settings], out: Path | None, as_json: bool) -> None:
+    trials = [Trial(scenario, settings) for settings in all_settings]
     if out:
-        claim_folder(out)
+        create_empty_folder(out)
     if scenario.periods > 1:
         print_note(f"Comparing the first of {scenario.periods} periods.")
     entries, signal = run_blocking(_measure(trials))
-    comparison = Comparison(scenario.name, everyone[0].transport, entries)
+    comparison = Comparison(scenario.name, all_settings[0].transport, entries)
     if as_json:
         print_json(comparison.as_json())
     else:
@@ -44,7 +45,7 @@ def run_comparison(scenario: Scenario, everyone: Sequence[Settings], out: Path |
 
 
 async def _measure(trials: Sequence[Trial]) -> tuple[list[Measurement], int | None]:
-    """One at a time, so that none slows another. A signal ends the comparison with what there is."""
+    """Run the trials in turn, so that none slows another. A signal ends them, and the measurements so far are kept."""
     entries: list[Measurement] = []
     progress_line = ProgressLine(sys.stderr)
 
@@ -52,14 +53,16 @@ async def _measure(trials: Sequence[Trial]) -> tuple[list[Measurement], int | No
         for trial in trials:
             trial.stop()
 
-    def tell(label: str, round: int, ace: float) -> None:
+    def show_progress(label: str, round: int, ace: float) -> None:
         progress_line.update(f"{label}  round {round:,}  ACE {ace:.1f}", urgent=round == 0)
 
     try:
         with stop_on_signal(stop) as signals:
             for number, trial in enumerate(trials, start=1):
                 if not signals:
-                    entries.append(await trial.measure(partial(tell, f"[{number}/{len(trials)}] {trial.name}")))
+                    entries.append(
+                        await trial.measure(partial(show_progress, f"[{number}/{len(trials)}] {trial.name}"))
+                    )
     finally:
         progress_line.close()
     return entries, next(iter(signals), None)

@@ -1,4 +1,4 @@
-"""What SCENARIO may be: a scenario, one body's file, or a record."""
+"""Loads the argument SCENARIO, which may name a scenario, one body's file, or a record."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def load_any(source: str) -> "Scenario | BodyFile":
-    """A scenario is tried first, so that the usual case is read only once."""
+    """Load a scenario or a body's file. A scenario is tried first, so that the usual case is read only once."""
     with progress_if_slow(lambda: f"Reading {source}"):
         try:
             return load_scenario(source)
@@ -29,6 +29,7 @@ def load_any(source: str) -> "Scenario | BodyFile":
 
 
 def load_whole(source: str) -> Scenario:
+    """Load a whole scenario, and refuse a body's file."""
     if isinstance(found := load_any(source), Scenario):
         return found
     raise InputError(
@@ -37,14 +38,14 @@ def load_whole(source: str) -> Scenario:
 
 
 def load_run(source: str, chosen: Mapping[str, Any]) -> tuple[Scenario, Settings]:
-    """A record repeats its own settings, but for those that the user has chosen."""
+    """Load a scenario or a record, with its settings. The user's options in `chosen` override a record's own."""
     if Path(source).is_dir():
         from ddnd._records.record import is_record, open_record
 
         if is_record(source):
             scenario, settings = open_record(source).replay()
-            same_method = chosen.get("algorithm", settings.algorithm) == settings.algorithm
-            gains = {**(settings.gains if same_method else {}), **chosen.get("gains", {})}
+            same_algorithm = chosen.get("algorithm", settings.algorithm) == settings.algorithm
+            gains = {**(settings.gains if same_algorithm else {}), **chosen.get("gains", {})}
             needs_broker = "broker" in chosen or chosen.get("workers", 1) > 1
             transport = "mqtt" if needs_broker else settings.transport
             return scenario, replace(settings, **{"transport": transport, **chosen, "gains": gains})

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM end a run in good order: the last words are said, and the broker and the record are closed."""
+"""Lets Ctrl-C and SIGTERM end a run cleanly: its final messages are sent, and the broker and the record are closed."""
 
 import asyncio
 import signal
@@ -10,7 +10,10 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "S
 
 @contextmanager
 def stop_on_signal(stop: Callable[[], object]) -> Iterator[list[int]]:
-    """Yields the signals received. One calls `stop` from the running loop; the third does not wait for that."""
+    """Call `stop` from the running loop on a signal, and yield the list of signals received.
+
+    The third signal raises KeyboardInterrupt instead, for a user who will not wait for a clean stop.
+    """
     loop = asyncio.get_running_loop()
     received: list[int] = []
 
@@ -20,9 +23,9 @@ def stop_on_signal(stop: Callable[[], object]) -> Iterator[list[int]]:
             raise KeyboardInterrupt
         loop.call_soon_threadsafe(stop)
 
-    # `nohup` ignores the hang-up, and means it.
-    heeded = [number for number in _SIGNALS if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN]
-    before = {number: signal.signal(number, handle) for number in heeded}
+    # Under `nohup`, SIGHUP is ignored on purpose and must stay so.
+    handled = [number for number in _SIGNALS if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, handle) for number in handled}
     try:
         yield received
     finally:

@@ -12,10 +12,14 @@ from ddnd._model.errors import InputError, quoted
 
 def agent(
     scenario: options.ScenarioName,
-    only: Annotated[str | None, Option(metavar="BODY[/NAME]", help="One body, or one agent.")] = None,
-    shard: Annotated[str | None, Option(metavar="I/N", help="Share I of N of the bodies, counted from 1.")] = None,
+    only: Annotated[str | None, Option(metavar="BODY[/NAME]", help="Run only this body, or this agent.")] = None,
+    shard: Annotated[
+        str | None, Option(metavar="I/N", help="Divide the bodies into N shares, and run share I (from 1).")
+    ] = None,
     broker: options.BrokerUrl = options.LOCAL_BROKER,
-    wait: Annotated[float, Option(metavar="SECONDS", help="How long to wait for the broker; inf for ever.")] = 30.0,
+    wait: Annotated[
+        float, Option(metavar="SECONDS", help="How long to wait for the broker, or inf for no limit.")
+    ] = 30.0,
     algorithm: options.AlgorithmName = None,
     name: options.RunName = None,
     live: options.Live = False,
@@ -26,7 +30,12 @@ def agent(
     gain: options.GainPairs = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run a part of a scenario, or a body's file from `split`. The parts may start in any order."""
+    """Run some of a scenario's agents, while other processes or hosts run the rest.
+
+    The processes may start in any order. A body is one site of the scenario, with its devices and its router.
+
+    SCENARIO may also be one body's file from `ddnd split`, which needs neither --only nor --shard.
+    """
     from ddnd._cli.run_agents import run_part
     from ddnd._cli.scenario_argument import load_any
     from ddnd._hosting.run_config import configure_run
@@ -49,7 +58,10 @@ def agent(
     else:
         settings = source.settings(**chosen)
         config = source.config(settings)
-    config = config.shard(*share) if share else config if only is None else config.only(only)
+    if share:
+        config = config.shard(*share)
+    elif only is not None:
+        config = config.only(only)
     if config.agents:
         run_part(config, settings, wait, as_json)
     print_note(f"Shard {shard} is empty: there are fewer bodies than shards, and the other shards run them all.")
@@ -58,7 +70,7 @@ def agent(
 
 
 def _read_shard(text: str) -> tuple[int, int]:
-    """The index from 0, and the number of shards."""
+    """Read `I/N` as the shard's index, counted from 0, and the number of shards."""
     match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
     if not match or int(match[2]) < 1:
         raise InputError(f"--shard {quoted(text)}: write it as I/N, such as 2/5 for the second of five shares.")

@@ -1,23 +1,27 @@
 """`ddnd check`: reads a scenario and says what is in it."""
 
 from ddnd._cli import options
-from ddnd._cli.output.streams import counted, print_json, print_result
+from ddnd._cli.output.number_format import counted
+from ddnd._cli.output.streams import print_json, print_result
 
 
 def check(scenario: options.ScenarioName, as_json: options.AsJson = False) -> None:
-    """Check a scenario or a body's file, and count what is in it. Whether it has a solution is for `solve` to say."""
+    """Check a scenario for errors, and count what is in it.
+
+    SCENARIO may also be one body's file from `ddnd split`. To learn whether there is a solution, use `ddnd solve`.
+    """
     from ddnd._cli.scenario_argument import load_any
     from ddnd._model.scenario import Scenario
 
-    found = load_any(scenario)
-    if isinstance(found, Scenario):
-        names = {"name": found.name}
-        counts = {"bodies": len(found.bodies), "agents": len(found.agents()), "links": len(found.links())}
+    loaded = load_any(scenario)
+    if isinstance(loaded, Scenario):
+        names = {"name": loaded.name}
+        counts = {"bodies": len(loaded.bodies), "agents": len(loaded.agents()), "links": len(loaded.links())}
     else:
-        names = {"name": found.run.name, "body": found.body}
-        counts = {"bodies": 1, "agents": len(found.members()), "links": len(found.member_links())}
-    periods = found.periods if isinstance(found, Scenario) else found.run.periods
-    counts |= {"lines": len(found.lines), "periods": periods, "events": len(found.events)}
+        names = {"name": loaded.run.name, "body": loaded.body}
+        counts = {"bodies": 1, "agents": len(loaded.members()), "links": len(loaded.member_links())}
+    periods = loaded.periods if isinstance(loaded, Scenario) else loaded.run.periods
+    counts |= {"lines": len(loaded.lines), "periods": periods, "events": len(loaded.events)}
     if as_json:
         print_json({**names, **counts})
     else:

@@ -10,35 +10,47 @@ from ddnd._cli import options
 from ddnd._model.errors import InputError, quoted
 
 DEFAULT_ALGORITHMS = ("ddnd", "ddgd", "dnb", "nodal", "ddnd-euler", "ddgd-euler")
-_WHICH = (
-    "An algorithm as for `run`, with any gains after it: ddnd,consensus=0.5. May be repeated, or be a list. "
+_ALGORITHM_HELP = (
+    "An algorithm as for `ddnd run`, followed by any gains (tuning parameters), as in ddnd,consensus=0.5. "
+    "For several, repeat the option or use commas. "
     f"Default: {', '.join(DEFAULT_ALGORITHMS)}."
 )
 
 
 def compare(
     scenario: options.ScenarioName,
-    algorithm: Annotated[list[str] | None, Option("--algorithm", metavar="NAME[,GAIN=VALUE]", help=_WHICH)] = None,
-    transport: Annotated[str | None, Option(metavar="mqtt|memory", help="How agents talk. Default: mqtt.")] = None,
-    broker: Annotated[str | None, Option(metavar="URL", help="mqtt://HOST:PORT. Default: an embedded broker.")] = None,
+    algorithm: Annotated[
+        list[str] | None, Option("--algorithm", metavar="NAME[,GAIN=VALUE]", help=_ALGORITHM_HELP)
+    ] = None,
+    transport: options.TransportName = None,
+    broker: options.BrokerOrEmbedded = None,
     seed: options.Seed = None,
-    max_rounds: Annotated[int | None, Option(metavar="N", help="Give an algorithm up after this many rounds.")] = None,
+    max_rounds: Annotated[
+        int | None, Option(metavar="N", help="Give up on an algorithm after this many rounds.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write the table and the figure to a new folder.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Measure what algorithms spend to reach the optimum: rounds, simulated time, messages, bytes and wall time."""
+    """Compare algorithms by the rounds, time, messages and bytes that they need to reach the optimum.
+
+    A round is one exchange of messages between neighbouring agents.
+
+    The error is given as ACE, the natural logarithm of the mean error in injections and flows. Lower is better.
+
+    Each algorithm runs until its ACE is -8, and the table shows its effort at each level from -4 to -8.
+    """
     from ddnd._cli.run_comparison import run_comparison
     from ddnd._cli.scenario_argument import load_whole
     from ddnd._hosting.settings import Settings
 
     shared = options.given(transport=transport, broker=broker, seed=seed, max_rounds=max_rounds)
     choices = read_algorithms(algorithm or DEFAULT_ALGORITHMS)
-    everyone = [Settings(algorithm=name, gains=gains, **shared) for name, gains in choices]
-    run_comparison(load_whole(scenario), everyone, out, as_json)
+    all_settings = [Settings(algorithm=name, gains=gains, **shared) for name, gains in choices]
+    run_comparison(load_whole(scenario), all_settings, out, as_json)
 
 
 def read_algorithms(texts: Iterable[str]) -> list[tuple[str, dict[str, float]]]:
-    """Each word with `=` is a gain of the algorithm before it."""
+    """Read the values of --algorithm as names with their gains. A word with `=` is a gain of the name before it."""
     listed: list[tuple[str, list[str]]] = []
     for word in (word.strip() for text in texts for word in text.split(",")):
         if word and "=" not in word:

@@ -1,4 +1,4 @@
-"""`ddnd dashboard`"""
+"""`ddnd dashboard`: serves the live map of a run that was started elsewhere."""
 
 import sys
 from typing import Annotated
@@ -12,12 +12,14 @@ from ddnd._cli.output.streams import print_result
 def dashboard(
     broker: BrokerUrl = LOCAL_BROKER,
     run: Annotated[str | None, Option(metavar="NAME", help="The run to show. Default: whichever is active.")] = None,
-    port: Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes any free port.")] = 8080,
+    port: Annotated[
+        int, Option(min=0, max=65535, metavar="N", help="The port to listen on, or 0 for any free one.")
+    ] = 8080,
     host: Annotated[str, Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
     allow_host: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Another name by which browsers reach it. Repeatable.")
+        list[str] | None, Option(metavar="NAME", help="Another host name that browsers may use. May be repeated.")
     ] = None,
-    read_only: Annotated[bool, Option("--read-only", help="Show the run, and take no commands.")] = False,
+    read_only: Annotated[bool, Option("--read-only", help="Show the run, but refuse all commands.")] = False,
 ) -> None:
     """Show a run as a live map in the browser, where a click injects a fault."""
     import asyncio

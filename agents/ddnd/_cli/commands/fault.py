@@ -11,21 +11,27 @@ from ddnd._model.errors import InputError, quoted
 
 fault = typer.Typer(no_args_is_help=True)
 
-BrokerOption = Annotated[str | None, Option("--broker", metavar="URL", help=f"Default: {options.LOCAL_BROKER}.")]
+BrokerOption = Annotated[
+    str | None, Option("--broker", metavar="URL", help=f"The MQTT broker. Default: {options.LOCAL_BROKER}.")
+]
 RunOption = options.FollowedRun
 JsonOption = options.AsJson
-RoundOption = Annotated[int | None, Option("--round", metavar="N", help="Take effect at this round, not at once.")]
-AgentArgument = Annotated[str, Argument(metavar="AGENT", help="As BODY/NAME, such as EB1/chp.")]
+RoundOption = Annotated[
+    int | None, Option("--round", metavar="N", help="Take effect in this round of the run. Default: at once.")
+]
+AgentArgument = Annotated[
+    str, Argument(metavar="AGENT", help="An agent, as BODY/NAME. EB1/chp is the device chp at the site EB1.")
+]
 NeighbourArgument = Annotated[str, Argument(metavar="NEIGHBOUR", help="The agent at the link's other end.")]
-LineArgument = Annotated[str, Argument(metavar="LINE", help="A line's name.")]
+LineArgument = Annotated[str, Argument(metavar="LINE", help="The line's name in the scenario.")]
 FieldArguments = Annotated[
-    list[str], Argument(metavar="FIELD=VALUE...", help="As in a scenario, such as power.must_run=200.")
+    list[str], Argument(metavar="FIELD=VALUE...", help="Fields as in a scenario file, such as power.must_run=200.")
 ]
 
 
 @dataclass(frozen=True, slots=True)
 class _Target:
-    """Where a command goes. These options may stand before the verb or after it."""
+    """Where a command goes. The user may give these options before the verb or after it."""
 
     broker: str | None
     run: str | None
@@ -42,12 +48,17 @@ class _Target:
 
 @fault.callback()
 def _fault(context: Context, broker: BrokerOption = None, run: RunOption = None, as_json: JsonOption = False) -> None:
-    """Break, mend or pace a run that is under way."""
+    """Inject or repair a fault in a run that is under way, or control its pace.
+
+    A link carries messages between two agents. A line carries energy between two bodies (sites).
+
+    A round is one exchange of messages between neighbours. `ddnd watch` shows the present round.
+    """
     context.obj = _Target(broker, run, as_json)
 
 
-@fault.command("heal", help="End a link's cut or degrade.")
-@fault.command("cut", help="The link between two agents drops everything, both ways.")
+@fault.command("heal", help="Repair a link that is cut or degraded.")
+@fault.command("cut", help="Cut the link between two agents, so that it drops all messages both ways.")
 def _on_link(
     context: Context,
     agent: AgentArgument,
@@ -60,30 +71,32 @@ def _on_link(
     _Target(broker, run, as_json).send(context, link=[agent, neighbour], round=round)
 
 
-@fault.command("degrade", help="A link loses, delays or repeats messages.")
+@fault.command("degrade", help="Make a link lose, delay or repeat messages.")
 def _degrade(
     context: Context,
     agent: AgentArgument,
     neighbour: NeighbourArgument,
     loss: Annotated[float, Option(metavar="P", help="The probability that a message is lost.")] = 0.0,
-    delay: Annotated[int, Option(metavar="N", help="Rounds by which every message is late.")] = 0,
-    jitter: Annotated[int, Option(metavar="N", help="Further rounds of delay, at most, drawn at random.")] = 0,
+    delay: Annotated[int, Option(metavar="N", help="Delay every message by this many rounds.")] = 0,
+    jitter: Annotated[int, Option(metavar="N", help="Add a random delay of up to this many rounds.")] = 0,
     duplicate: Annotated[float, Option(metavar="P", help="The probability that a message arrives twice.")] = 0.0,
-    one_way: Annotated[bool, Option("--one-way", help="Only from AGENT to NEIGHBOUR.")] = False,
+    one_way: Annotated[bool, Option("--one-way", help="Affect only messages from AGENT to NEIGHBOUR.")] = False,
     round: RoundOption = None,
     broker: BrokerOption = None,
     run: RunOption = None,
     as_json: JsonOption = False,
 ) -> None:
     if not (loss or delay or jitter or duplicate):
-        raise InputError("say how the link suffers, with --loss, --delay, --jitter or --duplicate. `heal` mends it.")
-    harm = {"loss": loss, "delay": delay, "jitter": jitter, "duplicate": duplicate, "one_way": one_way}
-    _Target(broker, run, as_json).send(context, link=[agent, neighbour], round=round, **harm)
+        raise InputError(
+            "say how to degrade the link, with --loss, --delay, --jitter or --duplicate. To repair it, use `heal`."
+        )
+    degradation = {"loss": loss, "delay": delay, "jitter": jitter, "duplicate": duplicate, "one_way": one_way}
+    _Target(broker, run, as_json).send(context, link=[agent, neighbour], round=round, **degradation)
 
 
-@fault.command("unset", help="A device is again as the scenario has it.")
-@fault.command("revive", help="A killed agent comes back, with no memory.")
-@fault.command("kill", help="An agent stops, and its device leaves the grid.")
+@fault.command("unset", help="Undo every `set` on a device, so that it has the scenario's values again.")
+@fault.command("revive", help="Restart a killed agent, with no memory of its earlier state.")
+@fault.command("kill", help="Stop an agent, and take its device off the grid.")
 def _on_agent(
     context: Context,
     agent: AgentArgument,
@@ -95,8 +108,8 @@ def _on_agent(
     _Target(broker, run, as_json).send(context, agent=agent, round=round)
 
 
-@fault.command("restore", help="A tripped line is in service again.")
-@fault.command("trip", help="A physical line goes out of service.")
+@fault.command("restore", help="Put a tripped line back in service.")
+@fault.command("trip", help="Take a physical line out of service.")
 def _on_line(
     context: Context,
     line: LineArgument,
@@ -108,7 +121,7 @@ def _on_line(
     _Target(broker, run, as_json).send(context, line=line, round=round)
 
 
-@fault.command("set", help="Change a device's fields: set EB1/load power.must_run=200")
+@fault.command("set", help="Change a device's fields, as in: set EB1/load power.must_run=200")
 def _set(
     context: Context,
     agent: AgentArgument,
@@ -121,13 +134,14 @@ def _set(
     _Target(broker, run, as_json).send(context, agent=agent, values=read_fields(fields), round=round)
 
 
-@fault.command("join", help="Plug in a participant: join EB1/new kind=fuel carrier=power max=50 a=0.05 b=20")
+@fault.command("join", help="Add a device, as in: join EB1/new kind=fuel carrier=power max=50 a=0.05 b=20")
 def _join(
     context: Context,
     agent: AgentArgument,
     fields: FieldArguments,
     link: Annotated[
-        list[str] | None, Option(metavar="NAME", help="A neighbour in its body. May be repeated. Default: the router.")
+        list[str] | None,
+        Option(metavar="NAME", help="An agent of the same body to link to. May be repeated. Default: the router."),
     ] = None,
     round: RoundOption = None,
     broker: BrokerOption = None,
@@ -139,18 +153,18 @@ def _join(
     )
 
 
-@fault.command("resume", help="Go on after a pause or a step.")
-@fault.command("pause", help="Hold the rounds.")
-@fault.command("reset", help="Undo every fault and every set. Participants that joined stay.")
-@fault.command("list", help="Show the faults that stand.")
+@fault.command("resume", help="Continue after `pause` or `step`.")
+@fault.command("pause", help="Pause the run.")
+@fault.command("reset", help="Undo every fault and every `set`. Devices added by `join` stay.")
+@fault.command("list", help="List the active faults.")
 def _on_run(context: Context, broker: BrokerOption = None, run: RunOption = None, as_json: JsonOption = False) -> None:
     _Target(broker, run, as_json).send(context)
 
 
-@fault.command("step", help="Take some rounds, and pause.")
+@fault.command("step", help="Run a number of rounds, and then pause.")
 def _step(
     context: Context,
-    rounds: Annotated[int, Argument(metavar="[ROUNDS]")] = 1,
+    rounds: Annotated[int, Argument(metavar="[ROUNDS]", help="The number of rounds to run.")] = 1,
     broker: BrokerOption = None,
     run: RunOption = None,
     as_json: JsonOption = False,
@@ -158,10 +172,10 @@ def _step(
     _Target(broker, run, as_json).send(context, rounds=rounds)
 
 
-@fault.command("pace", help="Set the rounds per second.")
+@fault.command("pace", help="Set how fast the run goes.")
 def _pace(
     context: Context,
-    rate: Annotated[float, Argument(metavar="ROUNDS_PER_SECOND")],
+    rate: Annotated[float, Argument(metavar="ROUNDS_PER_SECOND", help="The new pace, above 0.")],
     broker: BrokerOption = None,
     run: RunOption = None,
     as_json: JsonOption = False,
@@ -170,7 +184,7 @@ def _pace(
 
 
 def read_fields(assignments: list[str]) -> dict[str, Any]:
-    """`power.max=300` as {"power": {"max": 300}}. A value is read as it would be in a scenario file."""
+    """Read `power.max=300` as {"power": {"max": 300}}. A value is read as it would be in a scenario file."""
     from ddnd._files.yaml_document import parse_document
 
     fields: dict[str, Any] = {}

@@ -1,16 +1,17 @@
-"""`ddnd generate`: a feasible system of any size."""
+"""`ddnd generate`: writes a random, feasible scenario of any size."""
 
 from typing import Annotated
 
 from typer import Option
 
 from ddnd._cli import options
-from ddnd._cli.output.streams import counted, print_note, write_output
+from ddnd._cli.output.number_format import counted
+from ddnd._cli.output.streams import print_note, write_output
 
 
 def generate(
-    bodies: Annotated[int, Option(metavar="N", help="The number of bodies, each of about 7 agents.")] = 5,
-    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same system.")] = 0,
+    bodies: Annotated[int, Option(metavar="N", help="The number of bodies: sites with about 7 agents each.")] = 5,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same scenario.")] = 0,
     output: options.OutputFile = None,
     force: options.Force = False,
 ) -> None:

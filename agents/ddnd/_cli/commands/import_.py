@@ -1,4 +1,4 @@
-"""`ddnd import`: a MATPOWER case as a scenario."""
+"""`ddnd import`: converts a MATPOWER case to a scenario."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,16 +6,20 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ddnd._cli import options
-from ddnd._cli.output.streams import counted, print_note, write_output
+from ddnd._cli.output.number_format import counted
+from ddnd._cli.output.streams import print_note, write_output
 from ddnd._model.errors import InputError
 
 
 def import_(
     case: Annotated[Path, Argument(metavar="FILE.m", help="A MATPOWER case.")],
     output: options.OutputFile = None,
-    single_body: Annotated[bool, Option("--single-body", help="One body for all buses, with no lines.")] = False,
+    single_body: Annotated[
+        bool, Option("--single-body", help="Merge all buses into one body (site), with no lines.")
+    ] = False,
     line_cost: Annotated[
-        float | None, Option(metavar="A", help="Every line costs A * flow^2. Default: from its resistance.")
+        float | None,
+        Option(metavar="A", help="Give every line the cost A * flow^2. Default: derived from its resistance."),
     ] = None,
     force: options.Force = False,
 ) -> None:

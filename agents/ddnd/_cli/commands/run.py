@@ -1,4 +1,4 @@
-"""`ddnd run`: all of a scenario's agents."""
+"""`ddnd run`: runs all of a scenario's agents."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,8 +11,8 @@ from ddnd._cli import options
 def run(
     scenario: options.ScenarioName,
     algorithm: options.AlgorithmName = None,
-    transport: Annotated[str | None, Option(metavar="mqtt|memory", help="How agents talk. Default: mqtt.")] = None,
-    broker: Annotated[str | None, Option(metavar="URL", help="mqtt://HOST:PORT. Default: an embedded broker.")] = None,
+    transport: options.TransportName = None,
+    broker: options.BrokerOrEmbedded = None,
     name: options.RunName = None,
     live: options.Live = False,
     pace: options.Pace = None,
@@ -20,12 +20,23 @@ def run(
     tolerance: options.Tolerance = None,
     max_rounds: options.MaxRounds = None,
     gain: options.GainPairs = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Processes that share the bodies. Default: 1.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Divide the bodies among this many processes. Default: 1.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Keep a record of the run in this new folder.")] = None,
-    dashboard: Annotated[bool, Option("--dashboard", help="Serve the live map on loopback. Implies --live.")] = False,
+    dashboard: Annotated[
+        bool, Option("--dashboard", help="Serve a live map to browsers on this machine. Implies --live.")
+    ] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Clear a market, with an agent for each participant and router. SCENARIO may also be a record's folder."""
+    """Clear a market with agents, and check their result against a central solver.
+
+    A scenario consists of bodies: sites with an agent for each device, and a router agent that trades with others.
+
+    In each round, every agent exchanges messages with its neighbours. Rounds repeat until the prices settle.
+
+    SCENARIO may also be a folder that --out wrote. The recorded run is then repeated.
+    """
     from ddnd._cli.run_agents import run_whole
     from ddnd._cli.scenario_argument import load_run
 

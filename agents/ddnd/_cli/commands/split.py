@@ -1,4 +1,4 @@
-"""`ddnd split`: a file for each body's owner, and accounts for the broker."""
+"""`ddnd split`: writes a file for each body's owner, and accounts for the broker."""
 
 import shlex
 from pathlib import Path
@@ -7,13 +7,18 @@ from typing import Annotated
 from typer import Option
 
 from ddnd._cli import options
-from ddnd._cli.output.streams import counted, print_result
+from ddnd._cli.output.number_format import counted
+from ddnd._cli.output.streams import print_result
 
 
 def split(
     scenario: options.ScenarioName,
-    folder: Annotated[Path, Option("--output", "-o", metavar="DIR", help="A new or empty folder.")],
-    port: Annotated[int, Option(metavar="N", min=1, max=65535, help="The broker's port on its own host.")] = 1883,
+    folder: Annotated[
+        Path, Option("--output", "-o", metavar="DIR", help="The folder to write to. It must be new or empty.")
+    ],
+    port: Annotated[
+        int, Option(metavar="N", min=1, max=65535, help="The port on which the broker will listen.")
+    ] = 1883,
     algorithm: options.AlgorithmName = None,
     name: options.RunName = None,
     live: options.Live = False,
@@ -23,7 +28,10 @@ def split(
     max_rounds: options.MaxRounds = None,
     gain: options.GainPairs = None,
 ) -> None:
-    """Write a file for each body with only its own devices, and Mosquitto's accounts and access rules."""
+    """Split a scenario into a file for each body (site), so that each owner sees only its own devices.
+
+    It also writes accounts and access rules for a Mosquitto broker. Each owner runs its file with `ddnd agent`.
+    """
     from ddnd._cli.scenario_argument import load_whole
     from ddnd._deployment.folder import write_deployment
     from ddnd._hosting.settings import Settings
@@ -40,7 +48,7 @@ def split(
 
     first = next(iter(files.values()))
     print_result(
-        f"Split into {counted(len(files), 'body', 'bodies')} in {folder}. Give each owner its .yaml and its .env alone."
+        f"Split into {counted(len(files), 'body', 'bodies')} in {folder}. Give each owner only its own .yaml and .env."
     )
     print_result("Start the broker:")
     print_result(f"  (cd {shlex.quote(str(folder / 'broker'))} && mosquitto -c mosquitto.conf)")

@@ -10,10 +10,10 @@ from ddnd._cli import options
 def watch(
     broker: options.BrokerUrl = options.LOCAL_BROKER,
     name: options.FollowedRun = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line: each event and state.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each event and state as a line of JSON.")] = False,
 ) -> None:
     """Show a run's prices and events until it ends. If it has not started, wait for it."""
-    from ddnd._cli.follow_run import Watcher
+    from ddnd._cli.watch_run import Watcher
     from ddnd._hosting.event_loop import run_blocking
     from ddnd._transport.broker import Broker
 

@@ -28,19 +28,24 @@ def comparison_tables(comparison: Comparison) -> Iterator[TextTable]:
     headings = [_COLUMNS[measure][0] for measure in MEASURES]
     if rows := [row for group in comparison.groups() for entry in group for row in _effort_rows(entry)]:
         medium = "in memory" if comparison.transport == "memory" else "over MQTT"
-        footnote = "ACE is ln of the mean error, each against the optimum of the problem that it solves."
-        title = f"To reach each ACE on {comparison.scenario}, {medium}"
+        footnote = "ACE is ln of the mean error, against the optimum of the problem that the algorithm solves."
+        title = f"Effort to reach each ACE on {comparison.scenario}, {medium}"
         yield TextTable(title, ["algorithm", "solves", "ACE", *headings], rows, names=2, footnote=footnote)
     if ratios := [ratio for ratio in comparison.ratios() if ratio.measures]:
         # Every agent sends one message a round, so that ratio would repeat the rounds'.
         shown = [measure for measure in MEASURES if measure != "messages"]
         rows = [
-            [ratio.name, ratio.against, *(_span(ratio.measures.get(measure)) for measure in shown), _span(ratio.paper)]
+            [
+                ratio.name,
+                ratio.against,
+                *(_ratio_range(ratio.measures.get(measure)) for measure in shown),
+                _ratio_range(ratio.paper),
+            ]
             for ratio in ratios
         ]
         footnote = "The paper's ratios are of termination times on its own system, whose coefficients we do not have."
         yield TextTable(
-            "Times as much spent, least to most over the levels",
+            "Ratios of effort, lowest to highest over the ACE levels",
             ["algorithm", "against", "rounds", "simulated", "bytes", "wall", "paper"],
             rows,
             names=2,
@@ -59,7 +64,7 @@ def _effort_rows(entry: Measurement) -> Iterator[list[str]]:
         yield [*names, str(level), *cells]
 
 
-def _span(bounds: tuple[float, float] | None) -> str:
+def _ratio_range(bounds: tuple[float, float] | None) -> str:
     if bounds is None:
         return "-"
     low, high = (f"{value:.{0 if bounds[1] >= 20 else 1 if bounds[1] >= 1 else 2}f}" for value in bounds)

@@ -1,11 +1,11 @@
-"""A run's events and its state, as lines for people."""
+"""Describes a run's events, commands and state in lines of text."""
 
 import json
 import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from ddnd._cli.output.number_format import NumberFormat
+from ddnd._cli.output.number_format import NumberFormat, format_range
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.errors import listing
 from ddnd._model.result import ByCarrier
@@ -33,19 +33,19 @@ _SENTENCES = {
 }
 
 
-_SAME_NEWS = ("reconnected", "dropped", "already_ended")
+_REPEATED_KINDS = ("reconnected", "dropped", "already_ended")
 _QUIET_SECONDS = 15.0
 
 
 class RepeatFilter:
-    """Many connections report the same trouble with a broker, and go on reporting it. A reader needs it once."""
+    """Hides repeated events. Many connections report the same broker problem again and again, and once is enough."""
 
     def __init__(self) -> None:
         self._last_seen: dict[str, float] = {}
 
     def is_new(self, event: Mapping[str, Any], now: float) -> bool:
-        """Such an event is news again only after a quiet spell."""
-        if (kind := event["event"]) not in _SAME_NEWS:
+        """Whether to show the event. A kind that repeats is shown again only after a pause of `_QUIET_SECONDS`."""
+        if (kind := event["event"]) not in _REPEATED_KINDS:
             return True
         last, self._last_seen[kind] = self._last_seen.get(kind), now
         return last is None or now - last > _QUIET_SECONDS
@@ -54,16 +54,16 @@ class RepeatFilter:
 def describe_event(event: Mapping[str, Any]) -> str:
     """Events may come from any client, so one of an unknown kind or shape is shown as it is."""
     details = {key: value for key, value in event.items() if key not in ("event", "round", "period")}
-    words = {key: describe_command(value) if key == "command" else _words(value) for key, value in details.items()}
+    words = {key: describe_command(value) if key == "command" else _text(value) for key, value in details.items()}
     try:
         sentence = _SENTENCES[event["event"]].format_map(words)
     except KeyError:
-        sentence = f"{event['event']} {_words(details)}"
+        sentence = f"{event['event']} {_text(details)}"
     return f"round {event['round']:,}: {sentence}"
 
 
 def describe_command(command: Mapping[str, Any]) -> str:
-    """Much as `ddnd fault` takes it."""
+    """Describe a command in nearly the words that `ddnd fault` takes."""
     link = command.get("link")
     names = [*(link if isinstance(link, list | tuple) else ()), command.get("agent"), command.get("line")]
     words = [str(command.get("do", "a command")), *(shlex.quote(str(name)) for name in names if name)]
@@ -71,14 +71,14 @@ def describe_command(command: Mapping[str, Any]) -> str:
         if value := command.get(key):
             words.append("--one-way" if key == "one_way" else f"--{key} {value}")
     words += _assignments(command.get("values", {}))
-    words += (_words(command[key]) for key in ("rounds", "rounds_per_second") if key in command)
+    words += (_text(command[key]) for key in ("rounds", "rounds_per_second") if key in command)
     return " ".join(words)
 
 
 def describe_state(
     round: int, period: int, periods: int, status: str, residual: float | None, prices: ByCarrier
 ) -> str:
-    """Such as `round 120  residual 3.1e-02  power 27.51 to 27.60  heat 21.07`."""
+    """Describe the state in one line, such as `round 120  residual 3.1e-02  power 27.51 to 27.60  heat 21.07`."""
     words = [f"round {round:,}"]
     if periods > 1:
         words.append(f"period {period} (last {periods - 1})")
@@ -88,22 +88,17 @@ def describe_state(
         words.append(f"residual {residual:.1e}")
     for carrier in CARRIERS:
         if values := [by_carrier[carrier] for by_carrier in prices.values() if carrier in by_carrier]:
-            words.append(f"{carrier} {span(values, NumberFormat.for_prices(values, digits=4))}")
+            words.append(f"{carrier} {format_range(values, NumberFormat.for_prices(values, digits=4))}")
     return "  ".join(words)
-
-
-def span(values: list[float], figures: NumberFormat) -> str:
-    low, high = figures(min(values)), figures(max(values))
-    return low if low == high else f"{low} to {high}"
 
 
 def _assignments(values: object, prefix: str = "") -> list[str]:
     if not isinstance(values, Mapping):
-        return [f"{prefix[:-1]}={_words(values) if isinstance(values, float) else json.dumps(values)}"]
+        return [f"{prefix[:-1]}={_text(values) if isinstance(values, float) else json.dumps(values)}"]
     return [word for key, value in values.items() for word in _assignments(value, f"{prefix}{key}.")]
 
 
-def _words(value: object) -> str:
+def _text(value: object) -> str:
     if isinstance(value, Mapping):
         return listing(f"{key} {item}" for key, item in value.items())
     if isinstance(value, float):

@@ -1,4 +1,4 @@
-"""A line of progress, which a terminal redraws in place and a log gets now and then."""
+"""A line of progress, which is redrawn in place on a terminal, and printed now and then to a log."""
 
 import shutil
 import sys
@@ -18,31 +18,36 @@ SLOW_SECONDS = 1.0
 
 
 class ProgressLine:
-    """The state of a run. A terminal redraws it in place; a log gets a line now and then."""
+    """Shows the latest state on a stream, and limits how often it is written."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
         self._live: Live | None = None
         self._terminal = is_terminal(stream)
-        self._due, self._gap = 0.0, 0.5
+        self._due, self._interval = 0.0, 0.5
 
-    def update(self, line: str, detail: TextTable | None = None, *, urgent: bool = False, calm: bool = False) -> None:
-        """A log gets what is `urgent` at once, what is `calm` never, and the rest ever more rarely."""
+    def update(
+        self, line: str, detail: TextTable | None = None, *, urgent: bool = False, terminal_only: bool = False
+    ) -> None:
+        """Show `line`, and on a terminal `detail` below it.
+
+        An `urgent` line is shown at once. Other lines go to a log at growing intervals, or never if `terminal_only`.
+        """
         now = time.monotonic()
-        if not urgent and (now < self._due or (calm and not self._terminal)):
+        if not urgent and (now < self._due or (terminal_only and not self._terminal)):
             return
         if self._terminal:
             self._due = now + 0.1
             self._draw(line, detail)
         else:
-            self._gap = 1.0 if urgent else min(2 * self._gap, 10.0)
-            self._due = now + self._gap
+            self._interval = 1.0 if urgent else min(2 * self._interval, 10.0)
+            self._due = now + self._interval
             self.print(line)
 
     def print(self, line: str) -> None:
-        """A line that stays."""
+        """Print a line that later updates do not overwrite."""
         if self._live:
-            self._live.console.print(_folded(line), markup=False, emoji=False, highlight=False, soft_wrap=True)
+            self._live.console.print(_wrapped(line), markup=False, emoji=False, highlight=False, soft_wrap=True)
         elif self._stream is sys.stdout:
             print_result(line)
         else:
@@ -60,12 +65,12 @@ class ProgressLine:
         from rich.live import Live
         from rich.text import Text
 
-        with suppress(OSError):  # The terminal has gone, and the hang-up is about to stop the run.
+        with suppress(OSError):  # The terminal has closed, and SIGHUP is about to stop the run.
             if not self._live:
                 console = Console(file=self._stream)
                 self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
                 self._live.start()
-            self._live.update(Group(Text(_folded(line), "bold"), *([detail.rich()] if detail else [])), refresh=True)
+            self._live.update(Group(Text(_wrapped(line), "bold"), *([detail.rich()] if detail else [])), refresh=True)
 
 
 @contextmanager
@@ -87,8 +92,8 @@ def progress_if_slow(describe: Callable[[], str]) -> Iterator[None]:
         progress_line.close()
 
 
-def _folded(line: str) -> str:
-    """Breaks a line that is too wide for the terminal between its fields, which two spaces set apart."""
+def _wrapped(line: str) -> str:
+    """Wrap a line to the terminal's width. It breaks only between fields, which are separated by two spaces."""
     width, (first, *fields) = shutil.get_terminal_size().columns, printable(line).split("  ")
     rows = [first]
     for field in fields:

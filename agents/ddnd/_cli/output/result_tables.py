@@ -1,11 +1,9 @@
-"""A result as tables. A long table is cut to its ends, and says so: `--json` has everything."""
+"""Lays out a result as tables. A long table is shortened or summarised, with a note that `--json` has everything."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from ddnd._cli.output.event_text import span
-from ddnd._cli.output.number_format import NumberFormat
-from ddnd._cli.output.streams import counted
+from ddnd._cli.output.number_format import NumberFormat, counted, format_range
 from ddnd._cli.output.text_table import TextTable
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.result import ByCarrier, PeriodResult, RunResult
@@ -13,30 +11,30 @@ from ddnd._model.scenario import Scenario
 
 _MOST_ROWS = 48
 _SHORT_ROWS = 20
-_FULL = 0.999
+_CONGESTED_SHARE = 0.999
 """The share of its capacity at which a line is marked as congested."""
 
 
 def result_tables(result: RunResult, scenario: Scenario | None) -> Iterator[TextTable]:
-    """The periods that have a solution. Without the scenario, as for a part of a run, lines are known by name."""
+    """Tabulate the periods that have a solution. A part of a run has no `scenario`, and so gets no table of trades."""
     periods = [period for period in result.periods if period.status == "converged"]
     if len(result.periods) > 1:
         yield _periods_table(result.periods)
     if not periods:
         return
     mean = periods[0] if len(periods) == 1 else _mean(periods)
-    over = f", mean of {len(periods)} periods" if len(periods) > 1 else ""
+    title_suffix = f", mean of {len(periods)} periods" if len(periods) > 1 else ""
     energy = NumberFormat(_values(mean.injections))
-    yield _bodies_table(mean, energy, over)
+    yield _bodies_table(mean, energy, title_suffix)
     if mean.injections:
-        yield _dispatch_table(mean, scenario, energy, over)
+        yield _dispatch_table(mean, scenario, energy, title_suffix)
     if mean.flows and scenario:
-        yield _trade_table(periods, mean, scenario, energy, over)
+        yield _trade_table(periods, mean, scenario, energy, title_suffix)
 
 
 def price_table(prices: ByCarrier, most: int = _MOST_ROWS) -> TextTable:
-    carriers, figures = _carriers(prices), NumberFormat.for_prices(_values(prices))
-    rows = [[body, *(figures(values.get(carrier)) for carrier in carriers)] for body, values in prices.items()]
+    carriers, price = _carriers(prices), NumberFormat.for_prices(_values(prices))
+    rows = [[body, *(price(values.get(carrier)) for carrier in carriers)] for body, values in prices.items()]
     footnote = f"and {counted(len(rows) - most, 'more body', 'more bodies')}" if len(rows) > most else ""
     return TextTable("", ["body", *carriers], rows[:most], footnote=footnote)
 
@@ -51,7 +49,7 @@ def _periods_table(periods: Sequence[PeriodResult]) -> TextTable:
         cells = [period.status, *[""] * len(carriers)]
         if period.status == "converged":
             columns = ([values[c] for values in period.prices.values() if c in values] for c in carriers)
-            cells = [cost(period.cost), *(span(column, price) if column else "" for column in columns)]
+            cells = [cost(period.cost), *(format_range(column, price) if column else "" for column in columns)]
         rows.append([str(index), f"{period.rounds:,}" if period.rounds else "", *cells])
     header = ["period", "rounds", "cost", *(f"{carrier} price" for carrier in carriers)]
     if not any(period.rounds for period in periods):
@@ -60,29 +58,29 @@ def _periods_table(periods: Sequence[PeriodResult]) -> TextTable:
     return _shortened(TextTable("Periods", header, rows), "periods")
 
 
-def _bodies_table(period: PeriodResult, energy: NumberFormat, over: str) -> TextTable:
+def _bodies_table(period: PeriodResult, energy: NumberFormat, title_suffix: str) -> TextTable:
     carriers, price = _carriers(period.prices, period.exports), NumberFormat.for_prices(_values(period.prices))
 
     def row(label: str, prices: Mapping[str, float], exports: Mapping[str, float]) -> list[str]:
         return [label, *(price(prices.get(c)) for c in carriers), *(energy(exports.get(c)) for c in carriers)]
 
     rows = [row(body, period.prices.get(body, {}), exports) for body, exports in period.exports.items()]
-    header = ["body", *(f"{carrier}\n{sort}" for sort in ("price", "export") for carrier in carriers)]
-    title = f"Prices and net exports{over}"
+    header = ["body", *(f"{carrier}\n{quantity}" for quantity in ("price", "export") for carrier in carriers)]
+    title = f"Prices and net exports{title_suffix}"
     if len(rows) <= _MOST_ROWS:
         return TextTable(title, header, rows)
-    ranks = {"lowest": 0.0, "lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75, "highest": 1.0}
-    spread = [row(name, _ranked(period.prices, at), _ranked(period.exports, at)) for name, at in ranks.items()]
+    quantiles = {"lowest": 0.0, "lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75, "highest": 1.0}
+    spread = [row(name, _quantile(period.prices, at), _quantile(period.exports, at)) for name, at in quantiles.items()]
     return TextTable(title, [f"of {len(rows):,} bodies", *header[1:]], spread, footnote="--json has every body.")
 
 
-def _dispatch_table(period: PeriodResult, scenario: Scenario | None, energy: NumberFormat, over: str) -> TextTable:
-    carriers, title = _carriers(period.injections), f"Dispatch{over} (supply +, demand -)"
+def _dispatch_table(
+    period: PeriodResult, scenario: Scenario | None, energy: NumberFormat, title_suffix: str
+) -> TextTable:
+    carriers, title = _carriers(period.injections), f"Dispatch{title_suffix} (supply +, demand -)"
     if len(period.injections) <= _MOST_ROWS or not scenario:
-        header, charge = (
-            ["agent", *carriers, *(["final charge"] if period.soc else [])],
-            NumberFormat(period.soc.values()),
-        )
+        header = ["agent", *carriers, *(["final charge"] if period.soc else [])]
+        charge = NumberFormat(period.soc.values())
         rows = [
             [agent, *(energy(values.get(c)) for c in carriers), charge(period.soc.get(agent))][: len(header)]
             for agent, values in period.injections.items()
@@ -99,7 +97,7 @@ def _dispatch_table(period: PeriodResult, scenario: Scenario | None, energy: Num
 
 
 def _trade_table(
-    periods: Sequence[PeriodResult], mean: PeriodResult, scenario: Scenario, energy: NumberFormat, over: str
+    periods: Sequence[PeriodResult], mean: PeriodResult, scenario: Scenario, energy: NumberFormat, title_suffix: str
 ) -> TextTable:
     names = [name for name in scenario.lines if name in mean.flows]
     footnote = ""
@@ -111,10 +109,16 @@ def _trade_table(
         line, flow = scenario.lines[name], mean.flows[name]
         seller, buyer = (line.source, line.target) if flow >= 0 else (line.target, line.source)
         peak = max(abs(period.flows.get(name, 0.0)) for period in periods)
-        use = "" if not line.capacity else "full" if peak >= _FULL * line.capacity else f"{peak / line.capacity:.0%}"
+        use = (
+            ""
+            if not line.capacity
+            else "full"
+            if peak >= _CONGESTED_SHARE * line.capacity
+            else f"{peak / line.capacity:.0%}"
+        )
         rows.append([line.carrier, seller, buyer, name, energy(abs(flow)), use])
-    header = ["carrier", "seller", "buyer", "line", "amount", "peak use" if over else "line use"]
-    return TextTable(f"Who sells to whom{over}", header, rows, names=4, footnote=footnote)
+    header = ["carrier", "seller", "buyer", "line", "amount", "peak use" if title_suffix else "line use"]
+    return TextTable(f"Who sells to whom{title_suffix}", header, rows, names=4, footnote=footnote)
 
 
 def _shortened(table: TextTable, nouns: str) -> TextTable:
@@ -126,7 +130,7 @@ def _shortened(table: TextTable, nouns: str) -> TextTable:
 
 
 def _mean(periods: Sequence[PeriodResult]) -> PeriodResult:
-    """What is absent from a period has injected or carried nothing, but has not had a price of 0."""
+    """Average the periods. A missing injection or flow counts as 0, but a missing price is left out of its mean."""
 
     def by_name(tables: list[ByCarrier], divisor: int | None) -> ByCarrier:
         found: dict[str, list[dict[str, float]]] = defaultdict(list)
@@ -153,7 +157,7 @@ def _summed(rows: Iterable[Mapping[str, float]], factor: float = 1.0) -> dict[st
     return dict(totals)
 
 
-def _ranked(table: ByCarrier, share: float) -> dict[str, float]:
+def _quantile(table: ByCarrier, share: float) -> dict[str, float]:
     columns = {c: sorted(values[c] for values in table.values() if c in values) for c in _carriers(table)}
     return {carrier: column[round(share * (len(column) - 1))] for carrier, column in columns.items()}
 

@@ -1,4 +1,4 @@
-"""What commands write: results on standard output, all else on standard error, and the exit status."""
+"""Writes to the standard streams: results go to standard output or a file, and all else to standard error."""
 
 import json
 import os
@@ -10,22 +10,21 @@ from typing import TextIO
 
 from ddnd._model.errors import InputError
 
-BAD_INPUT, NO_SOLUTION, UNREACHABLE, INTERRUPTED = 2, 3, 4, 130
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def printable(text: str) -> str:
-    """Names and reasons may come from anyone on the broker, and must not steer the terminal."""
+    """Escape control characters. Text may come from any client of the broker, and must not control the terminal."""
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
 def print_result(text: str = "") -> None:
-    """A line of the result."""
+    """Print a line of the result on standard output."""
     print(printable(text), flush=True)
 
 
 def print_note(text: str) -> None:
-    """A line about what is going on. A run does not fail because nobody reads these."""
+    """Print a line on standard error. If that stream is closed, the run goes on."""
     with suppress(OSError):
         print(printable(text), file=sys.stderr, flush=True)
 
@@ -33,17 +32,13 @@ def print_note(text: str) -> None:
 def print_json(data: object) -> None:
     try:
         text = json.dumps(data, allow_nan=False)
-    except ValueError:  # A run that diverged. JSON has no word for NaN or infinity.
+    except ValueError:  # A run that diverged has NaN or infinity. JSON has neither, so they become null.
         text = json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None))
     print(text, flush=True)
 
 
-def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
 def write_output(text: str, path: Path | None, force: bool) -> None:
-    """A file's text, as UTF-8. Without a path it goes to standard output."""
+    """Write `text` as UTF-8 to `path`, or to standard output. A file with other contents needs `force`."""
     if path is None:
         sys.stdout.buffer.write(text.encode())
         return

@@ -1,10 +1,11 @@
-"""The end of a run's output: the tables, the verdict and the exit status."""
+"""Prints the end of a run's output: the tables and the verdict. It also chooses the exit status."""
 
 from collections.abc import Iterator
 
-from ddnd._cli.output.number_format import NumberFormat
+from ddnd._cli.exit_status import NO_SOLUTION
+from ddnd._cli.output.number_format import NumberFormat, counted
 from ddnd._cli.output.result_tables import result_tables
-from ddnd._cli.output.streams import NO_SOLUTION, counted, print_json, print_note, print_result
+from ddnd._cli.output.streams import print_json, print_note, print_result
 from ddnd._cli.output.text_table import show_tables
 from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
@@ -19,50 +20,53 @@ _VERDICTS = {
 
 
 def print_summary(
-    answer: Assessment, scenario: Scenario | None, as_json: bool, seconds: float, signal: int | None = None
+    assessment: Assessment, scenario: Scenario | None, as_json: bool, seconds: float, signal: int | None = None
 ) -> int:
-    """Print a result, and return the exit status. `signal` stopped the run; a part of a run has no scenario."""
-    result = answer.result
+    """Print a result, and return the exit status.
+
+    `scenario` is None for a part of a run. `signal` is the signal that stopped the run, if any.
+    """
+    result = assessment.result
     if as_json:
-        print_json(answer.as_json())
+        print_json(assessment.as_json())
     elif tables := list(result_tables(result, scenario)):
         show_tables(tables)
         print_result()
     solved = result.status == "converged"
-    for line in _verdict(answer, seconds, signal is not None, whole=scenario is not None):
+    for line in _verdict(assessment, seconds, signal is not None, whole=scenario is not None):
         (print_result if solved and not as_json else print_note)(line)
     if solved:
         return 0
     return 128 + signal if signal and result.status == "not_converged" else NO_SOLUTION
 
 
-def _verdict(answer: Assessment, seconds: float, stopped: bool, whole: bool) -> Iterator[str]:
-    result = answer.result
+def _verdict(assessment: Assessment, seconds: float, stopped: bool, whole: bool) -> Iterator[str]:
+    result = assessment.result
     rounds = sum(period.rounds for period in result.periods)
     effort = f"{counted(rounds, 'round')} and {seconds:.1f} s" if rounds else f"{seconds:.2f} s"
     if result.status != "converged":
         heading = "Stopped before converging" if stopped and result.status == "not_converged" else None
         yield f"{heading or _VERDICTS[result.status]}{_failed_period(result)}, after {effort}."
-        if answer.status_from == "reference" and rounds and result.status != "not_converged":
+        if assessment.status_from == "reference" and rounds and result.status != "not_converged":
             yield "The agents were stopped unconverged: this status and its explanation are the central reference's."
-        if answer.reason:
-            yield answer.reason
+        if assessment.reason:
+            yield assessment.reason
         elif not whole and result.status != "not_converged":
-            yield f"For the cause, ask `ddnd solve --formulation {answer.formulation}` about the whole scenario."
+            yield f"For the cause, ask `ddnd solve --formulation {assessment.formulation}` about the whole scenario."
         return
     cost = total_cost(result)
     money = NumberFormat([cost], digits=7)
     what = "Total cost" if whole else "Cost of these agents"
     how = "Converged, and was stopped" if stopped else "Converged" if rounds else "Solved centrally"
     yield f"{how} after {effort}. {what}: {money(cost)}"
-    if answer.error is not None:
-        yield f"Largest relative error against the central reference ({answer.formulation}): {answer.error:.1e}"
-    elif answer.where:
-        yield f"The central reference ({answer.formulation}) does not confirm this result: {answer.where}."
-    if answer.premium is not None and money.is_zero(answer.premium):
+    if assessment.error is not None:
+        yield f"Largest relative error against the central reference ({assessment.formulation}): {assessment.error:.1e}"
+    elif assessment.where:
+        yield f"The central reference ({assessment.formulation}) does not confirm this result: {assessment.where}."
+    if assessment.premium is not None and money.is_zero(assessment.premium):
         yield "The uniform price costs no more than the joint optimum."
-    elif answer.premium is not None:
-        difference = f"{money(abs(answer.premium))} {'more' if answer.premium > 0 else 'less'}"
+    elif assessment.premium is not None:
+        difference = f"{money(abs(assessment.premium))} {'more' if assessment.premium > 0 else 'less'}"
         yield f"The uniform price costs {difference} than the joint optimum, which --algorithm nodal finds."
 
 

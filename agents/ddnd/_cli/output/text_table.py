@@ -18,7 +18,7 @@ class TextTable:
     """A heading may have two lines."""
     rows: Sequence[Sequence[str]]
     names: int = 1
-    """The leading columns that hold text. The others hold numbers."""
+    """How many leading columns hold text and are aligned left. The others hold numbers."""
     footnote: str = ""
 
     def lines(self) -> list[str]:

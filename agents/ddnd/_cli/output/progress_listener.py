@@ -1,4 +1,4 @@
-"""Shows how the agents of this process are getting on, on standard error."""
+"""Shows the progress and the events of this process's agents on standard error."""
 
 import asyncio
 import shlex
@@ -16,30 +16,32 @@ from ddnd._model.result import ByCarrier, RunResult
 from ddnd._transport.topics import Topics
 
 _VERDICTS = ("converged", "infeasible", "unroutable", "not_converged")
-_CHATTER = ("lost", "found", "no_solution", "diverged", "absent", "rejoined")
-_SLOW_START = 2.0
-_MOST_CHATTER = 8
-"""Lines a second. One fault can make hundreds of agents speak."""
+_FREQUENT_EVENTS = ("lost", "found", "no_solution", "diverged", "absent", "rejoined")
+_SLOW_START_SECONDS = 2.0
+_MOST_EVENTS_PER_SECOND = 8
+"""The limit on printing frequent events, because one fault can make hundreds of agents report one."""
 
 
-class RunProgress(Listener):
+class ProgressListener(Listener):
+    """Prints what a run reports. `embedded` means that the run starts its own broker, and `part` is `ddnd agent`."""
+
     def __init__(self, periods: int, live: bool, embedded: bool = False, part: bool = False) -> None:
         # A sample costs a fraction of a round. A live run has time to spare, and may be slow.
         self.sampling = Sampling(every=4, growth=0.02, most=16) if live else Sampling(every=8, growth=0.25, most=32)
         self._periods, self._live, self._embedded = periods, live, embedded
-        self._part, self._service = part, live and part
-        """A service shares a log with the other parts, and so writes only when something happens."""
+        self._part, self._events_only = part, live and part
+        """A live part usually shares a log with the other parts, so it logs only when something happens."""
         self._progress_line = ProgressLine(sys.stderr)
         self._samples: dict[str, Sample] = {}
         self._repeats = RepeatFilter()
         self._round = 0
         self._status = "running"
         self._due = time.monotonic() + 0.3
-        self._second = self._chatter = 0
+        self._second = self._events_this_second = 0
 
     def started(self, run: str, broker: str | None) -> None:
         if self._part:
-            asyncio.get_running_loop().call_later(_SLOW_START, self._explain_delay, broker)
+            asyncio.get_running_loop().call_later(_SLOW_START_SECONDS, self._explain_delay, broker)
         if broker and self._embedded:
             address, topic = urlsplit(broker), shlex.quote(Topics(run).prefix + "price/#")
             if sys.platform == "win32":
@@ -48,19 +50,20 @@ class RunProgress(Listener):
             self.print(f"  mosquitto_sub -h {address.hostname} -p {address.port} -v -t {topic}")
             if self._live:
                 self.print(f"  ddnd watch --broker {broker}\n  ddnd fault --broker {broker} list")
-        if self._live and not self._service:
+        if self._live and not self._events_only:
             self.print("The run is live: it goes on until Ctrl-C.")
 
     def event(self, event: Event) -> None:
         kind = event["event"]
-        if kind == "no_solution" and not self._live:  # The run's last lines say more.
+        if kind == "no_solution" and not self._live:  # The final summary explains it better.
             return
-        if kind in _CHATTER:
+        if kind in _FREQUENT_EVENTS:
             second = int(time.monotonic())
-            self._second, self._chatter = second, self._chatter + 1 if second == self._second else 0
-            if self._chatter == _MOST_CHATTER:
+            self._events_this_second = self._events_this_second + 1 if second == self._second else 0
+            self._second = second
+            if self._events_this_second == _MOST_EVENTS_PER_SECOND:
                 self.print("(and more such events)")
-            if self._chatter >= _MOST_CHATTER:
+            if self._events_this_second >= _MOST_EVENTS_PER_SECOND:
                 return
         if kind not in _VERDICTS and self._repeats.is_new(event, time.monotonic()):
             self.print(describe_event(event))
@@ -74,7 +77,7 @@ class RunProgress(Listener):
             self._show(sample, urgent=True)
 
     def sample(self, sample: Sample) -> None:
-        if sample.round > self._round:  # The first of a round: the others have all reported the one before.
+        if sample.round > self._round:  # A new round has begun, so all agents have reported the previous one.
             self._round = sample.round
             if (now := time.monotonic()) >= self._due:
                 self._due = now + 0.1
@@ -103,4 +106,4 @@ class RunProgress(Listener):
         if urgent:
             self._progress_line.print(line)
         else:
-            self._progress_line.update(line, calm=self._service or self._status != "running")
+            self._progress_line.update(line, terminal_only=self._events_only or self._status != "running")

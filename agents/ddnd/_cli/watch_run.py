@@ -1,15 +1,16 @@
-"""The work of `ddnd watch`."""
+"""Prints a run's events and prices as they arrive from the broker, for `ddnd watch`."""
 
 import asyncio
 import sys
 import time
 
 from ddnd._agent.outbox import Event
-from ddnd._cli.find_run import SILENCE, only_active
+from ddnd._cli.exit_status import NO_SOLUTION
+from ddnd._cli.find_run import SILENCE_SECONDS, only_active_run
 from ddnd._cli.output.event_text import RepeatFilter, describe_event, describe_state
 from ddnd._cli.output.progress_line import ProgressLine
 from ddnd._cli.output.result_tables import price_table
-from ddnd._cli.output.streams import NO_SOLUTION, print_json, print_note
+from ddnd._cli.output.streams import print_json, print_note
 from ddnd._cli.output.text_table import show_tables
 from ddnd._cli.signals import stop_on_signal
 from ddnd._hosting.observer import Observer, RunView, find_runs
@@ -18,23 +19,25 @@ from ddnd._model.result import ByCarrier
 from ddnd._transport.broker import Broker
 from ddnd._transport.payloads import StatusReport
 
-_TICK = 0.1
-_LAST_WORDS = 0.5
-"""Seconds for the other processes' final prices to follow the status."""
+_POLL_SECONDS = 0.1
+_FINAL_PRICES_SECONDS = 0.5
+"""How long to wait after the final status for the prices that other processes publish."""
 _LIVE_ROWS = 15
 
 
 class Watcher:
+    """Follows one run from outside, and prints it as text or as lines of JSON."""
+
     def __init__(self, broker: Broker, as_json: bool) -> None:
         self._broker, self._as_json = broker, as_json
         self._progress_line = ProgressLine(sys.stdout)
         self._events: list[Event] = []
         self._shown: StatusReport | None = None
-        self._gist = ""
+        self._summary = ""
         self._repeats = RepeatFilter()
 
     async def follow(self, name: str | None) -> int:
-        """The exit status: the run's own, or 0 if the user stops watching."""
+        """Follow the run until it ends. Returns its exit status, or 0 if the user stops watching."""
         task = asyncio.create_task(self._follow(name))
         with stop_on_signal(task.cancel):
             await asyncio.wait([task])
@@ -43,9 +46,9 @@ class Watcher:
 
     async def _follow(self, name: str | None) -> int:
         runs = await find_runs(self._broker)
-        over = {status.session for status in runs.values() if status.ended}
+        ended_sessions = {status.session for status in runs.values() if status.ended}
         if name is None:
-            name = await only_active(self._broker, runs) or await self._next_run(runs)
+            name = await only_active_run(self._broker, runs) or await self._next_run(runs)
         elif name in runs and runs[name].ended:
             print_note(f"An earlier run {quoted(name)} ended as {runs[name].status}. Waiting for a new one.")
         print_note(f"Watching {quoted(name)} at {self._broker.url}.")
@@ -54,20 +57,20 @@ class Watcher:
         async with Observer(self._broker, name, self._events.append).watching() as observer:
             start, silent = clock(), False
             while True:
-                await asyncio.sleep(_TICK)
-                self._tell_events()
+                await asyncio.sleep(_POLL_SECONDS)
+                self._print_events()
                 view = observer.view()
-                status = view.status if view.status and view.status.session not in over else None
+                status = view.status if view.status and view.status.session not in ended_sessions else None
                 if status and status.ended:
                     break
-                was_silent, silent = silent, clock() - (observer.heard_at or start) > SILENCE
+                was_silent, silent = silent, clock() - (observer.heard_at or start) > SILENCE_SECONDS
                 if silent and not was_silent:
                     self._progress_line.close()
-                    print_note(f"{'No agent speaks' if observer.connected else 'The broker has gone'}. Waiting.")
-                elif status and observer.heard_at and not silent:  # What was retained may be a dead run's.
+                    print_note(f"{'No agent is publishing' if observer.connected else 'The broker has gone'}. Waiting.")
+                elif status and observer.heard_at and not silent:  # Retained messages may be from a dead run.
                     self._show(view, status)
-            await asyncio.sleep(_LAST_WORDS)
-            self._tell_events()
+            await asyncio.sleep(_FINAL_PRICES_SECONDS)
+            self._print_events()
             later = observer.view()
             view = later if later.status == status else view
         self._progress_line.close()
@@ -75,14 +78,14 @@ class Watcher:
         return 0 if status.status == "converged" else NO_SOLUTION
 
     async def _next_run(self, before: dict[str, StatusReport]) -> str:
-        """A short run may begin and end between two looks."""
+        """Wait for any run's status to change. An ended run counts, as a short one may fit between two polls."""
         print_note(f"No run is under way at {self._broker.url}. Waiting for one.")
         while True:
             for name, status in (await find_runs(self._broker, wait=float("inf"))).items():
                 if status != before.get(name):
                     return name
 
-    def _tell_events(self) -> None:
+    def _print_events(self) -> None:
         for event in self._events:
             if self._as_json:
                 print_json(event)
@@ -108,9 +111,8 @@ class Watcher:
             self._progress_line.print(f"The run has ended. {line}")
             show_tables([price_table(prices)] if prices else [])
         else:
-            # A small market can move and settle again between two statuses, so new prices at rest are news too.
-            gist = (
-                state if state == "running" else describe_state(0, status.period, status.periods, state, None, prices)
-            )
-            turned, self._gist = gist != self._gist, gist
-            self._progress_line.update(line, price_table(prices, _LIVE_ROWS), urgent=turned, calm=state != "running")
+            # A small market can move and settle again between two statuses, so changed prices at rest are shown too.
+            running = state == "running"
+            summary = state if running else describe_state(0, status.period, status.periods, state, None, prices)
+            changed, self._summary = summary != self._summary, summary
+            self._progress_line.update(line, price_table(prices, _LIVE_ROWS), urgent=changed, terminal_only=not running)
