@@ -23,9 +23,9 @@ def chain(count=3, round=1, faults=(), flow=4.0, session="first"):
         view.info[router] = InfoReport(**now, kind="router", neighbours=[plant, *peers], limits={}, lines=lines)
         view.info[plant] = InfoReport(**now, kind="fuel", neighbours=[router], limits={"power": (0, 9)}, lines=[])
         view.prices[f"B{index}/power"] = PriceReport(**now, price=index)
-        calm = {"alive": True, "price": {}, "soc": None, "residual": 0.1 * index, "trouble": None, "lost": []}
-        view.readings[router] = ReadingReport(**now, **calm, injection={}, flows={f"L{index}": flow})
-        view.readings[plant] = ReadingReport(**now, **calm, injection={"power": 2}, flows={})
+        healthy = {"alive": True, "price": {}, "soc": None, "residual": 0.1 * index, "trouble": None, "lost": []}
+        view.readings[router] = ReadingReport(**now, **healthy, injection={}, flows={f"L{index}": flow})
+        view.readings[plant] = ReadingReport(**now, **healthy, injection={"power": 2}, flows={})
     return view
 
 
@@ -35,28 +35,28 @@ def shown(view, body=None):
     return state.since("", body)
 
 
-def states(news):
-    return {kind: [each["state"] for each in things] for kind, things in news["overview"].items()}
+def states(answer):
+    return {kind: [each["state"] for each in things] for kind, things in answer["overview"].items()}
 
 
 def test_a_cut_islands_the_smaller_side_and_idles_its_line():
-    news = shown(chain(faults=[{"do": "cut", "link": ("B2/router", "B1/router")}]))
-    assert states(news) == {"bodies": ["islanded", "ok", "ok"], "lines": ["idle", "ok"], "links": ["cut", "ok"]}
+    answer = shown(chain(faults=[{"do": "cut", "link": ("B2/router", "B1/router")}]))
+    assert states(answer) == {"bodies": ["islanded", "ok", "ok"], "lines": ["idle", "ok"], "links": ["cut", "ok"]}
 
 
 def test_lossy_tripped_and_congested_are_told_apart():
     faults = [{"do": "degrade", "link": ("B1/router", "B2/router"), "loss": 0.5}, {"do": "trip", "line": "L1"}]
-    news = shown(chain(faults=faults, flow=-10.0))
-    assert states(news) == {"bodies": ["ok"] * 3, "lines": ["tripped", "congested"], "links": ["lossy", "ok"]}
-    assert [line["flow"] for line in news["overview"]["lines"]] == [0, -10]
+    answer = shown(chain(faults=faults, flow=-10.0))
+    assert states(answer) == {"bodies": ["ok"] * 3, "lines": ["tripped", "congested"], "links": ["lossy", "ok"]}
+    assert [line["flow"] for line in answer["overview"]["lines"]] == [0, -10]
 
 
 def test_a_body_outlives_its_router_but_not_all_its_agents():
     kills = [{"do": "kill", "agent": name} for name in ("B4/router", "B1/router", "B1/plant")]
-    news = shown(chain(4, faults=kills), "B4")
-    assert states(news)["bodies"] == ["dead", "ok", "ok", "islanded"]
-    assert news["samples"][0]["prices"]["power"] == [("B2", 2), ("B3", 3), ("B4", 4)]
-    router, plant = news["inside"]["agents"]
+    answer = shown(chain(4, faults=kills), "B4")
+    assert states(answer)["bodies"] == ["dead", "ok", "ok", "islanded"]
+    assert answer["samples"][0]["prices"]["power"] == [("B2", 2), ("B3", 3), ("B4", 4)]
+    router, plant = answer["inside"]["agents"]
     assert (router["state"], plant["outputs"]) == ("dead", [{"carrier": "power", "low": 0, "high": 9, "value": 2}])
 
 
@@ -76,39 +76,48 @@ def test_agents_that_stop_publishing_are_silent_unless_all_do():
 
 
 def test_many_bodies_are_listed_in_reading_order_and_charted_as_a_range():
-    news = shown(chain(11))
-    assert news["atlas"]["bodies"] == [f"B{index}" for index in range(1, 12)]
-    assert news["samples"][0]["prices"]["power"] == [("highest", 11), ("median", 6), ("lowest", 1)]
-    assert news["samples"][0]["residual"] == 0.1 * 11
+    answer = shown(chain(11))
+    assert answer["atlas"]["bodies"] == [f"B{index}" for index in range(1, 12)]
+    assert answer["samples"][0]["prices"]["power"] == [("highest", 11), ("median", 6), ("lowest", 1)]
+    assert answer["samples"][0]["residual"] == 0.1 * 11
 
 
-def test_a_browser_gets_only_news_until_the_run_starts_again():
+def test_a_browser_gets_only_changes_until_the_run_starts_again():
     state = RunState()
     state.update(chain(round=1), 0.0)
     cursor = state.since("")["cursor"]
     for round in 2, 2:
         state.update(chain(round=round), 1.0)
-    news = state.since(cursor)
-    assert ([sample["round"] for sample in news["samples"]], news["afresh"], "log" in news) == ([2], False, False)
+    answer = state.since(cursor)
+    assert ([sample["round"] for sample in answer["samples"]], answer["afresh"], "log" in answer) == ([2], False, False)
     state.update(chain(round=0, session="second"), 2.0)
-    news = state.since(news["cursor"])
-    assert ([sample["round"] for sample in news["samples"]], news["afresh"], "atlas" in news) == ([0], True, True)
+    answer = state.since(answer["cursor"])
+    assert ([sample["round"] for sample in answer["samples"]], answer["afresh"], "atlas" in answer) == ([0], True, True)
 
 
-def test_chatter_and_rubbish_do_not_bury_the_log():
+def test_repeated_and_malformed_events_do_not_flood_the_log():
     state = RunState()
     when = {"round": 5, "period": 0}
-    state.hear({"event": "applied", **when, "command": {"do": "cut", "link": ["B1/router", "B2/router"]}})
+    state.add_event({"event": "applied", **when, "command": {"do": "cut", "link": ["B1/router", "B2/router"]}})
     for index in range(1000):
-        state.hear({"event": "lost", **when, "agent": f"B{index}/plant", "neighbour": "B1/router"})
-    state.hear({"event": "refused", **when, "command": {"do": [[{}]], "link": 7}, "reason": "x" * 10**5})
-    state.hear({"event": "absent", **when, "agent": "B3/router"})
+        state.add_event({"event": "lost", **when, "agent": f"B{index}/plant", "neighbour": "B1/router"})
+    state.add_event({"event": "refused", **when, "command": {"do": [[{}]], "link": 7}, "reason": "x" * 10**5})
+    state.add_event({"event": "absent", **when, "agent": "B3/router"})
     state.update(chain(), 0.0)
-    news = state.since("")
-    counts = [(entry["kind"], entry["more"]) for entry in news["log"]]
+    answer = state.since("")
+    counts = [(entry["kind"], entry["more"]) for entry in answer["log"]]
     assert counts == [("applied", 0), ("lost", 999), ("refused", 0), ("absent", 0)]
-    assert len(str(news["log"])) < 2000
-    assert news["marks"] == [{"round": 5, "verb": "cut"}, {"round": 5, "verb": "absent"}]
+    assert len(str(answer["log"])) < 2000
+    assert answer["marks"] == [{"round": 5, "verb": "cut"}, {"round": 5, "verb": "absent"}]
+
+
+def test_already_ended_is_logged_once_with_its_status():
+    state = RunState()
+    for _ in range(3):
+        state.add_event({"event": "already_ended", "round": 0, "period": 0, "status": "converged"})
+    state.update(chain(), 0.0)
+    (entry,) = state.since("")["log"]
+    assert (entry["kind"], entry["detail"], entry["more"]) == ("already_ended", "converged", 2)
 
 
 def test_memory_stops_growing():
@@ -116,7 +125,7 @@ def test_memory_stops_growing():
 
     def memory_after(rounds):
         for round in rounds:
-            state.hear({"event": "applied", "round": round, "period": 0, "command": {"do": "trip", "line": "L1"}})
+            state.add_event({"event": "applied", "round": round, "period": 0, "command": {"do": "trip", "line": "L1"}})
             state.update(chain(1, round), round / 4)
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
@@ -128,5 +137,9 @@ def test_memory_stops_growing():
     finally:
         tracemalloc.stop()
     assert later < 1.05 * full
-    news = state.since("")
-    assert (len(news["samples"]), len(news["log"]), len(news["marks"])) == (MOST_SAMPLES, MOST_ENTRIES, MOST_ENTRIES)
+    answer = state.since("")
+    assert (len(answer["samples"]), len(answer["log"]), len(answer["marks"])) == (
+        MOST_SAMPLES,
+        MOST_ENTRIES,
+        MOST_ENTRIES,
+    )

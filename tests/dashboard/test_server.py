@@ -73,7 +73,7 @@ def test_bad_commands_are_explained(client):
 def test_a_read_only_dashboard_joins_late_and_sends_nothing(client, broker):
     assert '"applied"' in client.send({"do": "trip", "line": "P1"})[1]
     with dashboard(broker.url, "--read-only") as late:
-        assert wait_for(lambda: late.state()["faults"], "the standing fault")[0]["line"] == "P1"
+        assert wait_for(lambda: late.state()["faults"], "the active fault")[0]["line"] == "P1"
         assert late.send({"do": "reset"}) == (403, "This dashboard is read-only.")
 
 

@@ -1,4 +1,4 @@
-"""The dashboard of `ddnd run`, in a process of its own, so that no browser can hold up the agents' loop."""
+"""Runs the dashboard of `ddnd run` in a process of its own, so that no browser can hold up the agents' loop."""
 
 import asyncio
 import os
@@ -13,18 +13,18 @@ from ddnd._hosting.processes import start_module
 from ddnd._model.errors import InputError
 from ddnd._transport.broker import Broker, BrokerError
 
-USUAL_PORT = 8080
+DEFAULT_PORT = 8080
 
 
 @asynccontextmanager
-async def dashboard_process(broker_url: str, run: str, port: int = USUAL_PORT) -> AsyncIterator[str]:
-    """Gives the address to open: on loopback, at `port` or else at a free one."""
+async def dashboard_process(broker_url: str, run: str, port: int = DEFAULT_PORT) -> AsyncIterator[str]:
+    """Start the process, and yield the page's URL. It listens on loopback, at `port` or else at a free port."""
     pipe = asyncio.subprocess.PIPE
     process = await start_module(__name__, broker_url, run, str(port), stdin=pipe, stdout=pipe)
     assert process.stdout
     try:
         if not (url := (await process.stdout.readline()).decode().strip()):
-            raise InputError("--dashboard: it did not start, for the reason above.")
+            raise InputError("--dashboard: the server did not start, for the reason above.")
         yield url
     finally:
         with suppress(ProcessLookupError):
@@ -33,20 +33,20 @@ async def dashboard_process(broker_url: str, run: str, port: int = USUAL_PORT) -
 
 
 def _end_with_parent() -> None:
-    """The pipe closes however the parent ends. There is nothing to save."""
+    """Exit when standard input closes, which happens however the parent ends. There is no state to save."""
     os.read(0, 1)
     os._exit(0)
 
 
 def _main(broker_url: str, run: str, port: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent gets Ctrl-C too, and ends this process.
     threading.Thread(target=_end_with_parent, daemon=True).start()
     from ddnd._dashboard.server import ServerOptions, serve
 
     def announce(url: str) -> None:
         print(url, flush=True)
         if sys.platform != "win32":
-            os.nice(5)  # where cores are short, the agents come first
+            os.nice(5)  # If there are too few cores, the agents have priority.
 
     try:
         run_blocking(serve(Broker.parse(broker_url), ServerOptions(run=run, ports=(int(port), 0)), announce))

@@ -1,4 +1,4 @@
-"""The event log, and the marks that faults leave on the charts. Both keep only the latest."""
+"""The event log, and the marks that faults leave on the charts. Both keep only their latest entries."""
 
 from collections import deque
 
@@ -8,9 +8,19 @@ from ddnd._dashboard.topology import Json
 MOST_ENTRIES = 200
 _LONGEST_TEXT = 400
 _MOST_NAMES = 4
-_CHATTER = ("lost", "found", "no_solution", "absent", "rejoined", "waiting", "reconnected", "dropped")
-"""Many agents may say these at once. A spell of one kind is a single entry, so that it buries nothing."""
-_PACING = ("pause", "resume", "step", "pace")
+_GROUPED_KINDS = (
+    "lost",
+    "found",
+    "no_solution",
+    "absent",
+    "rejoined",
+    "waiting",
+    "reconnected",
+    "dropped",
+    "already_ended",
+)
+"""Many agents may report these at once. Consecutive events of one kind share an entry, so that they bury no others."""
+_PACING_VERBS = ("pause", "resume", "step", "pace")
 
 
 class EventLog:
@@ -20,10 +30,10 @@ class EventLog:
         self._serial = 0
 
     def add(self, event: Event) -> None:
-        """Anyone on the broker may have written the event, so the page gets only short texts from it."""
+        """Log an event. Any client of the broker may have written it, so the page gets only short texts from it."""
         kind, command = _text(event["event"]), event.get("command", {})
         last = self.entries[-1] if self.entries else None
-        if last and kind in _CHATTER and last["kind"] == kind:
+        if last and kind in _GROUPED_KINDS and last["kind"] == kind:
             last["more"] += 1
             return
         self._serial += 1
@@ -37,18 +47,20 @@ class EventLog:
                 "verb": verb,
                 "subject": _text(_first(command, "link", "agent", "line", "rounds", "rounds_per_second"), " – ")
                 or _text(_first(event, "agent", "agents", "broker")),
-                "detail": _text(_first(event, "reason", "neighbour", "due", "counts") or command.get("values")),
+                "detail": _text(
+                    _first(event, "reason", "neighbour", "due", "counts", "status") or command.get("values")
+                ),
                 "more": 0,
             }
         )
-        if kind == "applied" and verb not in _PACING:
+        if kind == "applied" and verb not in _PACING_VERBS:
             self.marks.append({"round": event["round"], "verb": verb})
         elif kind in ("absent", "rejoined"):
             self.marks.append({"round": event["round"], "verb": kind})
 
 
-def _first(entries: Json, *keys: str) -> object:
-    return next((entries[key] for key in keys if key in entries), None)
+def _first(fields: Json, *keys: str) -> object:
+    return next((fields[key] for key in keys if key in fields), None)
 
 
 def _text(value: object, separator: str = ", ", depth: int = 0) -> str:

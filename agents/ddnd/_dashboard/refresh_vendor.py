@@ -1,4 +1,4 @@
-"""Rebuilds `static/vendor` from npm packages. Only a maintainer needs this, and npm.
+"""Rebuilds `static/vendor` from npm packages. Only maintainers need this, and it requires npm.
 
 Change a version below, then: python -m ddnd._dashboard.refresh_vendor
 """

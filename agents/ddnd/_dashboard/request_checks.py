@@ -1,7 +1,7 @@
 """Keeps other web sites away from the dashboard.
 
-Any page that a browser has open can send requests to loopback. Its `Origin` gives it away. If it has
-pointed its own host name at loopback instead (DNS rebinding), its `Host` does.
+Any page that a browser has open can send requests to loopback. The `Origin` header reveals such a request. If the
+site has pointed its own host name at loopback instead (DNS rebinding), the `Host` header reveals it.
 """
 
 from collections.abc import Iterable
@@ -23,7 +23,10 @@ _HEADERS = {
 
 
 def guard(hosts: Iterable[str]) -> Middleware:
-    """Serves only under loopback's names and these, on any port, since a container's may be published as another."""
+    """Make the middleware that refuses unknown host names, and commands from other origins.
+
+    It accepts the names of loopback and `hosts` on any port, since a container's port may be published as another.
+    """
     allowed = {*_LOOPBACK, *map(_checked_name, hosts)}
 
     @web.middleware
@@ -34,7 +37,7 @@ def guard(hosts: Iterable[str]) -> Middleware:
         if request.method not in ("GET", "HEAD"):
             if request.headers.get("Origin", f"http://{host}") not in (f"http://{host}", f"https://{host}"):
                 raise web.HTTPForbidden(text="Commands are taken only from the dashboard's own page.")
-            # No form can send this type, and a script of another site must ask first.
+            # No form can send this type, and another site's script would need a CORS preflight.
             if request.content_type != "application/json":
                 raise web.HTTPUnsupportedMediaType(text="Send the command as application/json.")
         return await handler(request)

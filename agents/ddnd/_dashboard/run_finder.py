@@ -15,12 +15,16 @@ _MOST_RUNS = 1000
 
 
 class RunFinder:
-    """A status that says `running` may be a paused run's or a killed one's. Only listening tells, so each is a lead."""
+    """Collects candidates for the run to show, from the `status` topics.
+
+    A retained status of `running` may come from a paused run or from a killed one. Only listening to a run tells
+    which, so the follower tries each candidate.
+    """
 
     def __init__(self, broker: Broker) -> None:
         self.last_ended: str | None = None
-        self._leads: dict[str, bool] = {}
-        """By run, whether its status came live."""
+        self._candidates: dict[str, bool] = {}
+        """For each run, whether its status arrived live and not as a retained message."""
         self._connection = Connection(broker, self._receive)
         self._connection.subscribe(["ddnd/+/status"])
 
@@ -34,21 +38,24 @@ class RunFinder:
             await asyncio.sleep(RETAINED_SECONDS)
             yield
 
-    def take_lead(self, but: str = "", live_only: bool = False) -> str | None:
-        """Each lead is given once, until its run speaks again. A run that was heard gives way only to a live one."""
-        self._leads.pop(but, None)
-        run = max(self._leads, key=self._leads.__getitem__, default=None)
-        if run is None or (live_only and not self._leads[run]):
+    def take_candidate(self, exclude: str = "", live_only: bool = False) -> str | None:
+        """Remove and return a candidate, preferring a live one. A run becomes a candidate again with its next status.
+
+        Pass `live_only` if the present run has been heard, so that a merely retained status does not replace it.
+        """
+        self._candidates.pop(exclude, None)
+        run = max(self._candidates, key=self._candidates.__getitem__, default=None)
+        if run is None or (live_only and not self._candidates[run]):
             return None
-        del self._leads[run]
+        del self._candidates[run]
         return run
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         run = unquote(topic.split("/")[1])
-        self._leads.pop(run, None)
+        self._candidates.pop(run, None)
         with suppress(ValueError):
             ended = StatusReport.model_validate_json(payload).ended
             if ended and retained:
                 self.last_ended = run
-            elif run and len(self._leads) < _MOST_RUNS:
-                self._leads[run] = not retained and not ended
+            elif run and len(self._candidates) < _MOST_RUNS:
+                self._candidates[run] = not retained and not ended

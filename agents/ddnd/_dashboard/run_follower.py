@@ -1,4 +1,4 @@
-"""Keeps a board up to date with one run, waiting for the broker and for the run as long as it takes."""
+"""Keeps a `RunState` up to date with one run, waiting for the broker and for the run as long as it takes."""
 
 import asyncio
 from math import inf
@@ -13,21 +13,22 @@ _QUIET_SECONDS = 3.0
 
 
 class RunFollower:
+    """Follows the run named `run`. Without a name it follows an active run, until that ends or stops publishing."""
+
     def __init__(self, broker: Broker, run: str | None) -> None:
-        """With no `run`, it stays with one that is active, and turns to another when that ends or falls quiet."""
         self.broker, self.run = broker, run
         self.state = RunState()
         self.observer: Observer | None = None
         self._finder = None if run else RunFinder(broker)
-        self._began = inf
+        self._watching_since = inf
 
     async def follow(self) -> None:
-        """Until cancelled. Raises BrokerError if the broker refuses us."""
+        """Follow until cancelled. Raises BrokerError if the broker refuses the connection."""
         if not self._finder:
             await self._watch()
             return
         async with self._finder.listening():
-            while not (run := self._finder.take_lead() or self._finder.last_ended):  # noqa: ASYNC110
+            while not (run := self._finder.take_candidate() or self._finder.last_ended):  # noqa: ASYNC110
                 await asyncio.sleep(TICK)
             while True:
                 self.run, self.state = run, RunState()
@@ -43,19 +44,23 @@ class RunFollower:
         }
 
     async def _watch(self) -> str:
-        """Returns the run to turn to."""
+        """Watch the present run. Returns the name of the next one when it is time to switch."""
         assert self.run
         loop = asyncio.get_running_loop()
-        self.observer = observer = Observer(self.broker, self.run, self.state.hear)
+        self.observer = observer = Observer(self.broker, self.run, self.state.add_event)
         async with observer.watching(wait=inf):
-            self._began = loop.time()
+            self._watching_since = loop.time()
             while True:
                 await asyncio.sleep(TICK)
                 self.state.update(view := observer.view(), loop.time())
-                over = self._is_quiet() or (view.status and view.status.ended)
-                if over and self._finder and (other := self._finder.take_lead(self.run, bool(observer.heard_at))):
-                    return other
+                finished = self._is_quiet() or (view.status and view.status.ended)
+                if (
+                    finished
+                    and self._finder
+                    and (name := self._finder.take_candidate(self.run, bool(observer.heard_at)))
+                ):
+                    return name
 
     def _is_quiet(self) -> bool:
-        last_word = (self.observer and self.observer.heard_at) or self._began
-        return asyncio.get_running_loop().time() - last_word > _QUIET_SECONDS
+        last_message_at = (self.observer and self.observer.heard_at) or self._watching_since
+        return asyncio.get_running_loop().time() - last_message_at > _QUIET_SECONDS

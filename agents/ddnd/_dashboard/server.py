@@ -17,7 +17,7 @@ from ddnd._model.errors import InputError
 from ddnd._transport.broker import Broker
 
 _STATIC = Path(__file__).with_name("static")
-_EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_LOOPBACK_FOR_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _ANSWER_SECONDS = 10.0
 
 
@@ -26,7 +26,7 @@ class ServerOptions:
     run: str | None = None
     host: str = "127.0.0.1"
     ports: Sequence[int] = (8080,)
-    """The first that is free is taken. 0 stands for any."""
+    """The server takes the first of these ports that is free. 0 means any free port."""
     read_only: bool = False
     allowed_hosts: Sequence[str] = ()
 
@@ -34,13 +34,13 @@ class ServerOptions:
 async def serve(broker: Broker, options: ServerOptions, announce: Callable[[str], None], remind: bool = False) -> None:
     """Serve until cancelled. Raises InputError or BrokerError.
 
-    `announce` is given the address to open. With `remind` it is given it again after the run's first
-    verdict, so that a log shared with the agents, such as compose's, ends with it.
+    `announce` is called with the page's URL. With `remind` it is called again after the run's first verdict, so
+    that a log shared with the agents, such as Docker Compose's, ends with the URL.
     """
     if options.run is not None and (not options.run or "/" in options.run):
         raise InputError("--run: give a name, without a slash.")
     follower = RunFollower(broker, options.run)
-    shown = _EVERYWHERE.get(options.host, options.host)
+    shown = _LOOPBACK_FOR_WILDCARD.get(options.host, options.host)
     api = _Api(follower, options.read_only)
     app = web.Application(middlewares=[guard([shown, *options.allowed_hosts])], client_max_size=limits.COMMAND_BYTES)
     app.on_response_prepare.append(add_headers)
@@ -101,11 +101,11 @@ class _Api:
         self._follower, self._read_only = follower, read_only
 
     async def state(self, request: web.Request) -> web.Response:
-        news = self._follower.state.since(request.query.get("cursor", ""), request.query.get("body"))
-        return _json({**news, **self._follower.describe(), "read_only": self._read_only})
+        changes = self._follower.state.since(request.query.get("cursor", ""), request.query.get("body"))
+        return _json({**changes, **self._follower.describe(), "read_only": self._read_only})
 
     async def command(self, request: web.Request) -> web.Response:
-        """Answers with the agents' own event, or in words why there is none."""
+        """Send a command to the run. The response is the agents' event, or a text that says why there is none."""
         if self._read_only:
             raise web.HTTPForbidden(text="This dashboard is read-only.")
         try:

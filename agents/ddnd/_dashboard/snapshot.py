@@ -10,7 +10,7 @@ from ddnd._model.graph import connected_parts
 from ddnd._model.names import Link, body_of, link_between, router_of
 from ddnd._transport.payloads import FaultReport, LineReport
 
-_FULL = 0.999
+_CONGESTED_SHARE = 0.999
 """The share of its capacity from which a line counts as congested."""
 
 
@@ -38,14 +38,14 @@ class Snapshot:
         return max((each.residual for each in self._living.values() if each.residual is not None), default=None)
 
     def prices(self, body: str) -> dict[str, float]:
-        """The broker retains a dead body's last prices, which are nobody's any more."""
-        if not self._speaker(body):
+        """A body with no living agent has no prices, although the broker still retains its last ones."""
+        if not self._first_living(body):
             return {}
         reports = ((carrier, self._view.prices.get(f"{body}/{carrier}")) for carrier in CARRIERS)
         return {carrier: report.price for carrier, report in reports if report}
 
     def overview(self) -> Json:
-        """In the atlas's order."""
+        """The state of every body, line and link between routers, in the order of `Topology.as_json`."""
         topology = self._topology
         return {
             "bodies": [self._body(body) for body in topology.members],
@@ -54,6 +54,7 @@ class Snapshot:
         }
 
     def inside(self, body: str) -> Json | None:
+        """The agents and links of one body, or None if there is no such body."""
         if body not in self._topology.members:
             return None
         return {
@@ -65,15 +66,15 @@ class Snapshot:
         }
 
     def _find_islanded(self) -> set[str]:
-        """Of what was once connected, the largest remaining part is the mainland."""
+        """Find the agents that are cut off from the largest remaining part of their originally connected network."""
         islanded = set()
         for intact in self._topology.intact_parts:
             living = [name for name in intact if name in self._part_of]
-            for mainland, _ in Counter(self._part_of[name] for name in living).most_common(1):
-                islanded |= {name for name in living if self._part_of[name] != mainland}
+            for largest, _ in Counter(self._part_of[name] for name in living).most_common(1):
+                islanded |= {name for name in living if self._part_of[name] != largest}
         return islanded
 
-    def _speaker(self, body: str) -> str | None:
+    def _first_living(self, body: str) -> str | None:
         return next((name for name in self._topology.members[body] if name in self._living), None)
 
     def _state(self, agent: str) -> str:
@@ -83,7 +84,7 @@ class Snapshot:
 
     def _body(self, body: str) -> Json:
         members = self._topology.members[body]
-        state = self._state(self._speaker(body) or members[0])
+        state = self._state(self._first_living(body) or members[0])
         troubles = (self._living[name].trouble for name in members if name in self._living)
         # Until the agents agree on a verdict, a price at its bound may be a passing swing.
         settled = self._view.status and self._view.status.status != "running"
@@ -102,7 +103,7 @@ class Snapshot:
         if source not in self._living or self._part_of[source] != self._part_of.get(target):
             return {"state": "idle", "flow": 0.0}
         flow = self._living[source].flows.get(line.name, 0.0)
-        full = line.capacity is not None and abs(flow) >= _FULL * line.capacity
+        full = line.capacity is not None and abs(flow) >= _CONGESTED_SHARE * line.capacity
         return {"state": "congested" if full else "ok", "flow": flow}
 
     def _link(self, link: Link) -> Json:

@@ -13,7 +13,7 @@ Json = dict[str, Any]
 
 
 class Topology:
-    """Who and what there is. An agent that has said nothing yet is known from its neighbours."""
+    """The network without its faults. An agent that has not published yet is known from its neighbours' `info`."""
 
     def __init__(self, view: RunView) -> None:
         self.links: list[Link] = sorted(
@@ -44,7 +44,7 @@ class Topology:
 
 
 def _in_reading_order(name: str) -> tuple[object, ...]:
-    """EB2 before EB10, and a router before its body's participants."""
+    """A sort key that puts EB2 before EB10, and a router before its body's participants."""
 
     def padded(text: str) -> str:
         return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), text)

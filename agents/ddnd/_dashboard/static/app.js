@@ -1,22 +1,22 @@
-// The page as a whole, and its keys.
+// The entry point: lays out the page, binds the keyboard shortcuts, and starts polling the server.
 
-import { Actions } from "./actions.js";
-import { BodyView } from "./body.js";
+import { ActionCard } from "./action_card.js";
+import { BodyView } from "./body_view.js";
 import { Charts } from "./charts.js";
 import { Header, step, togglePause } from "./header.js";
 import { html, render } from "./html.js";
 import { MapView, priceRange, showsLinks } from "./map.js";
-import { Faults, Log } from "./panels.js";
-import { change, follow, mayCommand, openBody, store } from "./store.js";
-import { capital, CARRIERS, figure } from "./words.js";
+import { Faults, Log } from "./sidebar.js";
+import { canSend, change, openBody, poll, store } from "./store.js";
+import { capitalise, CARRIERS, formatNumber } from "./format.js";
 
 function App() {
-  const { status, atlas, selected, notice } = store;
+  const { status, topology, selected, notice } = store;
   const trouble = describeTrouble();
-  const ready = status && atlas.bodies.length > 0;
+  const ready = status && topology.bodies.length > 0;
   return html`
     <${Header} />
-    ${ready && trouble && html`<p class="banner" role="alert">${trouble} This is the last that was heard.</p>`}
+    ${ready && trouble && html`<p class="banner" role="alert">${trouble} The page shows the last known state.</p>`}
     ${
       ready
         ? html`<main class=${trouble ? "stale" : ""}>
@@ -28,7 +28,7 @@ function App() {
         </main>`
         : html`<p class="waiting" role="status">${describeWait()}</p>`
     }
-    ${selected && html`<${Actions} key=${JSON.stringify(selected)} selected=${selected} />`}
+    ${selected && html`<${ActionCard} key=${JSON.stringify(selected)} selected=${selected} />`}
     <div class="notices" aria-live="polite">${notice && html`<p class=${notice.tone}>${notice.text}</p>`}</div>
   `;
 }
@@ -56,72 +56,77 @@ function MapBar() {
           carrier,
           i,
         ) => html`<button class=${carrier} title="Key: ${i + 1}" aria-pressed=${String(carrier === store.carrier)}
-        disabled=${!store.atlas.carriers.includes(carrier)}
-        onClick=${() => change({ carrier })}>${capital(carrier)}</button>`,
+        disabled=${!store.topology.carriers.includes(carrier)}
+        onClick=${() => change({ carrier })}>${capitalise(carrier)}</button>`,
       )}
     </div>
     <label title="Key: L"><input type="checkbox" checked=${showsLinks()} onChange=${toggleLinks} /> Links</label>
-    ${range && html`<small class="scale">Price ${figure(range[0])}<span class="ramp" />${figure(range[1])}</small>`}
-    <form class="find" onSubmit=${find}>
+    ${range && html`
+      <small class="scale">Price ${formatNumber(range[0])}<span class="ramp" />${formatNumber(range[1])}</small>`}
+    <form class="find" onSubmit=${openTypedBody}>
       <input name="body" list="bodies" placeholder="Body…" aria-label="Open a body" title="Key: /" autocomplete="off"
         onInput=${({ target }) => target.setCustomValidity("")} />
-      <datalist id="bodies">${store.atlas.bodies.map((name) => html`<option value=${name} />`)}</datalist>
+      <datalist id="bodies">${store.topology.bodies.map((name) => html`<option value=${name} />`)}</datalist>
     </form>
   </header>`;
 }
 
 function BodyBar() {
-  const { prices, state, trouble } = store.overview.bodies[store.atlas.bodies.indexOf(store.body)] ?? { prices: {} };
+  const index = store.topology.bodies.indexOf(store.body);
+  const { prices, state, trouble } = store.overview.bodies[index] ?? { prices: {} };
   return html`<header>
-    <button key=${store.body} ref=${focusOnArrival} title="Key: Esc" onClick=${closeBody}>← Map</button>
+    <button key=${store.body} ref=${focusOnMount} title="Key: Esc" onClick=${closeBody}>← Map</button>
     <h2>${store.body} <small>${[state !== "ok" && state, trouble].filter(Boolean).join(" · ")}</small></h2>
     <div class="prices">
       ${Object.entries(prices).map(([carrier, price]) => html`
-        <span class="carrier ${carrier}">${carrier} <b>${figure(price)}</b></span>`)}
+        <span class="carrier ${carrier}">${carrier} <b>${formatNumber(price)}</b></span>`)}
     </div>
   </header>`;
 }
 
-const focusOnArrival = (element) => void (element && queueMicrotask(() => element.focus({ preventScroll: true })));
+const focusOnMount = (element) => void (element && queueMicrotask(() => element.focus({ preventScroll: true })));
 const toggleLinks = () => change({ showLinks: !showsLinks() });
 
 function closeBody() {
-  const index = store.atlas.bodies.indexOf(store.body);
+  const index = store.topology.bodies.indexOf(store.body);
   openBody(null);
-  // The map is drawn once its frame has been measured.
+  // The map is drawn only after its box has been measured.
   const refocus = () => document.querySelectorAll(".map .node")[index]?.focus({ preventScroll: true });
   requestAnimationFrame(() => requestAnimationFrame(refocus));
 }
 
-function find(event) {
+function openTypedBody(event) {
   event.preventDefault();
   const input = event.target.elements.body;
   const typed = input.value.trim();
-  const { bodies } = store.atlas;
+  const { bodies } = store.topology;
   const body = bodies.includes(typed) ? typed : bodies.find((name) => name.toLowerCase() === typed.toLowerCase());
   if (body) return openBody(body);
   input.setCustomValidity("No body has this name.");
   input.reportValidity();
 }
 
-const KEYS = new Map([
-  ...CARRIERS.map((carrier, i) => [String(i + 1), () => store.atlas.carriers.includes(carrier) && change({ carrier })]),
+const SHORTCUTS = new Map([
+  ...CARRIERS.map((carrier, i) => [
+    String(i + 1),
+    () => store.topology.carriers.includes(carrier) && change({ carrier }),
+  ]),
   ["l", toggleLinks],
   ["/", () => document.querySelector(".find input")?.focus()],
-  ["p", () => mayCommand() && togglePause()],
-  ["s", () => mayCommand() && step(1)],
+  ["p", () => canSend() && togglePause()],
+  ["s", () => canSend() && step(1)],
   ["escape", () => store.body !== null && closeBody()],
 ]);
 
 addEventListener("keydown", (event) => {
-  const act = KEYS.get(event.key?.toLowerCase());
+  const act = SHORTCUTS.get(event.key?.toLowerCase());
   const busy = store.selected || event.target.matches("input:not([type=checkbox]), select");
   if (!act || busy || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();
   act();
 });
 
-follow(() => {
+poll(() => {
   document.title = store.run ? `${store.run} · ddnd` : "ddnd";
   render(html`<${App} />`, document.getElementById("app"));
 });

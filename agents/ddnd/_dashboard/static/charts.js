@@ -1,12 +1,12 @@
-// The three prices and the residual over the latest rounds, with a mark at every fault and every mend.
+// Charts of the prices and the residual over the latest rounds, with a mark at every fault and every repair.
 
-import { Frame } from "./frame.js";
+import { SizedBox } from "./sized_box.js";
 import { Component, createRef, html } from "./html.js";
 import { store } from "./store.js";
-import { capital, figure, MENDS, scientific, usualRange, whole } from "./words.js";
+import { capitalise, formatNumber, REPAIRS, scientific, usualRange, withCommas } from "./format.js";
 
 /** Okabe and Ito's colours, each with a dash of its own. */
-const PENS = [
+const LINE_STYLES = [
   ["#0072b2", []],
   ["#e69f00", [7, 3]],
   ["#009e73", [2, 3]],
@@ -17,7 +17,7 @@ const PENS = [
   ["#7d7d7d", [6, 2, 2, 2, 2, 2]],
 ];
 const FONT = "11px system-ui, sans-serif";
-const [INK, FAINT, GRID, FAULT, MEND] = ["#1b2430", "#5b6675", "#e8ebf0", "#b3261e", "#1a7145"];
+const [INK, FAINT, GRID, FAULT, REPAIR] = ["#1b2430", "#5b6675", "#e8ebf0", "#b3261e", "#1a7145"];
 /** The swings of a cold start may run off the chart, or they would flatten all that follows. */
 const OPENING_SAMPLES = 6;
 const SMALLEST_RESIDUAL = 1e-12;
@@ -27,19 +27,24 @@ const readResidual = ({ residual }) => (residual === null ? null : Math.max(resi
 export function Charts() {
   const { samples, marks, status } = store;
   const latest = samples.at(-1);
-  // A body that is dead now keeps its pen.
-  const summary = store.atlas.bodies.length > PENS.length;
-  const names = summary ? ["highest", "median", "lowest"] : store.atlas.bodies;
+  // A body that is dead now keeps its line style.
+  const summary = store.topology.bodies.length > LINE_STYLES.length;
+  const names = summary ? ["highest", "median", "lowest"] : store.topology.bodies;
   const plot = (props) =>
-    html`<${Frame} draw=${(width, height) =>
+    html`<${SizedBox} draw=${(width, height) =>
       html`<${Plot} key=${props.names.join("/")} ...${{ width, height, samples, marks }} ...${props} />`} />`;
-  return html`<section class="charts panel" aria-label="Charts" style=${{ "--charts": store.atlas.carriers.length + 1 }}>
-    ${store.atlas.carriers.map((carrier) => {
+  const style = { "--charts": store.topology.carriers.length + 1 };
+  return html`<section class="charts panel" aria-label="Charts" style=${style}>
+    ${store.topology.carriers.map((carrier) => {
       const now = latest?.prices[carrier].map(([, price]) => price) ?? [];
-      const ends = now.length ? new Set([Math.min(...now), Math.max(...now)].map((price) => figure(price))) : ["–"];
+      const ends = now.length
+        ? new Set([Math.min(...now), Math.max(...now)].map((price) => formatNumber(price)))
+        : ["–"];
       const read = (sample, name) => sample.prices[carrier].find(([each]) => each === name)?.[1] ?? null;
       return html`<figure class=${carrier}>
-        <figcaption><span class="carrier">${capital(carrier)} price</span><b>${[...ends].join(" to ")}</b></figcaption>
+        <figcaption>
+          <span class="carrier">${capitalise(carrier)} price</span><b>${[...ends].join(" to ")}</b>
+        </figcaption>
         ${plot({ names, read })}
       </figure>`;
     })}
@@ -53,12 +58,13 @@ export function Charts() {
       ${names.map(
         (name, i) => html`<li>
         <svg width="26" height="8" aria-hidden="true">
-          <path d="M0,4H26" stroke=${PENS[i][0]} stroke-dasharray=${PENS[i][1].join(" ")} stroke-width="2" />
+          <path d="M0,4H26" stroke=${LINE_STYLES[i][0]} stroke-dasharray=${LINE_STYLES[i][1].join(" ")}
+            stroke-width="2" />
         </svg>
         <span>${name}</span></li>`,
       )}
       <li class="apart"><b class="fault">▼</b> fault</li>
-      <li><b class="mend">△</b> mend</li>
+      <li><b class="repair">△</b> repair</li>
       <li>by round</li>
     </ul>
   </section>`;
@@ -89,8 +95,10 @@ class Plot extends Component {
   options() {
     const { width, height, names, tolerance } = this.props;
     const axis = { font: FONT, stroke: FAINT, grid: { stroke: GRID, width: 1 }, ticks: { show: false }, gap: 3 };
-    const pen = (i) =>
-      tolerance ? { stroke: INK } : { stroke: PENS[i][0], dash: PENS[i][1].map((d) => d * devicePixelRatio) };
+    const lineStyle = (i) =>
+      tolerance
+        ? { stroke: INK }
+        : { stroke: LINE_STYLES[i][0], dash: LINE_STYLES[i][1].map((d) => d * devicePixelRatio) };
     const linear = { space: 24, values: (_, ticks) => ticks.map(tickLabel) };
     const logarithmic = {
       splits: (_, __, low, high) => decades(low, high),
@@ -110,11 +118,11 @@ class Plot extends Component {
           ...axis,
           size: 20,
           space: 64,
-          values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? whole(tick) : "")),
+          values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? withCommas(tick) : "")),
         },
         { ...axis, size: 44, ...(tolerance ? logarithmic : linear) },
       ],
-      series: [{}, ...names.map((_, i) => ({ width: 1.75, points: { show: false }, ...pen(i) }))],
+      series: [{}, ...names.map((_, i) => ({ width: 1.75, points: { show: false }, ...lineStyle(i) }))],
       hooks: { draw: [(plot) => annotate(plot, this.props)] },
     };
   }
@@ -124,7 +132,7 @@ class Plot extends Component {
   }
 }
 
-/** Never so narrow that the last digits of a settled price look like a swing. */
+/** The range of a price axis. It is never so narrow that the last digits of a settled price look like a swing. */
 function priceRange({ data }) {
   const opening = Math.min(OPENING_SAMPLES, data[0].length >> 1);
   const [low, high] = usualRange(
@@ -178,8 +186,8 @@ function annotate(plot, { marks, tolerance }) {
   for (const { round, verb } of marks) {
     if (round < plot.scales.x.min || round > plot.scales.x.max) continue;
     const [x, y, side] = [plot.valToPos(round, "x", true), bbox.top - unit, 4 * unit];
-    rule(MENDS.has(verb) ? MEND : FAULT, x, bbox.top, x, bbox.top + bbox.height);
-    if (MENDS.has(verb)) ctx.stroke(new Path2D(`M${x - side},${y}h${2 * side}L${x},${y - 1.7 * side}Z`));
+    rule(REPAIRS.has(verb) ? REPAIR : FAULT, x, bbox.top, x, bbox.top + bbox.height);
+    if (REPAIRS.has(verb)) ctx.stroke(new Path2D(`M${x - side},${y}h${2 * side}L${x},${y - 1.7 * side}Z`));
     else ctx.fill(new Path2D(`M${x - side},${y - 1.7 * side}h${2 * side}L${x},${y}Z`));
   }
   ctx.restore();

@@ -1,8 +1,8 @@
 // The run's name, status, round and period, and the controls for its pace.
 
 import { html } from "./html.js";
-import { mayCommand, send, store } from "./store.js";
-import { STATUS_NAMES, whole } from "./words.js";
+import { canSend, send, store } from "./store.js";
+import { STATUS_NAMES, withCommas } from "./format.js";
 
 const PACES = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000];
 
@@ -19,13 +19,13 @@ export function Header() {
       status &&
       html`<div class="progress">
       <span class="status ${status.status}" role="status">${describe(status)}</span>
-      <span>Round <b id="round">${whole(status.round)}</b></span>
+      <span>Round <b id="round">${withCommas(status.round)}</b></span>
       <span title="Periods count from 0">
         Period <b>${status.period}</b>${status.periods > 1 && ` of 0–${status.periods - 1}`}
       </span>
     </div>`
     }
-    ${mayCommand() && html`<${Pacing} ...${status} />`}
+    ${canSend() && html`<${Pacing} ...${status} />`}
     ${store.read_only && html`<span class="pacing">Read-only</span>`}
   </header>`;
 }
@@ -45,9 +45,9 @@ function Pacing({ paused, pace }) {
     <button title="One round. Key: S" onClick=${() => step(1)}>Step</button>
     <button aria-label="Step 10 rounds" title="Ten rounds" onClick=${() => step(10)}>+10</button>
     <select aria-label="Pace" onChange=${choose}>
-      ${pace === null && html`<option selected disabled>flat out</option>`}
+      ${pace === null && html`<option selected disabled>no limit</option>`}
       ${paces.map((each) => html`<option key=${each} value=${each} selected=${each === pace}>
-        ${whole(each)} ${each === 1 ? "round" : "rounds"}/s
+        ${withCommas(each)} ${each === 1 ? "round" : "rounds"}/s
       </option>`)}
     </select>
   </div>`;

@@ -1,11 +1,12 @@
-// Templates make DOM nodes, never markup, so a name can only ever be text.
+// Preact with htm's templates. They make DOM nodes and never markup, so a name from a run can only ever be text.
+
 import htm from "./vendor/htm.js";
 import { h } from "./vendor/preact.js";
 
 export { Component, createRef, render } from "./vendor/preact.js";
 export const html = htm.bind(h);
 
-/** Makes an SVG element a button for mouse, touch and keyboard. `act` gets the place at which it was pressed. */
+/** Makes an SVG element a button for mouse, touch and keyboard. `act` gets the point at which it was pressed. */
 export function pressable(label, act, inTabOrder = true) {
   const press = ({ currentTarget, clientX, clientY, detail }) => {
     const box = currentTarget.getBoundingClientRect();

@@ -1,11 +1,11 @@
-// Where the bodies go. A scenario has no coordinates, so distances on the map follow hops in the network.
+// Places the bodies on the map. A scenario has no coordinates, so distances on the map follow hops in the network.
 
-import { bodyOf, clamp } from "./words.js";
+import { bodyOf, clamp } from "./format.js";
 
 const MOST_ON_A_CIRCLE = 24;
 const MOST_FOR_ALL_PAIRS = 160;
 
-/** Positions in the unit square, longest side first. The same network always gets the same map. */
+/** Positions in the unit square, with the long axis first. The same network always gets the same map. */
 export function arrange({ bodies, links }) {
   const neighbours = adjacency(
     bodies,
@@ -40,7 +40,7 @@ export function arrange({ bodies, links }) {
   return normalised(nodes);
 }
 
-/** Stretches the unit square over the frame, and then parts the bodies that would overlap. */
+/** Stretches the unit square over the drawing, and then separates the bodies that would overlap. */
 export function fit(places, width, height, margin, room) {
   const turned = height > width;
   const nodes = places.map(([long, short]) => {
@@ -61,7 +61,7 @@ export function fit(places, width, height, margin, room) {
   return nodes.map(({ x, y }) => [x, y]);
 }
 
-/** Whatever cannot be reached counts as one hop beyond the furthest that can. */
+/** The hops to every node. An unreachable node counts as one hop beyond the furthest reachable one. */
 function hopsFrom(start, neighbours) {
   const hops = new Map([[start, 0]]);
   let furthest = 0;
@@ -85,7 +85,7 @@ export function walkOrder(neighbours) {
   return order;
 }
 
-/** By index into `names`. An edge with an end that is not among them is left out. */
+/** Each node's neighbours, as indices into `names`. An edge with an end that is not in `names` is left out. */
 export function adjacency(names, edges) {
   const index = new Map(names.map((name, i) => [name, i]));
   const neighbours = names.map(() => []);
@@ -105,23 +105,24 @@ function onCircle(neighbours) {
   });
 }
 
-/** Landmarks, each as far as can be from those before it, give two axes along which the network starts out unfolded. */
+/** Starting positions for a large network. The hops from four landmark nodes, chosen far apart, give two axes. */
 function byLandmarks(neighbours) {
-  const views = [];
+  const distances = [];
   let nearest = hopsFrom(0, neighbours);
-  while (views.length < 4) {
+  while (distances.length < 4) {
     const hops = hopsFrom(nearest.indexOf(Math.max(...nearest)), neighbours);
-    nearest = views.length ? nearest.map((count, node) => Math.min(count, hops[node])) : hops;
-    views.push(hops);
+    nearest = distances.length ? nearest.map((count, node) => Math.min(count, hops[node])) : hops;
+    distances.push(hops);
   }
-  const [west, east, north, south] = views;
-  // The nudge parts the nodes that all landmarks see alike.
+  const [west, east, north, south] = distances;
+  // A small offset separates nodes that have the same distances to all landmarks.
   return neighbours.map((_, i) => ({
     x: 15 * (west[i] - east[i]) + 4 * Math.cos(i),
     y: 15 * (north[i] - south[i]) + 4 * Math.sin(i),
   }));
 }
 
+/** Rotates the layout so that its long axis comes first, and scales it to the unit square. */
 function normalised(nodes) {
   const mean = (of) => nodes.reduce((sum, node) => sum + of(node), 0) / nodes.length;
   const [cx, cy] = [mean(({ x }) => x), mean(({ y }) => y)];
@@ -135,7 +136,7 @@ function normalised(nodes) {
   const spread = (values) => {
     const [low, high] = [Math.min(...values), Math.max(...values)];
     if (high - low < 3) return values.map(() => 0.5);
-    // Going partly by rank draws a crowded middle out towards the frame.
+    // Placing nodes partly by rank spreads a crowded middle out towards the edges.
     const byRank = values.length > MOST_ON_A_CIRCLE ? 0.6 : 0;
     const ranks = new Map([...values].sort((a, b) => a - b).map((value, i) => [value, i / (values.length - 1)]));
     return values.map((value) => byRank * ranks.get(value) + ((1 - byRank) * (value - low)) / (high - low));

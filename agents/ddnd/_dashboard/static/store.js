@@ -1,13 +1,13 @@
-// All that the page knows, and its two requests to the server.
+// The page's state, and its two requests to the server: polling for updates, and sending a command.
 
 const POLL_MS = 250;
-const PATIENCE_MS = 10_000;
+const TIMEOUT_MS = 10_000;
 const NOTICE_MS = 6000;
 
 export const store = {
   // From the server.
   cursor: "",
-  atlas: { carriers: [], bodies: [], lines: [], links: [] },
+  topology: { carriers: [], bodies: [], lines: [], links: [] },
   overview: { bodies: [], lines: [], links: [] },
   status: null,
   inside: null,
@@ -15,7 +15,7 @@ export const store = {
   samples: [],
   log: [],
   marks: [],
-  // Chosen here.
+  // Set by the page itself.
   carrier: "power",
   showLinks: null, // until chosen, it depends on the map's size
   body: null,
@@ -25,7 +25,7 @@ export const store = {
 };
 
 let redraw = () => {};
-let askAgain = () => {};
+let pollNow = () => {};
 
 export function change(values) {
   Object.assign(store, values);
@@ -34,67 +34,68 @@ export function change(values) {
 
 export function openBody(body) {
   change({ body, selected: null });
-  askAgain();
+  pollNow();
 }
 
-export const mayCommand = () => !store.read_only && Boolean(store.status) && !store.status.ended;
+export const canSend = () => !store.read_only && Boolean(store.status) && !store.status.ended;
 
-/** One request at a time, and the next only after a frame: a slow or hidden page asks less, and nothing queues. */
-export async function follow(draw) {
+/** Polls for ever. Each request waits for a repaint, so a slow or hidden page asks less often and nothing queues. */
+export async function poll(draw) {
   redraw = draw;
   for (;;) {
-    const asked = store.body;
-    const news = await fetchNews();
-    if (news) absorb(news, asked);
+    const requestedBody = store.body;
+    const update = await fetchUpdate();
+    if (update) applyUpdate(update, requestedBody);
     else change({ offline: true });
     await new Promise((resolve) => {
-      askAgain = resolve;
-      setTimeout(resolve, news ? POLL_MS : 4 * POLL_MS);
+      pollNow = resolve;
+      setTimeout(resolve, update ? POLL_MS : 4 * POLL_MS);
     });
     await new Promise(requestAnimationFrame);
   }
 }
 
-async function fetchNews() {
+async function fetchUpdate() {
   const query = new URLSearchParams({ cursor: store.cursor });
   if (store.body !== null) query.set("body", store.body);
   try {
-    const response = await fetch(`api/state?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const response = await fetch(`api/state?${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     return response.ok ? await response.json() : null;
   } catch {
     return null;
   }
 }
 
-function absorb(news, asked) {
-  const unchanged = !news.afresh && !news.samples.length;
+/** Merges an answer of `api/state`. It has `atlas`, the topology, only if that has changed. */
+function applyUpdate({ atlas: topology = store.topology, afresh: restarted, ...update }, requestedBody) {
+  const unchanged = !restarted && !update.samples.length;
   const samples = unchanged
     ? store.samples
-    : [...(news.afresh ? [] : store.samples), ...news.samples].slice(-news.most_samples);
-  if (news.afresh) store.selected = null;
-  const { carriers } = news.atlas ?? store.atlas;
+    : [...(restarted ? [] : store.samples), ...update.samples].slice(-update.most_samples);
+  if (restarted) store.selected = null;
+  const { carriers } = topology;
   if (!carriers.includes(store.carrier)) store.carrier = carriers[0] ?? store.carrier;
-  if (asked === store.body && !news.inside) store.body = null;
-  change({ ...news, samples, offline: false });
+  if (requestedBody === store.body && !update.inside) store.body = null;
+  change({ ...update, topology, samples, offline: false });
 }
 
-/** Resolves to whether the agents took the command. Whatever else there is to say becomes a notice. */
+/** Sends a command, and resolves to whether the agents accepted it. A refusal, delay or error is shown as a notice. */
 export async function send(command) {
   try {
     const headers = { "Content-Type": "application/json" };
     const response = await fetch("api/command", { method: "POST", headers, body: JSON.stringify(command) });
-    if (!response.ok) return tell(await response.text(), "bad");
+    if (!response.ok) return showNotice(await response.text(), "bad");
     const answer = await response.json();
-    if (answer.event === "refused") return tell(`Refused: ${answer.reason}`, "bad");
-    if (answer.event === "queued") tell(`Queued for round ${answer.due}. Step or resume to get there.`, "plain");
-    askAgain();
+    if (answer.event === "refused") return showNotice(`Refused: ${answer.reason}`, "bad");
+    if (answer.event === "queued") showNotice(`Queued for round ${answer.due}. Step or resume to get there.`, "plain");
+    pollNow();
     return true;
   } catch {
-    return tell("The command may not have been sent: the dashboard's server does not answer.", "bad");
+    return showNotice("The command may not have been sent: the dashboard's server does not answer.", "bad");
   }
 }
 
-function tell(text, tone) {
+function showNotice(text, tone) {
   const notice = { text, tone };
   change({ notice });
   setTimeout(() => store.notice === notice && change({ notice: null }), NOTICE_MS);

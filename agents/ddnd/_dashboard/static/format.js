@@ -1,14 +1,14 @@
-// How names, numbers and states are written.
+// Formats names, numbers and states for display.
 
 export const CARRIERS = ["power", "heat", "gas"];
 
 export const bodyOf = (agent) => agent.split("/")[0];
 export const memberOf = (agent) => agent.slice(agent.indexOf("/") + 1);
 export const linkName = (ends) => ends.join(" – ");
-/** Between two bodies there is only the routers' link, so the bodies' names say it all. */
-export const brief = (text) => text.replace(/^([^/]+)\/router – ([^/]+)\/router$/, "$1 – $2");
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const whole = (value) => value.toLocaleString("en");
+/** Between two bodies there is only the routers' link, so the bodies' names are enough. */
+export const shortLinkName = (text) => text.replace(/^([^/]+)\/router – ([^/]+)\/router$/, "$1 – $2");
+export const capitalise = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const withCommas = (value) => value.toLocaleString("en");
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export function shorten(text, most) {
@@ -19,8 +19,8 @@ export function shorten(text, most) {
 export const scientific = (value, decimals) =>
   value.toExponential(decimals).replaceAll("-", "−").replace("e+0", "").replace("+", "");
 
-/** With as many decimals as give `scale` so many digits. A scenario may be in MW, kW or per-unit. */
-export function figure(value, digits = 4, scale = value) {
+/** Formats with the decimals at which `scale` has `digits` digits, as a scenario may be in MW, kW or per-unit. */
+export function formatNumber(value, digits = 4, scale = value) {
   if (value === null || value === undefined) return "–";
   const magnitude = Math.floor(Math.log10(Math.abs(scale) || 1));
   if (magnitude > 5 || magnitude < -4) return value ? scientific(value, 1) : "0";
@@ -28,7 +28,7 @@ export function figure(value, digits = 4, scale = value) {
   return Number(text) ? text.replace("-", "−") : text.replace("-", "");
 }
 
-/** The least and the greatest, without those far beyond the rest: where supply falls short, a price runs to its cap. */
+/** The lowest and the highest value, without outliers such as a price that a shortage has driven to its cap. */
 export function usualRange(values) {
   const sizes = values.map(Math.abs).sort((a, b) => a - b);
   const bound = 10 * sizes[(sizes.length - 1) >> 1] || Infinity;
@@ -75,4 +75,4 @@ export const VERBS_DONE = new Map([
 ]);
 
 /** The commands and events that end a fault. */
-export const MENDS = new Set(["heal", "revive", "restore", "unset", "reset", "rejoined"]);
+export const REPAIRS = new Set(["heal", "revive", "restore", "unset", "reset", "rejoined"]);

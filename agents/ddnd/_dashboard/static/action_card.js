@@ -1,12 +1,12 @@
-// The card that opens on a link, a line or an agent, with what can be done to it.
+// The card that opens on a click on a link, a line or an agent, with the commands that apply to it.
 
 import { Component, createRef, html } from "./html.js";
-import { change, mayCommand, send, store } from "./store.js";
-import { bodyOf, capital, clamp, degradation, figure, linkName } from "./words.js";
+import { change, canSend, send, store } from "./store.js";
+import { bodyOf, capitalise, clamp, degradation, formatNumber, linkName } from "./format.js";
 
-const EDGE = 8;
+const WINDOW_MARGIN = 8;
 
-export class Actions extends Component {
+export class ActionCard extends Component {
   dialog = createRef();
 
   componentDidMount() {
@@ -15,8 +15,8 @@ export class Actions extends Component {
     dialog.showModal();
     const { width, height } = dialog.getBoundingClientRect();
     const below = y + 16 + height < innerHeight;
-    dialog.style.left = `${clamp(x - width / 2, EDGE, innerWidth - width - EDGE)}px`;
-    dialog.style.top = `${Math.max(below ? y + 16 : y - 16 - height, EDGE)}px`;
+    dialog.style.left = `${clamp(x - width / 2, WINDOW_MARGIN, innerWidth - width - WINDOW_MARGIN)}px`;
+    dialog.style.top = `${Math.max(below ? y + 16 : y - 16 - height, WINDOW_MARGIN)}px`;
   }
 
   render({ selected }) {
@@ -40,7 +40,7 @@ export class Actions extends Component {
 
 const Title = ({ kind, name }) => html`<h2 id="card-title"><small>${kind}</small> ${name}</h2>`;
 
-/** The field keeps what is typed, though the page is redrawn around it. */
+/** A number input that keeps what the user has typed while the page is redrawn around it. */
 class Field extends Component {
   initial = this.props.initial;
 
@@ -51,6 +51,7 @@ class Field extends Component {
   }
 }
 
+/** Makes a form's submit handler. `use` gets a function that finds an input by its name. */
 const submitting = (use) => (event) => {
   event.preventDefault();
   use((name) => event.currentTarget.elements[name]);
@@ -69,7 +70,7 @@ function LinkCard({ link, act }) {
     <${Title} kind="Link" name=${linkName(link)} />
     <p>${degraded ? `Degraded: ${degradation(degraded)}.` : otherwise}</p>
     ${
-      mayCommand() &&
+      canSend() &&
       html`
       <div class="row">
         ${fault && html`<button class="good" onClick=${() => act({ do: "heal", link })}>Heal</button>`}
@@ -88,10 +89,11 @@ function LinkCard({ link, act }) {
 }
 
 function LineCard({ line, act }) {
-  const index = store.atlas.lines.findIndex(({ name }) => name === line);
+  const index = store.topology.lines.findIndex(({ name }) => name === line);
   if (index < 0) return html`<${Title} kind="Line" name=${line} />`;
-  const { carrier, from, to, capacity, flow, state } = { ...store.atlas.lines[index], ...store.overview.lines[index] };
-  const amount = figure(Math.abs(flow), 4, capacity ?? flow);
+  const found = { ...store.topology.lines[index], ...store.overview.lines[index] };
+  const { carrier, from, to, capacity, flow, state } = found;
+  const amount = formatNumber(Math.abs(flow), 4, capacity ?? flow);
   const limit = capacity === null ? "with no limit" : `of at most ${capacity}`;
   const flowing = `${amount} from ${flow < 0 ? `${to} to ${from}` : `${from} to ${to}`}, ${limit}.`;
   const texts = {
@@ -101,10 +103,10 @@ function LineCard({ line, act }) {
     idle: `Idle: the routers of ${from} and ${to} cannot reach each other.`,
   };
   return html`
-    <${Title} kind="${capital(carrier)} line" name=${line} />
+    <${Title} kind="${capitalise(carrier)} line" name=${line} />
     <p>${texts[state]}</p>
     ${
-      mayCommand() &&
+      canSend() &&
       (state === "tripped"
         ? html`<button class="good" onClick=${() => act({ do: "restore", line })}>Restore</button>`
         : html`<button class="bad" onClick=${() => act({ do: "trip", line })}>Trip</button>`)
@@ -115,7 +117,7 @@ function LineCard({ line, act }) {
 const AGENT_TEXTS = {
   ok: "It is taking part in the market.",
   islanded: "Islanded: it cannot reach the rest of the network.",
-  dead: "Dead: it says nothing, and its device is off the grid.",
+  dead: "Dead: it sends nothing, and its device is off the grid.",
   silent: "Silent: nothing comes from its process.",
 };
 
@@ -123,10 +125,10 @@ function AgentCard({ agent, act }) {
   const found = store.inside?.name === bodyOf(agent) && store.inside.agents.find(({ name }) => name === agent);
   if (!found) return html`<${Title} kind="Agent" name=${agent} />`;
   return html`
-    <${Title} kind=${found.kind === "chp" ? "CHP" : capital(found.kind)} name=${agent} />
+    <${Title} kind=${found.kind === "chp" ? "CHP" : capitalise(found.kind)} name=${agent} />
     <p>${AGENT_TEXTS[found.state]}</p>
     ${
-      mayCommand() &&
+      canSend() &&
       html`
       ${found.kind === "load" && html`<${LoadForm} agent=${agent} outputs=${found.outputs} act=${act} />`}
       ${
@@ -161,8 +163,9 @@ function LoadForm({ agent, outputs, act }) {
   return html`<form onSubmit=${submitting(submit)}>
     ${outputs.map(
       ({ carrier, low, high }) => html`<div class="row">
-      <${Field} label="${capital(carrier)}, must run" name="${carrier}-least" initial=${tidy(-high)} />
-      ${low < high && html`<${Field} label="${capital(carrier)}, at most" name="${carrier}-most" initial=${tidy(-low)} />`}
+      <${Field} label="${capitalise(carrier)}, must run" name="${carrier}-least" initial=${tidy(-high)} />
+      ${low < high && html`
+        <${Field} label="${capitalise(carrier)}, at most" name="${carrier}-most" initial=${tidy(-low)} />`}
     </div>`,
     )}
     <div class="row">

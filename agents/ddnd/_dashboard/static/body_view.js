@@ -1,27 +1,27 @@
 // The inside of one body: its agents and their links, their outputs within their limits, and its lines.
 
-import { Frame } from "./frame.js";
+import { SizedBox } from "./sized_box.js";
 import { curve, Legend, Link, Node } from "./glyphs.js";
 import { html, pressable } from "./html.js";
 import { adjacency, walkOrder } from "./layout.js";
 import { change, openBody, store } from "./store.js";
-import { bodyOf, CARRIERS, clamp, figure, linkName, memberOf, shorten } from "./words.js";
+import { bodyOf, CARRIERS, clamp, formatNumber, linkName, memberOf, shorten } from "./format.js";
 
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 
 export function BodyView() {
   const { inside } = store;
-  if (inside?.name !== store.body) return html`<div class="frame" />`;
+  if (inside?.name !== store.body) return html`<div class="sized-box" />`;
   return html`
     <div class="inside">
-      <${Frame} draw=${(width, height) => html`<${Wiring} ...${{ width, height, inside }} />`} />
+      <${SizedBox} draw=${(width, height) => html`<${Wiring} ...${{ width, height, inside }} />`} />
       <div class="tables"><${Outputs} agents=${inside.agents} /><${Lines} body=${inside.name} /></div>
     </div>
     <${Legend} keys=${["link", "lossy", "cut", "islanded", "dead"]} />
   `;
 }
 
-/** The members stand on a ring with the router on top, and the neighbouring bodies in a row above. */
+/** Draws the body's agents on a ring with the router on top, and the neighbouring bodies in a row above. */
 function Wiring({ width, height, inside: { name, agents, links } }) {
   const others = links.flatMap(({ ends }) => ends.filter((agent) => bodyOf(agent) !== name));
   const radius = clamp((0.7 * Math.min(width, height)) / agents.length, 4, Math.max(25, height / 17));
@@ -46,8 +46,8 @@ function Wiring({ width, height, inside: { name, agents, links } }) {
     ${links.map(({ ends, state }) => {
       const label = `Link ${linkName(ends)}, ${state}`;
       const button = pressable(label, (at) => change({ selected: { link: ends, at } }));
-      const way = curve(...ends.map((agent) => place.get(agent)));
-      return html`<${Link} key=${ends.join("/")} ...${{ way, state }} size=${clamp(radius / 22, 0.4, 1)}
+      const route = curve(...ends.map((agent) => place.get(agent)));
+      return html`<${Link} key=${ends.join("/")} ...${{ route, state }} size=${clamp(radius / 22, 0.4, 1)}
         title=${label} ...${button} />`;
     })}
     ${agents.map(({ name, state, kind }) => {
@@ -67,11 +67,11 @@ function Wiring({ width, height, inside: { name, agents, links } }) {
   </svg>`;
 }
 
-const choose =
-  (thing) =>
+const selectOnClick =
+  (target) =>
   ({ currentTarget }) => {
     const { left, bottom } = currentTarget.getBoundingClientRect();
-    change({ selected: { ...thing, at: { x: left + 130, y: bottom - 8 } } });
+    change({ selected: { ...target, at: { x: left + 130, y: bottom - 8 } } });
   };
 
 function Outputs({ agents }) {
@@ -81,17 +81,17 @@ function Outputs({ agents }) {
     <thead><tr><th>Agent</th><th>Carrier</th><th>Limits</th><th class="number">Output</th></tr></thead>
     <tbody>
       ${rows.map(({ agent, output: { carrier, low, high, value }, first }) => {
-        // A load reads better as what it uses.
+        // A load is easier to read as a positive consumption than as a negative injection.
         const sign = agent.kind === "load" ? -1 : 1;
         const [from, to] = sign > 0 ? [low, high] : [-high, -low];
         return html`<tr class="${carrier} ${first ? "first" : ""}">
           <th>${first && html`<button class="plain" title=${agent.name}
-            onClick=${choose({ agent: agent.name })}>${memberOf(agent.name)}</button>`}</th>
+            onClick=${selectOnClick({ agent: agent.name })}>${memberOf(agent.name)}</button>`}</th>
           <td class="carrier">${carrier}${sign < 0 && html`<small> used</small>`}</td>
           <${Gauge} low=${from} high=${to} value=${value === null ? null : sign * value} otherwise=${agent.state} />
         </tr>
         ${agent.soc !== null && html`<tr>
-          <th /><td colspan="2"><small>charge held</small></td><td class="number">${figure(agent.soc)}</td>
+          <th /><td colspan="2"><small>charge held</small></td><td class="number">${formatNumber(agent.soc)}</td>
         </tr>`}`;
       })}
     </tbody>
@@ -99,7 +99,7 @@ function Outputs({ agents }) {
 }
 
 function Lines({ body }) {
-  const rows = store.atlas.lines
+  const rows = store.topology.lines
     .map((line, i) => ({ ...line, ...store.overview.lines[i] }))
     .filter(({ from, to }) => from === body || to === body)
     .sort((a, b) => CARRIERS.indexOf(a.carrier) - CARRIERS.indexOf(b.carrier));
@@ -111,7 +111,7 @@ function Lines({ body }) {
         const value = state === "tripped" || state === "idle" ? null : from === body ? flow : -flow;
         return html`<tr class="${carrier} first">
           <th>
-            <button class="plain" onClick=${choose({ line: name })}>${name}</button>
+            <button class="plain" onClick=${selectOnClick({ line: name })}>${name}</button>
             <small> →${from === body ? to : from}</small>
           </th>
           <td class="carrier">${carrier}${state === "congested" && html`<b> full</b>`}</td>
@@ -125,7 +125,8 @@ function Lines({ body }) {
 /** The track runs from limit to limit, and the bar from 0, or from the limit nearest to it. */
 function Gauge({ low, high, value, otherwise }) {
   const scale = Math.max(Math.abs(low), Math.abs(high)) || value;
-  const limit = (amount) => (scale >= 1e4 ? COMPACT.format(amount + 0).replace("-", "−") : figure(amount, 3, scale));
+  const limit = (amount) =>
+    scale >= 1e4 ? COMPACT.format(amount + 0).replace("-", "−") : formatNumber(amount, 3, scale);
   const along = (amount) => (high > low ? clamp((100 * (amount - low)) / (high - low), 0, 100) : amount ? 100 : 0);
   const [zero, now] = [along(0), along(value)];
   const bar = { left: `${Math.min(zero, now)}%`, width: `${Math.abs(now - zero)}%` };
@@ -141,6 +142,6 @@ function Gauge({ low, high, value, otherwise }) {
       </div>`
       }
     </td>
-    <td class="number">${value === null ? html`<em>${otherwise}</em>` : figure(value, 4, scale)}</td>
+    <td class="number">${value === null ? html`<em>${otherwise}</em>` : formatNumber(value, 4, scale)}</td>
   `;
 }

@@ -1,8 +1,8 @@
-// The active faults, each with its undo, and the event log.
+// The sidebar: the active faults, each with a button to undo it, and the event log.
 
 import { Component, html } from "./html.js";
-import { mayCommand, send, store } from "./store.js";
-import { brief, degradation, linkName, MENDS, STATUS_NAMES, VERBS_DONE, whole } from "./words.js";
+import { canSend, send, store } from "./store.js";
+import { shortLinkName, degradation, linkName, REPAIRS, STATUS_NAMES, VERBS_DONE, withCommas } from "./format.js";
 
 const UNDO = { cut: "heal", degrade: "heal", kill: "revive", trip: "restore", set: "unset" };
 
@@ -11,7 +11,7 @@ export function Faults() {
   return html`<section class="faults panel" aria-label="Active faults">
     <header>
       <h2>Active faults ${faults.length > 0 && html`<span class="count">${faults.length}</span>`}</h2>
-      ${mayCommand() && faults.length > 1 && html`<button onClick=${() => send({ do: "reset" })}>Undo all</button>`}
+      ${canSend() && faults.length > 1 && html`<button onClick=${() => send({ do: "reset" })}>Undo all</button>`}
     </header>
     <ul>
       ${faults.map((fault) => {
@@ -20,14 +20,14 @@ export function Faults() {
         const undo = () => send({ do: UNDO[fault.do], link, agent, line });
         return html`<li key="${fault.do}/${subject}">
           <div>
-            <b>${VERBS_DONE.get(fault.do)}</b> ${brief(subject)}
-            <small>${[`round ${whole(fault.round)}`, degradation(fault)].filter(Boolean).join(", ")}</small>
+            <b>${VERBS_DONE.get(fault.do)}</b> ${shortLinkName(subject)}
+            <small>${[`round ${withCommas(fault.round)}`, degradation(fault)].filter(Boolean).join(", ")}</small>
           </div>
-          ${mayCommand() && html`<button aria-label="Undo ${fault.do} ${subject}" onClick=${undo}>Undo</button>`}
+          ${canSend() && html`<button aria-label="Undo ${fault.do} ${subject}" onClick=${undo}>Undo</button>`}
         </li>`;
       })}
       ${!faults.length && html`<li class="empty">
-        None.${mayCommand() && " Click a link, a line or a body to break something."}
+        None.${canSend() && " Click a link, a line or a body to break something."}
       </li>`}
     </ul>
   </section>`;
@@ -44,8 +44,10 @@ export class Log extends Component {
       <ol tabindex="0">
         ${[...entries].reverse().map(
           (entry) => html`<li key=${entry.serial} class=${toneOf(entry)}>
-          <span class="round" title="Round">${whole(entry.round)}</span>
-          <span>${sentence(entry, periods)}${entry.more > 0 && html` <small>and ${whole(entry.more)} more</small>`}</span>
+          <span class="round" title="Round">${withCommas(entry.round)}</span>
+          <span>
+            ${sentence(entry, periods)}${entry.more > 0 && html` <small>and ${withCommas(entry.more)} more</small>`}
+          </span>
         </li>`,
         )}
         ${!entries.length && html`<li class="empty">Nothing has happened since the dashboard joined.</li>`}
@@ -55,7 +57,7 @@ export class Log extends Component {
 }
 
 function toneOf({ kind, verb }) {
-  if (kind === "converged" || (kind === "applied" && MENDS.has(verb))) return "good";
+  if (kind === "converged" || (kind === "applied" && REPAIRS.has(verb))) return "good";
   const failures = ["refused", "infeasible", "unroutable", "not_converged", "duplicate"];
   return failures.includes(kind) || (kind === "applied" && Object.hasOwn(UNDO, verb)) ? "bad" : "";
 }
@@ -63,9 +65,9 @@ function toneOf({ kind, verb }) {
 function sentence({ kind, verb, subject, detail, period }, periods) {
   switch (kind) {
     case "applied":
-      return `${VERBS_DONE.get(verb) ?? verb} ${brief(subject)}${detail && `: ${detail}`}`;
+      return `${VERBS_DONE.get(verb) ?? verb} ${shortLinkName(subject)}${detail && `: ${detail}`}`;
     case "queued":
-      return `Queued for round ${detail}: ${verb} ${brief(subject)}`;
+      return `Queued for round ${detail}: ${verb} ${shortLinkName(subject)}`;
     case "refused":
       return `Refused ${`${verb} ${subject}`.trim() || "a command"}: ${detail}`;
     case "lost":
@@ -76,6 +78,8 @@ function sentence({ kind, verb, subject, detail, period }, periods) {
       return "Prices are moving again";
     case "no_solution":
       return `${subject} finds no solution`;
+    case "diverged":
+      return `The numbers of ${subject} have grown without bound`;
     case "absent":
       return `The process of ${subject} has gone`;
     case "waiting":
@@ -84,6 +88,8 @@ function sentence({ kind, verb, subject, detail, period }, periods) {
       return `${subject} rejoined`;
     case "reconnected":
       return "Agents reconnected to the broker";
+    case "already_ended":
+      return `This run has already ended as ${detail}. Waiting in case its other processes start again`;
     case "duplicate":
       return `A second process claims to be ${subject}`;
     case "dropped":
