@@ -26,7 +26,7 @@ from support.markets import fuel, line, load, market, shipped
 OWN_ALGORITHM = """
 from ddnd._algorithms.ddnd.algorithm import Ddnd
 
-class Timid(Ddnd):
+class Slow(Ddnd):
     @classmethod
     def tune(cls, scenario, overrides):
         return super().tune(scenario, {"imbalance": 0.01})
@@ -34,7 +34,7 @@ class Timid(Ddnd):
 
 
 def pair(capacity=None, **changes):
-    bodies = {"A": {"cheap": fuel(a=0.2, b=2)}, "B": {"dear": fuel(a=0.3, b=9), "load": load(60)}}
+    bodies = {"A": {"cheap": fuel(a=0.2, b=2)}, "B": {"expensive": fuel(a=0.3, b=9), "load": load(60)}}
     return parse_scenario(market(line("A", "B", capacity) | {"cost": 0.1}, **bodies).as_json() | changes)
 
 
@@ -77,7 +77,7 @@ async def test_messages_and_bytes_are_those_that_cross_the_broker(mosquitto):
         last = entry.efforts[-1]
 
         def frames():
-            """A frame that was sent again, for a late subscriber, is the transport's doing."""
+            """A frame that was sent again, for a late subscriber, comes from the transport and does not count."""
             heard = [frame for _, frame in list(spy.messages) if frame and frame["round"] < last.rounds]
             return [frame for frame in heard if not frame.get("link", {}).get("resent")]
 
@@ -139,21 +139,21 @@ def test_gains_belong_to_the_algorithm_before_them():
 def test_a_user_s_algorithm_is_compared_and_everything_is_written(tmp_path):
     (tmp_path / "mine.py").write_text(OWN_ALGORITHM)
     (tmp_path / "pair.yaml").write_text(dump_scenario(pair(name="$pair^$ [b]")), encoding="utf-8")
-    arguments = "pair.yaml", "--algorithm", "ddnd,mine:Timid,dnb,ddnd-euler", "--out", "out"
+    arguments = "pair.yaml", "--algorithm", "ddnd,mine:Slow,dnb,ddnd-euler", "--out", "out"
     done = compare(tmp_path, *arguments, "--json")
     assert done.returncode == 0, done.stderr
     data = json.loads(done.stdout)
     assert data == json.loads((tmp_path / "out" / "comparison.json").read_bytes())
-    timid, dnb = data["ratios"]
-    assert (timid["name"], timid["against"], timid["paper"]) == ("mine:Timid", "ddnd", None)
-    assert timid["measures"]["rounds"][0] > 2
+    slow, dnb = data["ratios"]
+    assert (slow["name"], slow["against"], slow["paper"]) == ("mine:Slow", "ddnd", None)
+    assert slow["measures"]["rounds"][0] > 2
     assert dnb["paper"] == [4.4, 5.2]
     with (tmp_path / "out" / "table.csv").open(encoding="utf-8-sig") as file:
         rows = [(row["algorithm"], int(row["ace"]), int(row["bytes"])) for row in csv.DictReader(file)]
     assert rows == [(entry["name"], at["ace"], at["bytes"]) for entry in data["algorithms"] for at in entry["efforts"]]
     assert len(rows) == 4 * len(LEVELS)
     assert (tmp_path / "out" / "ace.png").read_bytes().startswith(b"\x89PNG")
-    assert "mine:Timid" in (tmp_path / "out" / "ace.svg").read_text(encoding="utf-8")
+    assert "mine:Slow" in (tmp_path / "out" / "ace.svg").read_text(encoding="utf-8")
 
     again = compare(tmp_path, *arguments)
     assert (again.returncode, again.stdout) == (2, "")

@@ -1,6 +1,6 @@
-"""The paper's Table I for any algorithms: what each spends to bring ACE (48) down to −4, …, −8.
+"""The results of a comparison: what each algorithm spends to bring ACE down to −4, …, −8, as in the paper's Table I.
 
-As in the paper, a run is stopped from outside once it is there. The central reference only measures.
+As in the paper, a run is stopped from outside at the last level. The central reference is used only to measure.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ LEVELS = (-4, -5, -6, -7, -8)
 
 @dataclass(frozen=True, slots=True)
 class Effort:
-    """What a run had spent when its ACE was first at a level or below, and its last event was past."""
+    """What a run had spent when its ACE first reached the level `ace`, after the scenario's last event."""
 
     ace: int
     rounds: int
@@ -27,7 +27,7 @@ class Effort:
 
 @dataclass(frozen=True, slots=True)
 class Measurement:
-    """One algorithm's part in a comparison."""
+    """What was measured for one algorithm."""
 
     name: str
     """The algorithm, followed by any gains that were given."""
@@ -48,7 +48,7 @@ class Measurement:
 
 @dataclass(frozen=True, slots=True)
 class Ratio:
-    """How many times more one entry spent than another: the least and the most over the levels that both reached."""
+    """One entry's effort divided by another's: the lowest and the highest ratio over the levels that both reached."""
 
     name: str
     against: str
@@ -63,13 +63,13 @@ class Comparison:
     entries: Sequence[Measurement]
 
     def groups(self) -> list[list[Measurement]]:
-        """The entries that ran: first those with gains for each round, then those in simulated time."""
+        """Group the entries that ran: first those that count only rounds, then those that have a simulated time."""
         ran = [entry for entry in self.entries if len(entry.curve) > 1]
         groups = ([entry for entry in ran if bool(entry.round_seconds) == timed] for timed in (False, True))
         return list(filter(None, groups))
 
     def ratios(self) -> list[Ratio]:
-        """Each entry against the first of its group."""
+        """Compare each entry with the first of its group."""
         return [_ratio(entry, first) for first, *others in self.groups() for entry in others]
 
     def as_json(self) -> dict[str, Any]:
@@ -85,14 +85,14 @@ _PAPER_RATIOS = {
     ("ddgd-euler", "ddnd-euler"): (5.0, 6.6),
     ("dnb-euler", "ddnd-euler"): (4.4, 5.2),
 }
-"""From the termination times of its Table I."""
+"""The ratios of the termination times in the paper's Table I."""
 
 
 def _ratio(entry: Measurement, first: Measurement) -> Ratio:
     measures = {}
     for measure in MEASURES:
         pairs = zip(entry.efforts, first.efforts, strict=False)
-        shares = [getattr(a, measure) / getattr(b, measure) for a, b in pairs if getattr(b, measure)]
-        if shares:
-            measures[measure] = min(shares), max(shares)
+        ratios = [getattr(a, measure) / getattr(b, measure) for a, b in pairs if getattr(b, measure)]
+        if ratios:
+            measures[measure] = min(ratios), max(ratios)
     return Ratio(entry.name, first.name, measures, _PAPER_RATIOS.get((entry.algorithm, first.algorithm)))

@@ -1,4 +1,4 @@
-"""The paper's Figure 4: ACE as each algorithm goes on."""
+"""Draws each algorithm's ACE over rounds or simulated time, as in the paper's Figure 4."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,11 +12,11 @@ if TYPE_CHECKING:
 
 _WIDEST_SPREAD = 30
 """Runs whose lengths differ by more than this factor share a logarithmic axis."""
-_HIGHEST = 20.0
+_HIGHEST_ACE = 20.0
 
 
 def draw_comparison(comparison: Comparison, folder: Path) -> None:
-    """Write ace.png and ace.svg, with a panel for each group. A method looks the same in both scalings."""
+    """Write ace.png and ace.svg, with a panel for each group. An algorithm and its `-euler` form share a style."""
     groups = comparison.groups()
     families = list(dict.fromkeys(_family(entry) for group in groups for entry in group))
     with paper_style():
@@ -26,7 +26,7 @@ def draw_comparison(comparison: Comparison, folder: Path) -> None:
         for axes, group in zip(figure.subplots(1, len(groups), squeeze=False, sharey=True)[0], groups, strict=True):
             _panel(axes, group, families)
         highest = max(ace for group in groups for entry in group for _, ace in entry.curve)
-        figure.axes[0].set_ylim(LEVELS[-1] - 0.5, max(min(highest, _HIGHEST), LEVELS[0]) + 0.5)
+        figure.axes[0].set_ylim(LEVELS[-1] - 0.5, max(min(highest, _HIGHEST_ACE), LEVELS[0]) + 0.5)
         figure.axes[0].set_ylabel("ACE (ln of the mean error)")
         save_figure(figure, folder, "ace")
 

@@ -1,4 +1,4 @@
-"""A comparison kept in a folder."""
+"""Saves a comparison in a folder."""
 
 import json
 from collections.abc import Iterable
@@ -9,15 +9,15 @@ from ddnd._model.errors import InputError
 from ddnd._records.csv_tables import TableWriter, escape_cell
 
 
-def claim_folder(folder: Path) -> None:
-    """Before anything runs, make sure that the results will have a place and replace nothing."""
+def create_empty_folder(folder: Path) -> None:
+    """Call this before the trials, to be sure that their results can be saved and will replace nothing."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"--out {folder}: this is not an empty folder. Name a new one, or remove this one.")
     folder.mkdir(parents=True, exist_ok=True)
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:
-    """comparison.json, and as tidy CSV, table.csv for Table I and ace.csv for Figure 4."""
+    """Write comparison.json, and two CSV files: table.csv for the paper's Table I and ace.csv for its Figure 4."""
     (folder / "comparison.json").write_bytes(json.dumps(comparison.as_json()).encode() + b"\n")
     table = TableWriter(folder / "table.csv", ("algorithm", "formulation", "ace", *MEASURES))
     curves = TableWriter(folder / "ace.csv", ("algorithm", "round", "simulated_seconds", "ace"))

@@ -1,4 +1,4 @@
-"""Follows one run: its distance from the optimum, (48), and what it has spent to get there."""
+"""Measures one run: its distance from the optimum, by equation (48) of the paper, and what it has spent so far."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -18,14 +18,14 @@ from ddnd._model.scenario import Scenario
 from ddnd._transport.frames import Frame, encode
 
 SAMPLING = Sampling(every=1, growth=1 / 128, most=2**20)
-"""Every round at first, and then often enough to place a round within 1 %."""
-_EXACT = 1e-16
+"""Every round is sampled at first, and later ones are at most 1 % apart."""
+_SMALLEST_ERROR = 1e-16
 
 _State = NDArray[np.float64]
 
 
 class StateLayout:
-    """Puts every injection and flow into one vector, and measures (48) between two such."""
+    """Puts every injection and flow into one vector, and computes the ACE between two such vectors."""
 
     def __init__(self, scenario: Scenario) -> None:
         network = Network(scenario)
@@ -49,23 +49,23 @@ class StateLayout:
         return state
 
     def ace(self, state: _State, optimum: _State) -> float:
-        """(48). A run that has blown up is as far away as a float can say."""
+        """Equation (48) of the paper. Errors are capped, so that a run which has diverged still has a finite ACE."""
         error = np.nan_to_num(state - optimum, nan=1e100).clip(-1e100, 1e100)
         dispatch = np.linalg.norm(error[: 3 * len(self.agents)]) / len(self.agents)
-        delivery = sum(np.linalg.norm(error[places]) / len(places) for places in self._by_carrier if places)
-        return log(max(float(dispatch + delivery), _EXACT))
+        delivery = sum(np.linalg.norm(error[indices]) / len(indices) for indices in self._by_carrier if indices)
+        return log(max(float(dispatch + delivery), _SMALLEST_ERROR))
 
 
 @dataclass(slots=True)
 class RoundState:
-    """All agents after one round."""
+    """The injections and flows of all agents after one round."""
 
     round: int
     state: _State
     agents: int = 0
-    """Those that have got this far."""
+    """The number of agents that have reported this round."""
     seconds: float = 0.0
-    """When the last of them did."""
+    """The time on the meter's clock at which the last of them reported."""
 
 
 @dataclass(slots=True)
@@ -80,7 +80,7 @@ class Traffic:
 
 
 class Meter(Listener):
-    """Its clock starts with the first message, and stands still while it does its own work."""
+    """Collects a run's states and traffic. Its clock starts at the first frame, and leaves out the meter's own work."""
 
     sampling = SAMPLING
     wants_frames = True
@@ -90,7 +90,7 @@ class Meter(Listener):
         self.traffic = Traffic()
         self._layout, self._on_round = layout, on_round
         self._agents = set(scenario.agents())
-        self._open: dict[int, RoundState] = {}
+        self._incomplete: dict[int, RoundState] = {}
         self._start = 0.0
 
     def frame(self, agent: str, frame: Frame) -> None:
@@ -108,15 +108,15 @@ class Meter(Listener):
 
     def _add(self, sample: Sample, seconds: float) -> None:
         layout, round = self._layout, sample.round
-        if (round_state := self._open.get(round)) is None:
-            round_state = self._open[round] = RoundState(round, np.zeros(layout.size))
+        if (round_state := self._incomplete.get(round)) is None:
+            round_state = self._incomplete[round] = RoundState(round, np.zeros(layout.size))
         round_state.agents, round_state.seconds = round_state.agents + 1, seconds
         if sample.reading and (first := layout.agents.get(sample.agent)) is not None:
             round_state.state[first : first + 3] = sample.reading.injection
             for line, flow in sample.reading.flows.items():
                 round_state.state[layout.lines[line]] += flow / 2  # The mean of its two ends, as in a result.
         if round_state.agents == len(self._agents):
-            # A round just before a join never has everybody, and is complete once a later one is.
-            for done in sorted(earlier for earlier in self._open if earlier <= round):
-                self.round_states.append(self._open.pop(done))
+            # A round just before a join lacks the new agent, so it counts as complete once a later round is.
+            for done in sorted(earlier for earlier in self._incomplete if earlier <= round):
+                self.round_states.append(self._incomplete.pop(done))
                 self._on_round(self.round_states[-1])

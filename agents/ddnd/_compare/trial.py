@@ -13,11 +13,12 @@ from ddnd._reference.solve import solve
 
 
 class Trial:
-    """One algorithm on a scenario's first period, with all its events. Bad settings are refused when it is made."""
+    """One algorithm on a scenario's first period, with all its events. Bad settings are refused on creation."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self._scenario = scenario = scenario.model_copy(update={"periods": 1})
-        # The agents' own verdict must not come before the last level. The name keeps clear of a run under way.
+        # The finest tolerance keeps the agents from stopping before the last level.
+        # The suffix keeps the topics apart from those of an ordinary run of the same scenario.
         self._settings = replace(settings, tolerance=FINEST_TOLERANCE, run=f"{scenario.name}-compare")
         self._config = configure_run(scenario, self._settings)
         shared = self._config.shared
@@ -25,7 +26,7 @@ class Trial:
         self._run: Run | None = None
 
     async def measure(self, progress: Callable[[int, float], None] = lambda round, ace: None) -> Measurement:
-        """Run it. `progress` is told rounds and their ACE."""
+        """Run the algorithm. `progress` is called with each sampled round and its ACE."""
         scenario, shared = self._scenario, self._config.shared
         formulation = shared.algorithm.formulation
         reference = solve(scenario, formulation).periods[0]
@@ -35,28 +36,28 @@ class Trial:
         layout = StateLayout(scenario)
         optimum = layout.state(reference)
 
-        def look(round_state: RoundState) -> None:
+        def on_round(round_state: RoundState) -> None:
             progress(round_state.round, ace := layout.ace(round_state.state, optimum))
             if ace <= LEVELS[-1] and round_state.round > shared.last_event:
                 self.stop()
 
-        meter = Meter(scenario, layout, look)
+        meter = Meter(scenario, layout, on_round)
         self._run = Run(self._config, self._settings, [meter])
         result = await self._run.finish()
         if not meter.round_states:
             return replace(entry, status="not_converged", reason="It was stopped before its first round.")
-        # Where costs tie there are many optima, and the one that the run was making for is the one to measure from.
+        # Where costs tie there are many optima, so measure from the one that the run was approaching.
         nearest = solve(scenario, formulation, near=result).periods[0]
         optima = [optimum, *([layout.state(nearest)] if nearest.status == "converged" else [])]
         optimum = min(optima, key=lambda state: layout.ace(meter.round_states[-1].state, state))
         curve = [(round_state.round, layout.ace(round_state.state, optimum)) for round_state in meter.round_states]
-        return self._judge(replace(entry, round_seconds=shared.gains.get("round_seconds"), curve=curve), meter)
+        return self._add_efforts(replace(entry, round_seconds=shared.gains.get("round_seconds"), curve=curve), meter)
 
     def stop(self) -> None:
         if self._run:
             self._run.stop()
 
-    def _judge(self, entry: Measurement, meter: Meter) -> Measurement:
+    def _add_efforts(self, entry: Measurement, meter: Meter) -> Measurement:
         efforts: list[Effort] = []
         for (round, ace), round_state in zip(entry.curve, meter.round_states, strict=True):
             for level in LEVELS[len(efforts) :]:
@@ -64,7 +65,7 @@ class Trial:
                     simulated = entry.round_seconds and round * entry.round_seconds
                     efforts.append(Effort(level, round, simulated, *meter.traffic.before(round), round_state.seconds))
         if len(efforts) == len(LEVELS):
-            # Agents that were ahead when the run was stopped differ from one transport to the other.
+            # Cut the curve at the last level, because how far the run got beyond it depends on the transport.
             curve = [point for point in entry.curve if point[0] <= efforts[-1].rounds]
             return replace(entry, efforts=efforts, curve=curve)
         round, ace = entry.curve[-1]
