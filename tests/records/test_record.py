@@ -69,7 +69,7 @@ def test_no_name_becomes_a_formula_and_every_name_comes_back(name):
         )
 
 
-def test_odd_names_are_guarded_in_every_table(tmp_path):
+def test_odd_names_are_escaped_in_every_table(tmp_path):
     bodies = {"=A": {"@g": fuel(a=0.1, b=10)}, "Zürich, Ost": {"-l": load(30)}}
     record(tmp_path, market(line(*bodies), **bodies))
     for path in tmp_path.glob("*.csv"):
@@ -110,12 +110,12 @@ def test_a_brokers_password_is_not_kept(tmp_path):
 
 
 async def test_losing_the_folder_does_not_stop_the_run(tmp_path):
-    class Vandal(Listener):
+    class FolderRemover(Listener):
         def started(self, run, broker):
             shutil.rmtree(tmp_path / "run")
 
     recorder = Recorder(tmp_path / "run", two_towns(), IN_MEMORY)
-    assert (await launch(two_towns(), IN_MEMORY, [recorder, Vandal()])).status == "converged"
+    assert (await launch(two_towns(), IN_MEMORY, [recorder, FolderRemover()])).status == "converged"
     assert "incomplete" in recorder.failure
 
 
@@ -160,9 +160,9 @@ async def test_a_replay_repeats_a_live_runs_faults_number_for_number(tmp_path, a
     run.stop()
     first = await task
 
-    again, flat_out = open_record(tmp_path / "live").replay()
-    assert not flat_out.live
-    second = await launch(again, flat_out, [Recorder(tmp_path / "again", again, flat_out)])
+    again, unpaced = open_record(tmp_path / "live").replay()
+    assert not unpaced.live
+    second = await launch(again, unpaced, [Recorder(tmp_path / "again", again, unpaced)])
     assert second.status == "converged"
     assert second.commands == first.commands
     before, after = (

@@ -1,4 +1,7 @@
-"""The CSV files of a record: one observation a row, in UTF-8 with a mark so that spreadsheets read accents."""
+"""The CSV files of a record, with one observation a row.
+
+They are UTF-8 with a byte order mark, so that spreadsheets read accents correctly.
+"""
 
 import csv
 import re
@@ -16,28 +19,28 @@ TRAJECTORIES = {
 RESULTS = ("period", "status", "quantity", "name", "carrier", "value")
 
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after one.
-_RISKY = re.compile(r"""(^|;)(?=\s*[-=+@'"＝＋－＠])""")
-_GUARD = re.compile("(^|;)'")
+_FORMULA_START = re.compile(r"""(^|;)(?=\s*[-=+@'"＝＋－＠])""")
+_ESCAPE_MARK = re.compile("(^|;)'")
 
 
 def escape_cell(name: str) -> str:
-    """A name as a CSV field that no spreadsheet takes for a formula."""
-    text = _RISKY.sub(r"\1'", name)
+    """Write a name as a CSV field, with an apostrophe wherever a spreadsheet could take it for a formula."""
+    text = _FORMULA_START.sub(r"\1'", name)
     return '"' + text.replace('"', '""') + '"' if re.search('[,;"]', text) else text
 
 
 def unescape_cell(field: str) -> str:
-    """The name that `cell` guarded."""
-    return _GUARD.sub(r"\1", field)
+    """Remove the apostrophes that `escape_cell` added."""
+    return _ESCAPE_MARK.sub(r"\1", field)
 
 
 class TableWriter:
-    """Appends whole rows only, so that the file is sound whenever the process dies."""
+    """Appends whole rows only, so that the file stays readable whenever the process dies."""
 
     def __init__(self, path: Path, columns: tuple[str, ...]) -> None:
         self.path = path
         self.rows = ["\ufeff" + ",".join(columns) + "\n"]
-        """Those not yet written, each with its line end."""
+        """The rows not yet written, each with its line end."""
 
     def flush(self) -> None:
         if self.rows:
@@ -48,7 +51,7 @@ class TableWriter:
 
 
 def read_rows(folder: Path, table: str) -> Iterator[tuple[int, int, tuple[str, ...], float]]:
-    """A trajectory's round, period, names (still guarded) and value. A last row that was cut short is left out."""
+    """Yield each row's round, period, names (still escaped) and value. A last row that was cut short is left out."""
     path, columns = folder / f"{table}.csv", TRAJECTORIES[table]
     fix = "Restore the file as it was recorded."
     try:

@@ -1,4 +1,4 @@
-"""The files of a run's record, and opening one."""
+"""Defines the files of a run's record, and opens a record for a report or a replay."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -23,6 +23,8 @@ HEADER, SCENARIO, EVENTS, RESULT = "record.json", "scenario.yaml", "events.jsonl
 
 
 class SavedSettings(BaseModel):
+    """The run's `Settings`, as record.json holds them."""
+
     algorithm: str
     transport: Transport
     broker: str | None
@@ -37,7 +39,7 @@ class SavedSettings(BaseModel):
 
 
 class Header(BaseModel):
-    """record.json. Keys that a later release adds within the same format are ignored."""
+    """The contents of record.json. Keys that a later release adds within the same format are ignored."""
 
     format: int
     version: str
@@ -46,7 +48,7 @@ class Header(BaseModel):
     settings: SavedSettings
 
 
-class _Applied(BaseModel):
+class _AppliedEvent(BaseModel):
     round: int
     period: int
     sequence: int = 0
@@ -60,9 +62,9 @@ class Record:
     folder: Path
     header: Header
     scenario: Scenario
-    """As the run was given it."""
+    """The scenario as it was at the start of the run."""
     commands: tuple[dict[str, Any], ...]
-    """Those that took effect, as in `RunResult.commands`."""
+    """The commands that took effect, as in `RunResult.commands`."""
     result: RunResult | None
     """None if the run is still going, or its process was killed."""
 
@@ -71,7 +73,10 @@ class Record:
         return Settings(**self.header.settings.model_dump())
 
     def replay(self) -> tuple[Scenario, Settings]:
-        """The run again, on its own and flat out, with every command as an event in the round that it took effect."""
+        """Return the scenario and settings that repeat the run, with no pacing and no outside broker.
+
+        Every command becomes an event in the round in which it took effect.
+        """
         applied = [{key: value for key, value in entry.items() if key != "period"} for entry in self.commands]
         unreached = [event.as_json() for event in self.scenario.events if event.as_json() not in applied]
         scenario = parse_scenario(self.scenario.as_json() | {"events": applied + unreached}, warn=False)
@@ -87,10 +92,12 @@ def is_record(path: str | PathLike[str]) -> bool:
 
 
 def open_record(path: str | PathLike[str]) -> Record:
-    """Raises InputError if it is no record, is damaged, or comes from a later format."""
+    """Raises InputError if the folder is not a record, is damaged, or has a later format."""
     folder = Path(path)
     if not is_record(folder):
-        raise InputError(f"{folder}: this is no record, as it has no {HEADER}. Make one: ddnd run SCENARIO --out DIR")
+        raise InputError(
+            f"{folder}: this is not a record, as it has no {HEADER}. Make one: ddnd run SCENARIO --out DIR"
+        )
     with _reading(folder / HEADER):
         data = json.loads((folder / HEADER).read_bytes())
         if (found := data.get("format") if isinstance(data, Mapping) else None) != FORMAT:
@@ -112,7 +119,7 @@ def _applied_commands(path: Path) -> tuple[dict[str, Any], ...]:
     with _reading(path), path.open("rb") as file:
         for line in file:
             if line.endswith(b"\n") and b'"applied"' in line and (event := json.loads(line))["event"] == "applied":
-                entry = _Applied.model_validate(event)
+                entry = _AppliedEvent.model_validate(event)
                 if not isinstance(parse_command(entry.command), Pacing):
                     applied.append(entry)
     applied.sort(key=lambda entry: (entry.round, entry.sequence))

@@ -27,7 +27,7 @@ from ddnd._records.csv_tables import RESULTS, TRAJECTORIES, TableWriter, escape_
 from ddnd._records.record import EVENTS, FORMAT, HEADER, RESULT, SCENARIO, Header, SavedSettings, is_record
 
 _FLUSH_SECONDS = 0.5
-_MOST_PENDING = 2_000
+_MOST_PENDING_ROWS = 2_000
 
 
 class Recorder(Listener):
@@ -40,14 +40,15 @@ class Recorder(Listener):
         self._algorithm = find_algorithm(settings.algorithm)
         # Every round at first, thinning to about ten samples for each second of a live run.
         every = max(1, len(scenario.agents()) // 1000)
-        self.sampling = self._own = Sampling(every, 1 / 64, max(every, int(self._algorithm.live_pace / 10)))
+        self._own_sampling = Sampling(every, 1 / 64, max(every, int(self._algorithm.live_pace / 10)))
+        self.sampling = self._own_sampling
         self._tables = {name: TableWriter(self.folder / f"{name}.csv", head) for name, head in TRAJECTORIES.items()}
         self._names: dict[str, tuple[str, str]] = {}
         self._lines: dict[str, list[tuple[str, str]]] = {}
         for name, line in scenario.lines.items():
             self._lines.setdefault(router_of(line.source), []).append((name, f"{escape_cell(name)},{line.carrier}"))
-        self._open, self._flushed = False, 0.0
-        with self._refusing():
+        self._recording, self._flushed_at = False, 0.0
+        with self._raising_input_error():
             self.folder.mkdir(parents=True, exist_ok=True)
             if any(self.folder.iterdir()):
                 raise FileExistsError
@@ -57,7 +58,7 @@ class Recorder(Listener):
 
         settings = self._settings
         saved = {key: getattr(settings, key) for key in SavedSettings.model_fields}
-        # The address as the launcher tells it has no password in it.
+        # Save `broker` and not `settings.broker`, which may contain a password.
         saved |= {"algorithm": algorithm_name(settings.algorithm), "run": run, "broker": settings.broker and broker}
         header = Header(
             format=FORMAT,
@@ -66,22 +67,22 @@ class Recorder(Listener):
             formulation=self._algorithm.formulation,
             settings=SavedSettings(**saved),
         )
-        with self._refusing():
+        with self._raising_input_error():
             (self.folder / EVENTS).touch(exist_ok=False)  # Of two runs that found the folder empty, one gets it.
-            self._open = True
-            _write_whole(self.folder / SCENARIO, dump_scenario(self._scenario))
+            self._recording = True
+            _write_atomically(self.folder / SCENARIO, dump_scenario(self._scenario))
             for table in self._tables.values():
                 table.flush()
-            _write_whole(self.folder / HEADER, header.model_dump_json(indent=2) + "\n")
+            _write_atomically(self.folder / HEADER, header.model_dump_json(indent=2) + "\n")
 
     def event(self, event: Event) -> None:
-        if self._open:
-            with self._surviving(), (self.folder / EVENTS).open("a", encoding="utf-8", newline="") as file:
+        if self._recording:
+            with self._stopping_on_error(), (self.folder / EVENTS).open("a", encoding="utf-8", newline="") as file:
                 file.write(json.dumps(event) + "\n")
 
     def sample(self, sample: Sample) -> None:
         # Other listeners' samples are left out, so that the record does not depend on who else was watching.
-        if not self._open or self._own.after(sample.round - 1) != sample.round:
+        if not self._recording or self._own_sampling.after(sample.round - 1) != sample.round:
             return
         if (names := self._names.get(sample.agent)) is None:
             body, _, member = sample.agent.partition("/")
@@ -96,14 +97,14 @@ class Recorder(Listener):
                 f"{when},{names[0]},{CARRIERS[c]},{reading.price[c]:.10g}\n" for c in sample.prices
             ]
             tables["residuals"].rows.append(f"{when},{names[1]},{sample.residual:.4g}\n")
-        if len(tables["injections"].rows) > _MOST_PENDING or time.monotonic() > self._flushed + _FLUSH_SECONDS:
+        if len(tables["injections"].rows) > _MOST_PENDING_ROWS or time.monotonic() > self._flushed_at + _FLUSH_SECONDS:
             self._flush()
 
     def finished(self, result: RunResult) -> None:
-        if not self._open:
+        if not self._recording:
             return
         if not self._names:
-            self._withdraw()
+            self._remove_files()
             return
         self._flush()
         self._write_result(result)
@@ -113,49 +114,53 @@ class Recorder(Listener):
             self._write_result(result)
 
     def _write_result(self, result: RunResult) -> None:
-        with self._surviving():
+        with self._stopping_on_error():
             (self.folder / "results.csv").unlink(missing_ok=True)
-            _write_whole(self.folder / RESULT, json.dumps(result.as_json(), indent=1) + "\n")
+            _write_atomically(self.folder / RESULT, json.dumps(result.as_json(), indent=1) + "\n")
             table = TableWriter(self.folder / "results.csv", RESULTS)
             table.rows += _result_rows(self._scenario, result)
             table.flush()
-        self._open = False
+        self._recording = False
 
     def _flush(self) -> None:
-        self._flushed = time.monotonic()
-        with self._surviving():
+        self._flushed_at = time.monotonic()
+        with self._stopping_on_error():
             for table in self._tables.values():
                 table.flush()
 
-    def _withdraw(self) -> None:
-        """No agent ever started, as when the broker is down. The folder is left free for the next try."""
+    def _remove_files(self) -> None:
+        """Empty the folder for the next try, after a run whose agents never started, as when the broker is down."""
         paths = [self.folder / name for name in (HEADER, SCENARIO, EVENTS)]
         with suppress(OSError):
             for path in (*paths, *(table.path for table in self._tables.values())):
                 path.unlink(missing_ok=True)
 
     @contextmanager
-    def _refusing(self) -> Iterator[None]:
+    def _raising_input_error(self) -> Iterator[None]:
+        """Before the run starts, a problem with the folder is bad input."""
         try:
             yield
         except FileExistsError:
             what = "holds a record already" if is_record(self.folder) else "is not an empty folder"
             raise InputError(f"--out {self.folder}: this {what}. Name a new folder, or remove this one.") from None
         except OSError as error:
-            raise InputError(f"--out {self.folder}: cannot write there ({error.strerror}). Name another.") from None
+            raise InputError(
+                f"--out {self.folder}: cannot write there ({error.strerror}). Name another folder."
+            ) from None
 
     @contextmanager
-    def _surviving(self) -> Iterator[None]:
+    def _stopping_on_error(self) -> Iterator[None]:
+        """During the run, a failed write stops the recording and lets the run go on."""
         try:
             yield
         except OSError as error:
             if self.failure is None:
                 self.failure = f"The record in {self.folder} is incomplete: {error.strerror}."
                 logging.getLogger("ddnd").warning(self.failure)
-            self._open = False
+            self._recording = False
 
 
-def _write_whole(path: Path, text: str) -> None:
+def _write_atomically(path: Path, text: str) -> None:
     draft = path.with_name(f"{path.name}.part")
     draft.write_bytes(text.encode())
     draft.replace(path)

@@ -1,4 +1,4 @@
-"""A record's tables as arrays, thinned so that a run of any length can be drawn."""
+"""Reads a record's tables as arrays, thinned so that a run of any length can be drawn."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from ddnd._records.record import Record
 
 MOST_POINTS = 1_500
 """More rounds than this in one curve cannot be told apart on paper."""
-EARLY = 128
-"""The first rounds are never thinned, since most happens in them."""
+EARLY_ROUNDS = 128
+"""The first rounds are never thinned, since the values change most in them."""
 
 Key = tuple[str, ...]
 """The name columns of a table, such as body and carrier."""
@@ -22,7 +22,7 @@ Key = tuple[str, ...]
 
 @dataclass(frozen=True, slots=True)
 class Curves:
-    """Series on common rounds, NaN where one has no value."""
+    """Several series over the same rounds, with NaN where a series has no value."""
 
     rounds: Floats
     values: dict[Key, Floats]
@@ -30,7 +30,7 @@ class Curves:
     """By period, each series' last value."""
 
     def of_carrier(self, carrier: str) -> dict[str, Floats]:
-        """By the name of a body, an agent or a line."""
+        """The series of one carrier, by the name of their body, agent or line."""
         return {"/".join(key[:-1]): values for key, values in self.values.items() if key[-1] == carrier}
 
 
@@ -42,7 +42,7 @@ class Trajectories:
     flows: Curves
     residuals: Curves
     periods: tuple[PeriodResult, ...]
-    """The result's, or in a record without one, each period as last sampled."""
+    """The result's periods. If the record has no result, they are built from each period's last samples."""
     last_round: int
 
 
@@ -59,13 +59,13 @@ def read_trajectories(record: Record) -> Trajectories:
 
 
 def _last_round(path: Path) -> int:
-    """Near enough: agents are only a few rounds apart."""
+    """Estimate the last round from the end of the file. That is close enough, as agents are only a few rounds apart."""
     try:
         with path.open("rb") as file:
             file.seek(max(0, path.stat().st_size - 8192))
             starts = [line.partition(b",")[0] for line in file.read().splitlines()[1:]]
     except OSError:
-        return 0  # Reading the table gives the reason.
+        return 0  # `read_rows` will report the error.
     return max((int(start) for start in starts if start.isdigit()), default=0)
 
 
@@ -76,7 +76,7 @@ def _read_curves(folder: Path, table: str, stride: int) -> Curves:
     for round, period, key, value in read_rows(folder, table):
         last[period][key] = value
         # Every agent passes the rounds in order, so the first round met in a stride is the same for all.
-        if round == chosen.setdefault(round if round < EARLY else EARLY + round // stride, round):
+        if round == chosen.setdefault(round if round < EARLY_ROUNDS else EARLY_ROUNDS + round // stride, round):
             points[key][round] = value
     rounds = sorted(chosen.values())
     names = {key: tuple(map(unescape_cell, key)) for period in last.values() for key in period}
@@ -90,7 +90,7 @@ def _read_curves(folder: Path, table: str, stride: int) -> Curves:
 def _exports(injections: Curves) -> Curves:
     totals: dict[Key, Floats] = {}
     for (body, _, carrier), values in injections.values.items():
-        # Before a participant joins it injects nothing. A later gap is a sample that the run did not live to take.
+        # Before a participant joins it injects nothing. A later gap is a sample lost when the run ended.
         joined = np.cumsum(np.isfinite(values)) > 0
         totals[body, carrier] = totals.get((body, carrier), 0.0) + np.where(joined, values, 0.0)
     return Curves(injections.rounds, totals, {})
