@@ -39,7 +39,7 @@ class Page(HTMLParser):
         self.text += data
 
 
-def story_of(folder, scenario, unit="MW", **options):
+def report_data_of(folder, scenario, unit="MW", **options):
     record(folder, scenario, **options)
     return read_report_data(open_record(folder), unit)
 
@@ -65,7 +65,7 @@ def test_the_command_writes_a_page_that_stands_alone_and_shows_names_as_text(tmp
 
 
 def test_curves_carry_the_runs_numbers_units_and_faults(tmp_path):
-    data = story_of(tmp_path, two_towns({"round": 300, "do": "trip", "line": "L0"}), unit="kW")
+    data = report_data_of(tmp_path, two_towns({"round": 300, "do": "trip", "line": "L0"}), unit="kW")
     for draw, label, before, after in (
         (round_figures.prices_figure, "price (per kWh)", 20, 16),
         (round_figures.exports_figure, "export (kW)", 20, 0),
@@ -82,7 +82,7 @@ def test_curves_carry_the_runs_numbers_units_and_faults(tmp_path):
 
 def test_the_trading_map_shows_who_sells_and_which_line_is_full(tmp_path):
     scenario = market(line("B", "A", 10), A={"g": fuel(a=0.1, b=10)}, B={"g": fuel(a=0.1, b=30), "l": load(50)})
-    (axes,) = trading_figure(story_of(tmp_path, scenario, algorithm="nodal")).axes
+    (axes,) = trading_figure(report_data_of(tmp_path, scenario, algorithm="nodal")).axes
     texts = {text.get_text(): text.get_position() for text in axes.texts}
     assert set(texts) == {"A\n+10", "B\n−10", "10 full"}
     assert axes.patches[0].get_path().vertices[0][0] == pytest.approx(texts["A\n+10"][0], abs=0.5)
@@ -90,7 +90,7 @@ def test_the_trading_map_shows_who_sells_and_which_line_is_full(tmp_path):
 
 def test_a_day_that_fails_keeps_its_good_periods_and_says_why(tmp_path):
     scenario = market(periods=3, A={"g": fuel(a=0.1, b=10), "l": load([30, 50, 120])})
-    data = story_of(tmp_path, scenario, algorithm="nodal")
+    data = report_data_of(tmp_path, scenario, algorithm="nodal")
     prices = next(axes for axes in day_figure(data).axes if "price" in axes.get_ylabel())
     assert prices.lines[0].get_ydata() == pytest.approx([16, 16, 20, 20], rel=1e-3)
     page = render_page(data, grade(scenario, data.record.result, "joint"), [])

@@ -1,4 +1,4 @@
-"""The report as one HTML page, which needs no other file, no network and no script."""
+"""Renders the report as one HTML page, which needs no other file, no network and no script."""
 
 import json
 from base64 import b64encode
@@ -29,17 +29,17 @@ th { border-color: #888; } .text { text-align: left; }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def render_page(data: ReportData, mark: Grade | None, figures: Iterable[tuple[Path, str, str]]) -> str:
-    """`figures` are files without their suffix, each with a heading and a caption."""
+def render_page(data: ReportData, grade: Grade | None, figures: Iterable[tuple[Path, str, str]]) -> str:
+    """Return the page's HTML. Each of `figures` is a file's path without its suffix, a heading and a caption."""
     name = escape(data.record.header.settings.run)
     parts = [
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>{name} · ddnd report</title>\n<style>{_STYLE}</style>\n<h1>{name}</h1>",
-        *(f'<p class="notice">{escape(text)}</p>' for text in _notices(data, mark)),
+        *(f'<p class="notice">{escape(text)}</p>' for text in _notices(data, grade)),
         "<dl>",
-        *(f"<dt>{term}</dt><dd>{escape(text)}</dd>" for term, text in _facts(data, mark)),
+        *(f"<dt>{term}</dt><dd>{escape(text)}</dd>" for term, text in _facts(data, grade)),
         "</dl>",
         _commands(data),
         *(_figure(*figure) for figure in figures),
@@ -51,7 +51,7 @@ def render_page(data: ReportData, mark: Grade | None, figures: Iterable[tuple[Pa
     return "\n".join(filter(None, parts))
 
 
-def _notices(data: ReportData, mark: Grade | None) -> Iterator[str]:
+def _notices(data: ReportData, grade: Grade | None) -> Iterator[str]:
     result = data.record.result
     if result is None:
         yield "The run is still going, or its process was killed. These are its last samples, not a result."
@@ -59,10 +59,10 @@ def _notices(data: ReportData, mark: Grade | None) -> Iterator[str]:
         reason = next((period.reason for period in result.periods if period.reason), "")
         yield f"The run stopped before it converged. Its last numbers are not a solution. {reason}".strip()
     elif result.status != "converged":
-        yield (mark and mark.reference.periods[-1].reason) or f"The agents found the market {result.status}."
+        yield (grade and grade.reference.periods[-1].reason) or f"The agents found the market {result.status}."
 
 
-def _facts(data: ReportData, mark: Grade | None) -> Iterator[tuple[str, str]]:
+def _facts(data: ReportData, grade: Grade | None) -> Iterator[tuple[str, str]]:
     header, result, scenario = data.record.header, data.record.result, data.scenario
     settings = header.settings
     if result:
@@ -70,10 +70,10 @@ def _facts(data: ReportData, mark: Grade | None) -> Iterator[tuple[str, str]]:
     if result and result.status == "converged":
         total = sum(period.cost or 0.0 for period in result.periods)
         yield "Cost", _numbers([total], digits=7)[0] + (", summed over the periods" if scenario.periods > 1 else "")
-    if mark and isfinite(mark.error) and result and result.status == "converged":
-        yield "Error", f"{mark.error:.1e} of the largest value of its sort, against the central reference"
-    elif mark and not isfinite(mark.error):
-        yield "Reference", f"disagrees: {mark.where}"
+    if grade and isfinite(grade.error) and result and result.status == "converged":
+        yield "Error", f"{grade.error:.1e} of the largest value of its kind, against the central reference"
+    elif grade and not isfinite(grade.error):
+        yield "Reference", f"disagrees: {grade.where}"
     counts = f"bodies {len(scenario.bodies):,}, agents {len(data.network.agents):,}, lines {len(scenario.lines):,}"
     yield "Scenario", f"{scenario.name}: {counts}, periods {scenario.periods:,}"
     gains = "".join(f", {key} = {value:g}" for key, value in settings.gains.items())
@@ -85,9 +85,9 @@ def _facts(data: ReportData, mark: Grade | None) -> Iterator[tuple[str, str]]:
 
 def _figure(stem: Path, heading: str, caption: str) -> str:
     vector, bitmap = stem.with_suffix(".svg").read_bytes(), stem.with_suffix(".png").read_bytes()
-    kind, data = ("svg+xml", vector) if len(vector) < 2 * len(bitmap) else ("png", bitmap)
-    width = int.from_bytes(bitmap[16:20]) * 4 // 9  # The PNG header's, from print to screen resolution.
-    image = f'<img alt="{heading}" width="{width}" src="data:image/{kind};base64,{b64encode(data).decode()}">'
+    kind, content = ("svg+xml", vector) if len(vector) < 2 * len(bitmap) else ("png", bitmap)
+    width = int.from_bytes(bitmap[16:20]) * 4 // 9  # The width in the PNG header, scaled from print to screen.
+    image = f'<img alt="{heading}" width="{width}" src="data:image/{kind};base64,{b64encode(content).decode()}">'
     return f"<h2>{heading}</h2>\n<figure><figcaption>{caption}</figcaption>{image}</figure>"
 
 
@@ -138,14 +138,14 @@ def _last_period(data: ReportData, period: PeriodResult) -> Iterator[str]:
 
 
 def _numbers(values: Sequence[float | None], digits: int = 5) -> list[str]:
-    """With the same decimals, enough to give the largest its `digits`."""
+    """Format numbers with the same decimals, chosen so that the largest has `digits` digits."""
     largest = max((abs(value) for value in values if value and isfinite(value)), default=1.0)
     decimals = min(max(digits - 1 - floor(log10(largest)), 0), 12)
     return ["" if value is None else f"{value:z,.{decimals}f}".replace("-", "−") for value in values]
 
 
 def _table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]], text: Sequence[int]) -> str:
-    """`text` lists the columns that hold no numbers."""
+    """Render a collapsible table. `text` lists the columns that hold no numbers."""
 
     def row(tag: str, cells: Sequence[str]) -> str:
         kinds = (' class="text"' if index in text else "" for index in range(len(cells)))

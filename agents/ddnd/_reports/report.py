@@ -1,4 +1,4 @@
-"""A record's figures and its page."""
+"""Writes the report on a record: draws each figure, and then the page."""
 
 from collections.abc import Callable
 from os import PathLike
@@ -20,7 +20,7 @@ def write_report(
 ) -> Path:
     """Write report.html and each figure as PNG and SVG into `out`, by default the record's folder `report`.
 
-    `progress` is told each figure's name as it is begun. `unit` is that of the scenario's quantities.
+    `progress` is called with each figure's name before it is saved. `unit` is the scenario's unit of power.
     Returns the page's path.
     """
     record = open_record(record_folder)
@@ -30,18 +30,18 @@ def write_report(
     from ddnd._reports.figures.trading import trading_figure
 
     data = read_report_data(record, unit)
-    mark = None
+    run_grade = None
     if (result := record.result) and result.status != "not_converged":
         # A live run may have been stopped before its last period.
         reached = record.scenario.model_copy(update={"periods": len(result.periods)})
-        mark = grade(reached, result, record.header.formulation)
-    plans = (
+        run_grade = grade(reached, result, record.header.formulation)
+    figures = (
         ("day", day_figure, "Period by period", "Each period's forecast, and the market that the agents settled on."),
         ("prices", rounds.prices_figure, "Prices", "Each body's price, as its router estimates it."),
         ("dispatch", rounds.dispatch_figure, "Dispatch", "One curve for each participant. Consumption is negative."),
         ("exports", rounds.exports_figure, "Exports", "The sum of each body's injections."),
         ("flows", rounds.flows_figure, "Flows", "Positive in the direction that the scenario gives each line."),
-        ("residual", rounds.residual_figure, "Residual", "Each agent's own measure of its distance from rest."),
+        ("residual", rounds.residual_figure, "Residual", "Each agent's own measure of its distance from equilibrium."),
         ("trading", trading_figure, "Trading map", "Exports and flows at the end. An arrow's width follows its flow."),
     )
     folder = record.folder / "report" if out is None else Path(out)
@@ -49,14 +49,14 @@ def write_report(
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with paper_style():
-            for name, draw, heading, caption in plans:
+            for name, draw, heading, caption in figures:
                 if (figure := draw(data)) is not None:
                     if progress:
                         progress(name)
                     save_figure(figure, folder, name)
                     drawn.append((folder / name, heading, caption))
         page = folder / "report.html"
-        page.write_bytes(render_page(data, mark, drawn).encode())
+        page.write_bytes(render_page(data, run_grade, drawn).encode())
     except OSError as error:
         raise InputError(f"{folder}: cannot write there ({error.strerror}). Name another folder with --out.") from None
     return page

@@ -1,4 +1,4 @@
-"""A record, with all that its figures and its page need to know about it."""
+"""Gathers from a record what the report's figures and page need."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ REPAIRS = ("heal", "revive", "restore", "unset", "reset")
 
 @dataclass(frozen=True, slots=True)
 class UnitLabels:
-    """A scenario's numbers have no unit of their own, so the reader names it."""
+    """The units on axes and in tables. A scenario's numbers have no unit of their own, so the user names it."""
 
     power: str = "MW"
 
@@ -35,7 +35,7 @@ class ReportData:
     record: Record
     curves: Trajectories
     network: Network
-    """What was left at the end."""
+    """The network at the end of the run, after all commands."""
     units: UnitLabels
 
     @property
@@ -66,5 +66,5 @@ def read_report_data(record: Record, unit: str) -> ReportData:
 
 
 def subject_of(command: Mapping[str, Any]) -> str:
-    """What a command acts on."""
+    """Name the link, agent or line that a command acts on."""
     return " – ".join(command["link"]) if "link" in command else command.get("agent") or command.get("line") or ""

@@ -1,4 +1,4 @@
-"""Where the bodies stand on a trading map. The same network always gets the same places."""
+"""Places the bodies on a trading map. The same network always gets the same positions."""
 
 from collections.abc import Sequence
 
@@ -11,12 +11,12 @@ from ddnd._model.graph import adjacency_matrix
 
 MOST_ON_A_CIRCLE = 7
 _ASPECT = 1.8
-_WORK = 12_000
-"""Tries times bodies squared: a small network affords many tries."""
+_LAYOUT_BUDGET = 12_000
+"""The number of layouts tried is about this over the square of the number of bodies."""
 
 
 def place_bodies(count: int, pairs: Sequence[tuple[int, int]]) -> Floats:
-    """A circle for a few. For more, the least cluttered of several layouts in which distance follows hops."""
+    """Put a few bodies on a circle. For more, take the least cluttered of several layouts based on hop counts."""
     angles = 2 * np.pi * np.arange(count) / count - (np.pi / 2 if count == 2 else 0)
     if count <= MOST_ON_A_CIRCLE:
         return np.column_stack([np.sin(angles), np.cos(angles)])
@@ -25,12 +25,12 @@ def place_bodies(count: int, pairs: Sequence[tuple[int, int]]) -> Floats:
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     hops **= 0.6  # Long chains curl up, which leaves more room for the meshes.
     random = np.random.default_rng(0)
-    tries = [_relax(random.normal(size=(count, 2)), hops) for _ in range(min(40, 1 + _WORK // count**2))]
+    tries = [_relax(random.normal(size=(count, 2)), hops) for _ in range(min(40, 1 + _LAYOUT_BUDGET // count**2))]
     return max(tries, key=lambda points: _clearance(points, edges))
 
 
 def _relax(points: Floats, distances: Floats) -> Floats:
-    """Stress majorisation, then a turn and a stretch to fill a wide panel."""
+    """Apply stress majorisation, and then rotate and stretch the points to fill a wide panel."""
     weights = np.divide(1.0, distances**2, out=np.zeros_like(distances), where=distances > 0)
     for _ in range(200):
         gaps = points[:, None] - points[None]
@@ -44,7 +44,7 @@ def _relax(points: Floats, distances: Floats) -> Floats:
 
 
 def _clearance(points: Floats, edges: NDArray[np.intp]) -> float:
-    """The least room that a body has: from a line that passes it, or from another body, which needs more."""
+    """The smallest distance from a body to a passing line or, scaled down as it needs more room, to another body."""
     first, second = edges.T
     spans, offsets = points[second] - points[first], points[:, None] - points[first]
     along = np.clip((offsets * spans).sum(axis=2) / np.maximum((spans**2).sum(axis=1), 1e-12), 0, 1)

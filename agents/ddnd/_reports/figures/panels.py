@@ -23,7 +23,7 @@ KINDS: dict[str, tuple[str, str]] = {
     "storage": ("storage", SKY),
     "load": ("load", BLUE),
 }
-"""Each kind of device's label and colour."""
+"""The label and the colour of each kind of device."""
 MOST_BODIES = 16
 MOST_LINES = 7
 """With more series than these, a few are named and the rest are grey."""
@@ -43,7 +43,7 @@ def carrier_panels(
 
 
 def choose_styles(sizes: Mapping[str, float], most: int) -> dict[str, Style]:
-    """A look of its own for each name, or for the largest few if there are too many."""
+    """Give each name its own style. If there are more than `most`, only the largest few get one."""
     names = list(sizes)
     if len(names) > most:
         largest = set(sorted(names, key=lambda name: -sizes[name])[:_NAMED_OF_MANY])
@@ -62,7 +62,7 @@ def size_of(values: Floats) -> float:
 
 
 def draw_bundle(axes: Axes, x: Floats, series: Sequence[Floats], colour: str, width: float, order: float = 2) -> None:
-    """Many series in one colour. Very many become an image inside the SVG file, which would otherwise be huge."""
+    """Draw many series in one colour. Very many are rasterised, or the SVG file would be huge."""
     if series:
         lines = [np.column_stack([x, values]) for values in series]
         bundle = LineCollection(lines, colors=colour, linewidths=width, zorder=order)
@@ -80,7 +80,7 @@ def draw_named(axes: Axes, x: Floats, series: Mapping[str, Floats], styles: Mapp
 
 def named_legend(styles: Mapping[str, Style], count: int) -> list[Artist]:
     entries: list[Artist] = [
-        Line2D([], [], label=plain_label(name, LONGEST_NAME), **look) for name, look in styles.items()
+        Line2D([], [], label=plain_label(name, LONGEST_NAME), **style) for name, style in styles.items()
     ]
     if count > len(styles):
         entries.append(Line2D([], [], color=GREY, linewidth=0.8, label=f"{count - len(styles)} others"))
@@ -94,7 +94,7 @@ def legend_below(figure: Figure | SubFigure, entries: Sequence[Artist]) -> None:
 
 
 def draw_with_legend(axes: Axes, x: Floats, series: Mapping[str, Floats]) -> None:
-    """For series that only this panel has, such as one carrier's lines."""
+    """Draw series that only this panel has, such as one carrier's lines, with a legend of their own."""
     styles = choose_styles({name: size_of(values) for name, values in series.items()}, MOST_LINES)
     draw_named(axes, x, series, styles)
     entries = named_legend(styles, len(series))

@@ -1,4 +1,4 @@
-"""Many periods side by side: the paper's Figure 5, with prices and stored energy added."""
+"""Draws a run period by period: the paper's Figure 5, with prices and stored energy added."""
 
 from collections.abc import Callable, Sequence
 
@@ -30,21 +30,21 @@ from ddnd._reports.report_data import ReportData
 
 
 class _Day:
-    """Each value holds for its whole period, so it is drawn as a step."""
+    """A run's periods as series over time. Each value holds for its whole period, so it is drawn as a step."""
 
     def __init__(self, data: ReportData) -> None:
         self.data = data
-        # A period with no solution has numbers, but they are no market's.
+        # A period with no solution has numbers, but they mean nothing.
         self.periods = [period for period in data.curves.periods if period.status in ("converged", "not_converged")]
         self.hours = np.repeat(np.arange(len(self.periods) + 1) * data.scenario.period_hours, 2)[1:-1]
 
     def steps(self, value: Callable[[PeriodResult], float]) -> Floats:
         return np.repeat([value(period) for period in self.periods], 2)
 
-    def table(self, field: str, name: str, carrier: str, absent: float) -> Floats:
+    def carrier_series(self, field: str, name: str, carrier: str, absent: float) -> Floats:
         return self.steps(lambda period: getattr(period, field).get(name, {}).get(carrier, absent))
 
-    def plain(self, field: str, name: str, absent: float) -> Floats:
+    def series(self, field: str, name: str, absent: float) -> Floats:
         return self.steps(lambda period: getattr(period, field).get(name, absent))
 
     def panels(self, row: SubFigure, carriers: Sequence[str], label: str, what: str) -> dict[str, Axes]:
@@ -63,7 +63,7 @@ def day_figure(data: ReportData) -> Figure | None:
     day = _Day(data)
     if data.scenario.periods == 1 or not day.periods:
         return None
-    rows: list[tuple[Callable[[_Day, SubFigure], None], float]] = [(_inputs, 1.9), (_dispatch, 2.1), (_prices, 2.0)]
+    rows: list[tuple[Callable[[_Day, SubFigure], None], float]] = [(_forecast, 1.9), (_dispatch, 2.1), (_prices, 2.0)]
     if data.line_carriers:
         rows.append((_flows, 2.6))
     if any(period.soc for period in day.periods):
@@ -78,7 +78,7 @@ def day_figure(data: ReportData) -> Figure | None:
     return figure
 
 
-def _inputs(day: _Day, row: SubFigure) -> None:
+def _forecast(day: _Day, row: SubFigure) -> None:
     scenario = day.data.scenario
     must_run, least, most = np.zeros((3, len(day.periods), len(CARRIERS)))
     for device in scenario.devices().values():
@@ -105,7 +105,7 @@ def _dispatch(day: _Day, row: SubFigure) -> None:
     """Supply is stacked upwards and consumption downwards, so the two mirror each other."""
     devices = day.data.network.devices
     for carrier, axes in day.panels(row, day.data.carriers, f"injection ({day.data.units.power})", "dispatch").items():
-        outputs = {agent: day.table("injections", agent, carrier, 0.0) for agent in devices}
+        outputs = {agent: day.carrier_series("injections", agent, carrier, 0.0) for agent in devices}
         for side in np.maximum, np.minimum:
             base = np.zeros(len(day.hours))
             for kind, (_, colour) in KINDS.items():
@@ -122,10 +122,12 @@ def _prices(day: _Day, row: SubFigure) -> None:
     sizes = {body: max(map(abs, last.get(body, {}).values()), default=0.0) for body in bodies}
     styles = choose_styles(sizes, MOST_BODIES)
     panels = day.panels(row, day.data.carriers, f"price ({day.data.units.price})", "price")
-    series = {carrier: {body: day.table("prices", body, carrier, np.nan) for body in bodies} for carrier in panels}
+    series = {
+        carrier: {body: day.carrier_series("prices", body, carrier, np.nan) for body in bodies} for carrier in panels
+    }
     tables = [np.ma.masked_invalid(list(by_body.values())) for by_body in series.values()]
     if len(bodies) > 1 and all(np.ma.allclose(table, table.mean(axis=0), rtol=1e-3, atol=0) for table in tables):
-        # One curve would hide the others, and pass for that body's alone.
+        # The prices coincide, so the top curve would hide the others and look like a single body's.
         for axes, table in zip(panels.values(), tables, strict=True):
             axes.plot(day.hours, table.mean(axis=0), color=BLUE)
         legend_below(row, [Line2D([], [], color=BLUE, label="all bodies")])
@@ -139,14 +141,14 @@ def _flows(day: _Day, row: SubFigure) -> None:
     lines = day.data.scenario.lines
     for carrier, axes in day.panels(row, day.data.line_carriers, f"flow ({day.data.units.power})", "flows").items():
         names = [name for name, line in lines.items() if line.carrier == carrier]
-        draw_with_legend(axes, day.hours, {name: day.plain("flows", name, 0.0) for name in names})
+        draw_with_legend(axes, day.hours, {name: day.series("flows", name, 0.0) for name in names})
 
 
 def _charge(day: _Day, row: SubFigure) -> None:
     stores: dict[str, dict[str, Floats]] = {}
     for agent, device in day.data.network.devices.items():
         if device.kind == "storage" and device.soc is not None:
-            ends = day.plain("soc", agent, np.nan)
+            ends = day.series("soc", agent, np.nan)
             # The charge moves evenly through a period, from where the last one left it.
             stores.setdefault(device.carrier, {})[agent] = np.concatenate([[device.soc], ends[:-1]])
     carriers = [carrier for carrier in CARRIERS if carrier in stores]

@@ -1,4 +1,4 @@
-"""How a run moved over its rounds: the paper's Figures 2 and 6, with the commands marked."""
+"""Draws a run round by round: the paper's Figures 2 and 6, with the commands marked."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import log1p
@@ -28,7 +28,7 @@ from ddnd._reports.figures.panels import (
 from ddnd._reports.figures.style import BLUE, ORANGE, PAGE_WIDTH, new_figure, plain_label
 from ddnd._reports.report_data import REPAIRS, ReportData, subject_of
 
-_MARK = "#444444"
+_MARK_COLOUR = "#444444"
 _MOST_LISTED = 6
 _LINEAR_ROUNDS = 10
 
@@ -44,7 +44,7 @@ def exports_figure(data: ReportData) -> Figure | None:
 
 
 def dispatch_figure(data: ReportData) -> Figure:
-    figure, panels = _sheet(data, data.carriers, f"injection ({data.units.power})")
+    figure, panels = _figure_with_notes(data, data.carriers, f"injection ({data.units.power})")
     curves, devices = data.curves.injections, data.network.devices
     if len(devices) <= MOST_LINES:
         styles = choose_styles(dict.fromkeys(devices, 0.0), MOST_LINES)
@@ -65,7 +65,7 @@ def dispatch_figure(data: ReportData) -> Figure:
 def flows_figure(data: ReportData) -> Figure | None:
     if not data.line_carriers:
         return None
-    figure, panels = _sheet(data, data.line_carriers, f"flow ({data.units.power})", height=2.9)
+    figure, panels = _figure_with_notes(data, data.line_carriers, f"flow ({data.units.power})", height=2.9)
     for carrier, axes in panels.items():
         series = data.curves.flows.of_carrier(carrier)
         in_order = {name: series[name] for name in data.scenario.lines if name in series}
@@ -77,23 +77,23 @@ def residual_figure(data: ReportData) -> Figure | None:
     curves, tolerance = data.curves.residuals, data.record.header.settings.tolerance
     if not curves.values:
         return None
-    figure, panels = _sheet(data, [""], "residual (relative)")
+    figure, panels = _figure_with_notes(data, [""], "residual (relative)")
     axes = panels[""]
     table = np.array(list(curves.values.values()))
     sampled = np.isfinite(table).any(axis=0)
     rounds, table = curves.rounds[sampled], table[:, sampled]
-    floor = tolerance * 1e-4  # An agent that is exactly at rest has no place on a log scale.
+    floor = tolerance * 1e-4  # An agent that is exactly at rest cannot be shown on a log scale.
     axes.plot(rounds, np.maximum(np.nanmax(table, axis=0), floor), color=BLUE, label="worst agent")
     axes.plot(rounds, np.maximum(np.nanmedian(table, axis=0), floor), "--", color=ORANGE, label="median")
     axes.axhline(tolerance, color="black", linewidth=0.7, linestyle="-.", label="tolerance")
     axes.set_yscale("log")
-    # On linear rounds, exponential convergence is a straight line.
-    return _finish(data, figure, [axes], axes.get_legend_handles_labels()[0], may_log=False)
+    # On a linear axis of rounds, exponential convergence is a straight line.
+    return _finish(data, figure, [axes], axes.get_legend_handles_labels()[0], allow_log=False)
 
 
 def _by_body(data: ReportData, curves: Curves, label: str) -> Figure:
     bodies = data.scenario.bodies
-    figure, panels = _sheet(data, data.carriers, label, height=2.4 if len(bodies) <= 8 else 2.6)
+    figure, panels = _figure_with_notes(data, data.carriers, label, height=2.4 if len(bodies) <= 8 else 2.6)
     sizes = dict.fromkeys(bodies, 0.0)
     for (body, _), values in curves.values.items():
         sizes[body] = max(sizes.get(body, 0.0), size_of(values))
@@ -103,26 +103,26 @@ def _by_body(data: ReportData, curves: Curves, label: str) -> Figure:
     return _finish(data, figure, panels.values(), named_legend(styles, len(bodies)))
 
 
-def _sheet(
+def _figure_with_notes(
     data: ReportData, carriers: Sequence[str], label: str, height: float = 2.4
 ) -> tuple[Figure, dict[str, Axes]]:
-    """A figure, with the numbered commands listed at its foot."""
+    """Make a figure with a panel for each carrier, and the numbered commands listed at its foot."""
     notes = command_notes(data.record.commands)
     foot = 0.14 * len(notes) + 0.06
     figure = new_figure(PAGE_WIDTH if len(carriers) > 1 else PAGE_WIDTH * 0.6, height + foot)
     main, footer = figure.subfigures(2, 1, height_ratios=[height, foot], squeeze=False)[:, 0]
-    footer.text(0.01, 0.5, "\n".join(notes), fontsize=7, color=_MARK, va="center", linespacing=1.3)
+    footer.text(0.01, 0.5, "\n".join(notes), fontsize=7, color=_MARK_COLOUR, va="center", linespacing=1.3)
     return figure, carrier_panels(main, carriers, label)
 
 
 def _finish(
-    data: ReportData, figure: Figure, panels: Iterable[Axes], entries: Sequence[Artist], may_log: bool = True
+    data: ReportData, figure: Figure, panels: Iterable[Axes], entries: Sequence[Artist], allow_log: bool = True
 ) -> Figure:
     end, commands = max(data.curves.last_round, 1), data.record.commands
     # One cold start with early faults or none is mostly a flat tail, which a log scale shortens.
     cold_start = data.scenario.periods == 1 and all(entry["round"] < end / 5 for entry in commands)
-    logarithmic = may_log and cold_start and end > 300
-    places = [
+    logarithmic = allow_log and cold_start and end > 300
+    fractions = [
         log1p(entry["round"] / _LINEAR_ROUNDS) / log1p(end / _LINEAR_ROUNDS) if logarithmic else entry["round"] / end
         for entry in commands
     ]
@@ -134,39 +134,41 @@ def _finish(
         axes.xaxis.set_major_formatter(EngFormatter(sep="") if end > 5000 else "{x:.0f}")
         axes.set_xlim(0, end)
         axes.set_xlabel("round (log scale)" if logarithmic else "round")
-        mark_commands(axes, commands, [entry["round"] for entry in commands], places)
+        mark_commands(axes, commands, [entry["round"] for entry in commands], fractions)
     if entries:
         legend_below(figure.subfigs[0], entries)
     return figure
 
 
 def mark_commands(
-    axes: Axes, commands: Sequence[Mapping[str, Any]], positions: Sequence[float], places: Sequence[float]
+    axes: Axes, commands: Sequence[Mapping[str, Any]], positions: Sequence[float], fractions: Sequence[float]
 ) -> None:
-    """A numbered line at each position: dashed for a fault, dotted for a repair.
+    """Draw a numbered line at each position: dashed for a fault, dotted for a repair.
 
-    `places` are the positions as shares of the axis. Numbers too close to read become one range.
+    `fractions` are the positions as fractions of the axis. Numbers too close to read become one range.
     """
     groups: list[list[int]] = []
     room = (0.05 if len(commands) < 10 else 0.08) * len(axes.figure.axes)
     for index, (command, position) in enumerate(zip(commands, positions, strict=True)):
         axes.axvline(
-            position, color=_MARK, linewidth=0.6, linestyle=":" if command["do"] in REPAIRS else "--", zorder=1
+            position, color=_MARK_COLOUR, linewidth=0.6, linestyle=":" if command["do"] in REPAIRS else "--", zorder=1
         )
-        if groups and places[index] - places[groups[-1][0]] < room:
+        if groups and fractions[index] - fractions[groups[-1][0]] < room:
             groups[-1].append(index)
         else:
             groups.append([index])
     for group in groups:
         text = f"{group[0] + 1}" if len(group) == 1 else f"{group[0] + 1}–{group[-1] + 1}"
         place = positions[group[0]], 1.0
-        axes.text(*place, text, transform=axes.get_xaxis_transform(), fontsize=6, color=_MARK, ha="center", va="bottom")
+        axes.text(
+            *place, text, transform=axes.get_xaxis_transform(), fontsize=6, color=_MARK_COLOUR, ha="center", va="bottom"
+        )
     if commands:
         axes.set_title(axes.get_title("left"), loc="left", pad=10)
 
 
 def command_notes(commands: Sequence[Mapping[str, Any]]) -> list[str]:
-    """What the numbers stand for."""
+    """List the commands under the numbers that `mark_commands` gives them."""
     notes = [
         plain_label(f"{number}: {entry['do']} {subject_of(entry)}", 50) + f", round {entry['round']:,}"
         for number, entry in enumerate(commands, start=1)

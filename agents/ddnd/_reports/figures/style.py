@@ -58,7 +58,7 @@ def require_matplotlib() -> None:
 
 @contextmanager
 def paper_style() -> Iterator[None]:
-    """Make and save figures inside this. The user's own matplotlib settings are set aside, and left as they were."""
+    """Apply the figures' style. Make and save figures in this block, which then restores the user's own settings."""
     require_matplotlib()
     from matplotlib import font_manager, style
 
@@ -70,21 +70,21 @@ def paper_style() -> Iterator[None]:
 
 
 def new_figure(width: float, height: float) -> "Figure":
-    """In inches. It needs no screen, and pyplot does not hold on to it."""
+    """Make a figure with a size in inches. It needs no screen, and pyplot keeps no reference to it."""
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")
 
 
 def save_figure(figure: "Figure", folder: Path, name: str) -> None:
-    """As NAME.png and NAME.svg."""
+    """Save the figure as NAME.png and NAME.svg."""
     figure.savefig(folder / f"{name}.png")
     figure.set_layout_engine("none")  # The second file keeps the first one's layout.
     figure.savefig(folder / f"{name}.svg", metadata={"Date": None})
 
 
 def plain_label(text: str, longest: int | None = None) -> str:
-    """A user's text, so that matplotlib shows it as it is: `$` starts no formula, and `_` hides no legend entry."""
+    """Shorten and escape a user's text for matplotlib, where `$` starts a formula and `_` hides a legend entry."""
     if longest and len(text) > longest:
         text = f"{text[: longest // 2]}…{text[-((longest - 1) // 2) :]}"
     return "\u200b" * text.startswith("_") + text.replace("$", r"\$")

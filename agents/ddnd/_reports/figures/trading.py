@@ -1,4 +1,4 @@
-"""Who sells how much to whom at the end of a run: the paper's Figure 3."""
+"""Draws who sells how much to whom at the end of a run: the paper's Figure 3."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -20,13 +20,13 @@ from ddnd._reports.report_data import ReportData
 
 MOST_LABELLED = 30
 MOST_DRAWN = 120
-"""Of a larger system, the busiest half of this many bodies are drawn."""
+"""A system with more bodies is reduced to about half this many, at the lines with the largest flows."""
 _ROLES = {1: ("sells", "o", ORANGE), -1: ("buys", "s", SKY), 0: ("no trade", "D", "#DDDDDD")}
-_ALONG = np.linspace(0.28, 0.52, 7)[:, None]
-"""Where on a line its number may stand, clear of the arrow's head."""
-_FITS_INSIDE = 6
+_LABEL_POSITIONS = np.linspace(0.28, 0.52, 7)[:, None]
+"""The fractions of a line's length at which its label may be placed, clear of the arrow's head."""
+_LONGEST_NAME_INSIDE = 6
 _HALO = withStroke(linewidth=1.5, foreground="white")
-_QUIET = 1e-3
+_NEGLIGIBLE_SHARE = 1e-3
 """A quantity below this share of the largest injection is drawn as none."""
 
 
@@ -60,16 +60,18 @@ def trading_figure(data: ReportData) -> Figure | None:
 
 
 class _Map:
+    """One carrier's panel. It adds the legend entries that it needs to `entries`, which all panels share."""
+
     def __init__(self, data: ReportData, axes: Axes, places: Mapping[str, Floats], entries: dict[str, Artist]) -> None:
         self.axes, self.places, self.entries = axes, places, entries
         self.period, self.live = data.curves.periods[-1], data.network.live_lines()
         sizes = [abs(value) for values in self.period.injections.values() for value in values.values()]
-        self.quiet = _QUIET * max(sizes, default=0.0)
+        self.negligible = _NEGLIGIBLE_SHARE * max(sizes, default=0.0)
         self.labelled = len(places) <= MOST_LABELLED
         self.radius = 13.0 if self.labelled else 4.0
 
     def draw_lines(self, lines: Mapping[str, Line]) -> float:
-        """Returns the largest flow."""
+        """Draw each line as an arrow, and return the largest flow."""
         largest = max((abs(self.period.flows.get(name, 0.0)) for name in lines), default=0.0)
         seen: Counter[frozenset[str]] = Counter()
         captions: list[tuple[str, Floats]] = []
@@ -82,10 +84,10 @@ class _Map:
             bow = 0.35 * ((rank + 1) // 2) * (-1) ** rank * (1 if ends[0] < ends[1] else -1)
             if name not in self.live:
                 label, colour, dash, text = "line out", GREY, ":", "out"
-            elif line.capacity is not None and abs(flow) >= line.capacity * (1 - _QUIET):
+            elif line.capacity is not None and abs(flow) >= line.capacity * (1 - _NEGLIGIBLE_SHARE):
                 label, colour, dash, text = "line full", VERMILION, "-", f"{_short(abs(flow))} full"
             else:
-                label, colour, dash, text = "line", BLUE, "-", _short(abs(flow)) if abs(flow) > self.quiet else "0"
+                label, colour, dash, text = "line", BLUE, "-", _short(abs(flow)) if abs(flow) > self.negligible else "0"
             self.entries[label] = Line2D([], [], color=colour, linewidth=1.5, label=label)
             self.entries[label].set(linestyle=dash)
             start, end = (self.places[body] for body in ends)
@@ -93,7 +95,7 @@ class _Map:
             arrow = FancyArrowPatch(
                 tuple(start),
                 tuple(end),
-                arrowstyle="-|>" if abs(flow) > self.quiet and name in self.live else "-",
+                arrowstyle="-|>" if abs(flow) > self.negligible and name in self.live else "-",
                 connectionstyle=f"arc3,rad={bow}",
                 mutation_scale=(7 if self.labelled else 4) + width,
                 shrinkA=self.radius + 1,
@@ -103,13 +105,13 @@ class _Map:
             self.axes.add_patch(arrow)
             if self.labelled or label == "line full":
                 span = end - start
-                aside = 2 * bow * _ALONG * (1 - _ALONG) * np.array([span[1], -span[0]])
-                captions.append((text, start + _ALONG * span + aside))
+                aside = 2 * bow * _LABEL_POSITIONS * (1 - _LABEL_POSITIONS) * np.array([span[1], -span[0]])
+                captions.append((text, start + _LABEL_POSITIONS * span + aside))
         self._write_on_lines(captions)
         return largest
 
     def _write_on_lines(self, captions: Sequence[tuple[str, Floats]]) -> None:
-        """Each text goes to the one of its spots that is clearest of bodies, other texts and other lines."""
+        """Put each text at whichever of its candidate spots is furthest from bodies, other texts and other lines."""
         taken = list(self.places.values())
         box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.9}
         for index, (text, spots) in enumerate(captions):
@@ -123,16 +125,16 @@ class _Map:
     def draw_bodies(self, carrier: str) -> None:
         for body, (x, y) in self.places.items():
             export = self.period.exports.get(body, {}).get(carrier, 0.0)
-            label, marker, colour = _ROLES[(export > self.quiet) - (export < -self.quiet)]
-            look = {"marker": marker, "markerfacecolor": colour, "markeredgecolor": BLACK, "markeredgewidth": 0.4}
+            label, marker, colour = _ROLES[(export > self.negligible) - (export < -self.negligible)]
+            style = {"marker": marker, "markerfacecolor": colour, "markeredgecolor": BLACK, "markeredgewidth": 0.4}
             dot = Line2D([x], [y], markersize=self.radius * (2 if marker == "o" else 1.7), zorder=2.5)
-            dot.set(**look)
+            dot.set(**style)
             self.axes.add_line(dot)
             self.entries[label] = Line2D([], [], linestyle="none", markersize=7, label=label)
-            self.entries[label].set(**look)
-            name, inside = plain_label(body, 16), self.labelled and len(body) <= _FITS_INSIDE
+            self.entries[label].set(**style)
+            name, inside = plain_label(body, 16), self.labelled and len(body) <= _LONGEST_NAME_INSIDE
             if self.labelled:
-                amount = f"{'+' if export > 0 else '−'}{_short(abs(export))}" if abs(export) > self.quiet else "0"
+                amount = f"{'+' if export > 0 else '−'}{_short(abs(export))}" if abs(export) > self.negligible else "0"
                 self.axes.text(x, y, f"{name}\n{amount}" if inside else amount, fontsize=6, ha="center", va="center")
             if not inside:
                 above = self.axes.annotate(name, (x, y), (0, self.radius + 1), textcoords="offset points", ha="center")
@@ -145,7 +147,7 @@ def _short(value: float) -> str:
 
 
 def _busiest(data: ReportData) -> tuple[list[str], dict[str, Line]]:
-    """All bodies and lines, or as many as fit, by the size of the flows."""
+    """Choose the bodies and lines to draw: all of them, or in a large system those with the largest flows."""
     scenario, flows = data.scenario, data.curves.periods[-1].flows
     kept = set(scenario.bodies)
     if len(kept) > MOST_DRAWN:
