@@ -2,8 +2,8 @@
 
     cd examples && ddnd run five-bodies --algorithm gradient_tracking:GradientTracking
 
-The members of a body agree on a price, and move it against the body's surplus, which is the dual
-gradient and which each of them tracks. To its body, a router is a device that injects what its lines bring.
+The agents of a body agree on a price, and move it against the body's surplus. That surplus is the dual gradient,
+and each agent tracks an estimate of it. Within its body, a router acts as a device that injects what its lines bring.
 """
 
 from collections import Counter
@@ -16,7 +16,7 @@ class GradientTracking(ddnd.Algorithm):
 
     @classmethod
     def tune(cls, scenario, overrides):
-        """A price may move only so fast that no body's lines overreact. Imbalances count in units of `energy`."""
+        """Choose a step so small that no body's lines overreact to it. `energy` is the scale of the residual."""
         slopes = Counter()
         for line in scenario.lines.values():
             slopes.update({(body, line.carrier): 0.5 / line.cost for body in (line.source, line.target)})
@@ -38,20 +38,20 @@ class GradientTracking(ddnd.Algorithm):
 
     def step(self, heard, ages):
         step, before = self.gains["step"], self.injection
-        # The device answers the price, held back towards its last answer so that a linear cost cannot make it jump.
-        pull = tuple(price + 4 * step * last for price, last in zip(self.price, before, strict=True))
-        self.injection = self.newton.step(before, pull, (4 * step,) * 3)
+        # The device responds to the price. A proximal term keeps it near its last output, or a linear cost would jump.
+        shifted_price = tuple(price + 4 * step * last for price, last in zip(self.price, before, strict=True))
+        self.injection = self.newton.step(before, shifted_price, (4 * step,) * 3)
 
         surplus, self.flows = list(self.injection), {}
         for line in self.place.lines:
             if line.peer in heard:
-                rise = heard[line.peer]["price"][line.carrier] - self.price[line.carrier]
-                outflow = min(max(rise / (2 * line.cost), -line.capacity), line.capacity)
+                price_gap = heard[line.peer]["price"][line.carrier] - self.price[line.carrier]
+                outflow = min(max(price_gap / (2 * line.cost), -line.capacity), line.capacity)
                 surplus[line.carrier] -= outflow
                 self.flows[line.name] = line.direction * outflow
 
-        # The textbook tracker adds up changes, so one lost message spoils it for good. This one is
-        # worked out afresh from `memory`, and its sum over whoever is in reach is always their surplus.
+        # The textbook tracker adds up changes, so one lost message spoils it for good. This one is recomputed
+        # from `memory` in every round, and its sum over the agents in reach always equals their surplus.
         members = [message for name, message in heard.items() if name not in self.place.peers]
         spread = [sum(self.price[c] - other["price"][c] for other in members) for c in range(3)]
         tracked = [surplus[c] - sum(self.memory[c] - other["memory"][c] for other in members) for c in range(3)]

@@ -13,8 +13,8 @@ async def main():
             if line.carrier == "power":
                 await session.send({"do": "trip", "line": name})
                 result = await session.settled()
-                dearest = result.prices("power").max()
-                print(f"without {name}: cost {result.cost - intact.cost:+.2f}, highest price {dearest:.3f}")
+                highest = result.prices("power").max()
+                print(f"without {name}: cost {result.cost - intact.cost:+.2f}, highest price {highest:.3f}")
                 await session.send({"do": "restore", "line": name})
 
 
