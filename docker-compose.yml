@@ -5,7 +5,7 @@
 #   SCENARIO=examples/two-towns.yaml docker compose up
 #   SCENARIO_DIR=~/grids SCENARIO=mine.yaml docker compose up
 #
-# See docs/deployment.md.
+# See docs/how-to/deployment.md.
 
 x-confined: &confined
   read_only: true

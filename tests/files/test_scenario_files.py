@@ -280,7 +280,7 @@ def test_any_value_anywhere_is_refused_or_survives_being_written(position, value
         assert parse_scenario(yaml_document.parse_document(dump_scenario(scenario), "").data) == scenario
 
 
-@pytest.mark.parametrize("page", ["scenarios.md", "profiles.md"])
+@pytest.mark.parametrize("page", ["reference/scenarios.md", "reference/profiles.md"])
 def test_the_manual_s_examples_load(load, tmp_path, page):
     rows = (f"2024-01-0{1 + step // 96} {step // 4 % 24}:{step % 4 * 15:02},{step}" for step in range(192))
     (tmp_path / "demand.csv").write_text("\n".join(["time,Load [MWh]", *rows]))

@@ -68,7 +68,7 @@ def test_every_promised_flag_exists():
 
 
 def test_the_manual_names_every_flag_and_every_public_name():
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
     flags = set().union(*dict(flags_by_command(get_command(build()))).values())
     assert [word for word in (*flags, *ddnd.__all__) if word not in manual] == []
 

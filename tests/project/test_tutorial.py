@@ -22,7 +22,7 @@ def shown(text):
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends Ctrl-C as a POSIX signal")
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (_, scenario), *steps = blocks("tutorial.md")
+    (_, scenario), *steps = blocks("tutorials/first-market.md")
     assert scenario == TWO_TOWNS.read_text()
     (tmp_path / "two-towns.yaml").write_text(scenario)
     terminals, port = [], ""
@@ -50,7 +50,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
 
 def test_the_python_page():
     names = {}
-    for language, code in blocks("python.md"):
+    for language, code in blocks("reference/python.md"):
         if language == "python":
             exec(code, names)
     assert (names["result"].status, len(names["result"].commands)) == ("converged", 2)
