@@ -19,11 +19,13 @@ x-agents: &agents
   environment:
     SCENARIO: ${SCENARIO:-five-bodies}
     ALGORITHM: ${ALGORITHM:-ddnd}
-  # The dashboard builds the image that all services use. Two builds of one name can collide.
+  # Only the dashboard builds the image, because two builds of one name can collide.
+  # The agents depend on it, so that the image is built whichever services are started.
   depends_on: [dashboard]
-  # With `z`, SELinux lets containers read the folder. Other systems ignore it.
+  # Under SELinux, `z` relabels the folder so that containers can read it. Other systems ignore it.
+  # SCENARIO_DIR should therefore not be a home folder or a system folder.
   volumes: ["${SCENARIO_DIR:-.}:/scenarios:ro,z"]
-  # The service's `command` is its shard, which the shell receives as $0.
+  # The service's `command` is its share of the bodies, which the shell receives as $0.
   entrypoint:
     - sh
     - -c
