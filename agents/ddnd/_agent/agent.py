@@ -75,6 +75,8 @@ class Agent:
         if termination.diameter.unsent:
             termination.mark_busy()
             periods.save_outcome()
+            # An agent that rejoins starts a search, and the rounds that it skipped may have held orders.
+            self.commands.send_all_again()
         period = termination.merge(frames.values())
         if period > self.clock.period and not periods.ended and periods.follow(period):
             self._reconfigure()

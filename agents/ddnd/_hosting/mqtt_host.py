@@ -197,11 +197,10 @@ class MqttHost(Host):
 
     def _resume_with(self, sender: Sender) -> None:
         """Wait for a neighbour whose process is new or has come back, and resend the frames that it has missed."""
-        was_absent, sender.absent = sender.absent, False
+        sender.absent = False
         for hosted in self.receivers[sender.name]:
             hosted.mailbox.wait_for(sender.name)
-            if was_absent:
-                hosted.agent.commands.send_all_again()
+            hosted.agent.commands.send_all_again()
             self.resend(hosted)
 
     def _stop_waiting_for(self, sender: Sender) -> None:
