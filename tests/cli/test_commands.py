@@ -264,11 +264,16 @@ def test_a_closed_pipe_is_no_traceback():
     assert (done.returncode, done.stderr) == (1, b"")
 
 
-def test_a_command_imports_nothing_that_it_does_not_need():
-    words = [sys.executable, "-X", "importtime", "-m", "ddnd", "run", TWO_TOWNS, *MEMORY]
+@pytest.mark.parametrize(
+    ("command", "needed"),
+    [(("run", TWO_TOWNS, *MEMORY), {"numpy", "scipy"}), (("check", TWO_TOWNS), set()), (("schema",), set())],
+    ids=["run", "check", "schema"],
+)
+def test_a_command_imports_nothing_that_it_does_not_need(command, needed):
+    words = [sys.executable, "-X", "importtime", "-m", "ddnd", *command]
     loaded = set(re.findall(r"\| +(\w+)", subprocess.run(words, capture_output=True, text=True, check=True).stderr))
     assert "pydantic" in loaded
-    assert not loaded & {"rich", "scipy", "matplotlib", "pandas", "aiohttp", "starlette"}
+    assert loaded & {"rich", "numpy", "scipy", "matplotlib", "pandas", "aiohttp", "starlette"} == needed
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there are no pseudo-terminals")

@@ -109,7 +109,8 @@ def test_it_waits_for_the_broker_outlasts_its_restart_and_turns_to_the_next_run(
                 wait_for(lambda: not client.state()["connected"], "the outage to show")
                 before = status_of(client)["round"]
                 broker.start()
-                wait_for(lambda: status_of(client)["round"] > before, "rounds after the restart")
+                wait_for(lambda: client.state()["connected"], "the dashboard to reconnect")
+                wait_for(lambda: status_of(client)["round"] > before + 200, "rounds after the restart")
                 assert '"applied"' in client.send({"do": "pause"})[1]
             # That run was killed, so its retained status never says that it has ended.
             with ddnd("run", "chp-four-units", "--live", "--broker", broker.url):

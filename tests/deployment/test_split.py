@@ -183,9 +183,12 @@ def gains_after_split(folder, algorithm, cost, demand):
 @pytest.mark.parametrize("algorithm", BUILT_IN)
 def test_the_gains_give_neither_a_cost_nor_a_load_away(algorithm, tmp_path):
     """Where a wide range of figures gives the same gains, nobody can work one out from them."""
-    costs = [gains_after_split(tmp_path / f"cost-{cost}", algorithm, cost, 61.7) for cost in (73.21, 80, 90)]
-    loads = [gains_after_split(tmp_path / f"load-{load}", algorithm, 73.21, load) for load in (61.7, 55, 90)]
-    assert all(gains == costs[0] for gains in costs + loads)
+    figures = range(60, 90)
+    costs = {repr(gains_after_split(tmp_path / f"cost-{cost}", algorithm, cost, 61.7)) for cost in figures}
+    loads = {repr(gains_after_split(tmp_path / f"load-{load}", algorithm, 73.21, load)) for load in figures}
+    # Each of the few rounded figures may cross one step within this range. Exact gains would differ 30 times.
+    assert len(costs) <= 5
+    assert len(loads) <= 5
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a POSIX shell")

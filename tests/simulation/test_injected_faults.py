@@ -55,7 +55,7 @@ def test_every_link_degraded_permanently(name, fault, algorithm):
 
 @each_algorithm
 @pytest.mark.parametrize("fault", [{"delay": 150}, {"loss": 0.97}], ids=str)
-def test_a_slow_link_is_not_taken_for_a_partition(fault, algorithm):
+def test_the_referee_keeps_a_slow_link_from_being_taken_for_a_partition(fault, algorithm):
     """Each town alone would come to rest long before the first late message arrives."""
     scenario = with_events(parse_scenario(two_towns()), *on_links([BORDER], 0, "degrade", **fault))
     result = run(scenario, algorithm=algorithm)

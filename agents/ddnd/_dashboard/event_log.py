@@ -12,6 +12,7 @@ _GROUPED_KINDS = (
     "lost",
     "found",
     "no_solution",
+    "diverged",
     "absent",
     "rejoined",
     "waiting",

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from random import Random
 from typing import Any
 
-from ddnd._files.scenario_file import parse_scenario
 from ddnd._model import limits
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.errors import InputError
@@ -54,7 +53,7 @@ def generate(bodies: int, seed: int = 0) -> Scenario:
             ends = {"from": f"EB{source + 1}", "to": f"EB{target + 1}"}
             line = {"carrier": carrier, **ends, "cost": draw(0.008, 0.03), "capacity": capacity}
             lines[f"{carrier[0].upper()}{number}"] = line
-    return parse_scenario({"version": 1, "name": f"generated-{bodies}-{seed}", "bodies": members, "lines": lines})
+    return Scenario.model_validate({"name": f"generated-{bodies}-{seed}", "bodies": members, "lines": lines})
 
 
 def _line_layout(bodies: int, random: Random, draw: Draw) -> list[tuple[int, int, float]]:

@@ -107,8 +107,8 @@ def test_a_piecewise_cost_is_followed_and_extended(read, demand, cost):
 
 
 @pytest.mark.parametrize(("terms", "cost"), [("0", 0), ("1 7", 7), ("5 1 2 3 4 5", 16 + 16 + 12 + 8 + 5)])
-def test_a_polynomial_may_have_any_number_of_terms(read, shared, cost):
-    device = read(CASE.replace(SECOND_COST, f"2 0 0 {shared}"))[0].devices()["bus5/gen2"]
+def test_a_polynomial_may_have_any_number_of_terms(read, terms, cost):
+    device = read(CASE.replace(SECOND_COST, f"2 0 0 {terms}"))[0].devices()["bus5/gen2"]
     assert device.unit(0, 1, CarriedState()).cost((2, 0, 0)) == cost
 
 
