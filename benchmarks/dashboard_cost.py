@@ -2,7 +2,7 @@
 
     python benchmarks/dashboard_cost.py [SCENARIO] [--algorithm NAME] [--pairs N] [--seconds S] [--chromium PATH]
 
-One live run goes flat out on the embedded broker. Spells without a dashboard alternate with spells in
+One live run goes at full speed on the embedded broker. Intervals without a dashboard alternate with intervals in
 which `ddnd run --dashboard`'s process is up and a client polls it as the page does, with a body open.
 With --chromium the client is that browser, whose drawing then competes for the same cores.
 """
@@ -30,7 +30,7 @@ WARM_UP_SECONDS = 2.0
 
 
 class Meter:
-    """Reads only the status, in both kinds of spell."""
+    """Reads only the status, in both kinds of interval."""
 
     def __init__(self, broker):
         self._heard = []
@@ -58,9 +58,9 @@ async def polling(url):
         async with aiohttp.ClientSession(raise_for_status=True) as session:
             while True:
                 async with session.get(f"{url}api/state", params=query) as response:
-                    news = await response.json()
-                query["cursor"] = news["cursor"]
-                if bodies := news.get("atlas", {}).get("bodies"):
+                    state = await response.json()
+                query["cursor"] = state["cursor"]
+                if bodies := state.get("atlas", {}).get("bodies"):
                     query["body"] = bodies[0]
                 await asyncio.sleep(TICK)
 
@@ -107,7 +107,9 @@ async def measure(options):
             await alone()  # the first rounds differ from the rest
             ratios = []
             for pair in range(options.pairs):
-                rates = {spell: await spell() for spell in ((watched, alone) if pair % 2 else (alone, watched))}
+                rates = {
+                    interval: await interval() for interval in ((watched, alone) if pair % 2 else (alone, watched))
+                }
                 ratios.append(rates[watched] / rates[alone])
                 print(f"without {rates[alone]:7.1f}  with {rates[watched]:7.1f} rounds/s  {ratios[-1]:.3f}", flush=True)
             keeper.cancel()
@@ -125,6 +127,6 @@ if __name__ == "__main__":
     parser.add_argument("scenario", nargs="?", default="hundred-bodies")
     parser.add_argument("--algorithm", default="nodal")
     parser.add_argument("--pairs", type=int, default=6)
-    parser.add_argument("--seconds", type=float, default=5.0, help="the length of a spell")
+    parser.add_argument("--seconds", type=float, default=5.0, help="the length of an interval")
     parser.add_argument("--chromium", metavar="PATH", help="needs Playwright")
     asyncio.run(measure(parser.parse_args()))

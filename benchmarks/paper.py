@@ -2,7 +2,7 @@
 
     python benchmarks/paper.py [--out out/paper] [--jobs 2]
 
-Each study gets a folder, and summary.txt holds the figures that docs/paper.md quotes.
+Each study gets a folder, and summary.txt holds the figures that docs/explanation/paper.md quotes.
 The exit status is 1 if any run misses the central reference.
 """
 
@@ -41,26 +41,26 @@ from ddnd._reports.report import write_report
 SMALL, DAY, LARGE = "five-bodies", "five-bodies-day", "fifteen-bodies"
 FOLDERS = {SMALL: "a-convergence", DAY: "c-day", LARGE: "d-large"}
 COMPARISON = "b-comparison"
-MARK = ".made-by-paper"
+MARKER_FILE = ".made-by-paper"
 """Only a folder with this file in it is ever replaced."""
 QUIET_SECONDS = 15
 
 
 class Progress(Listener):
-    """A line now and then, since two jobs share the terminal."""
+    """Prints a whole line now and then, since two jobs share the terminal."""
 
     sampling = Sampling(every=64)
 
     def __init__(self, label):
         self.label, self.due = label, time.monotonic() + QUIET_SECONDS
 
-    def tell(self, state):
+    def show(self, state):
         if time.monotonic() > self.due:
             self.due = time.monotonic() + QUIET_SECONDS
             print(f"        {self.label}: {state}", file=sys.stderr, flush=True)
 
     def sample(self, sample):
-        self.tell(f"round {sample.round:,}, period {sample.period}")
+        self.show(f"round {sample.round:,}, period {sample.period}")
 
 
 async def until_signal(work, stop):
@@ -73,7 +73,7 @@ async def until_signal(work, stop):
 
 
 @dataclass(frozen=True)
-class Market:
+class FullRun:
     """A run that the agents end by themselves. With a folder it is recorded and drawn."""
 
     scenario: str
@@ -102,7 +102,7 @@ class Market:
 
 
 @dataclass(frozen=True)
-class Race:
+class ComparisonRun:
     """A run that is stopped once ACE is at −8."""
 
     scenario: str
@@ -117,7 +117,7 @@ class Race:
         trial, progress = Trial(load_scenario(self.scenario), settings), Progress(self)
 
         def work():
-            return trial.measure(lambda round, ace: progress.tell(f"round {round:,}, ACE {ace:.1f}"))
+            return trial.measure(lambda round, ace: progress.show(f"round {round:,}, ACE {ace:.1f}"))
 
         return run_blocking(until_signal(work, trial.stop))
 
@@ -128,22 +128,24 @@ def do(job):
 
 def plan_jobs(out):
     """The runs of studies A, C and D, and the entries of Table I. Both transports give the same numbers."""
-    markets = [
-        Market(SMALL, "ddnd", out / FOLDERS[SMALL], transport="mqtt"),
-        Market(SMALL, "nodal"),
-        Market(DAY, "ddnd", out / FOLDERS[DAY]),
-        Market(DAY, "nodal"),
+    full_runs = [
+        FullRun(SMALL, "ddnd", out / FOLDERS[SMALL], transport="mqtt"),
+        FullRun(SMALL, "nodal"),
+        FullRun(DAY, "ddnd", out / FOLDERS[DAY]),
+        FullRun(DAY, "nodal"),
         # The paper names no tolerance for the day, and judges it by its plots.
-        Market(DAY, "ddnd-euler", tolerance=1e-2),
-        Market(LARGE, "ddnd", out / FOLDERS[LARGE]),
-        Market(LARGE, "nodal"),
+        FullRun(DAY, "ddnd-euler", tolerance=1e-2),
+        FullRun(LARGE, "ddnd", out / FOLDERS[LARGE]),
+        FullRun(LARGE, "nodal"),
     ]
     # The paper gives every algorithm the same parameters. We show that, and each with its own.
     tuned = DdndEuler.tune(load_scenario(SMALL), {})
     same = tuple((gain, float(f"{tuned[gain]:.2g}")) for gain in ("step", "varpi"))
-    table = [Race(SMALL, name) for name in ("ddnd", "ddgd", "dnb", "nodal", "ddnd-euler", "ddgd-euler", "dnb-euler")]
-    table.insert(6, Race(SMALL, "ddgd-euler", same))
-    return markets, table
+    table = [
+        ComparisonRun(SMALL, name) for name in ("ddnd", "ddgd", "dnb", "nodal", "ddnd-euler", "ddgd-euler", "dnb-euler")
+    ]
+    table.insert(6, ComparisonRun(SMALL, "ddgd-euler", same))
+    return full_runs, table
 
 
 def run_jobs(jobs, processes):
@@ -158,9 +160,9 @@ def run_jobs(jobs, processes):
     return done
 
 
-def market_table(markets, done):
+def full_run_table(full_runs, done):
     rows = []
-    for job in markets:
+    for job in full_runs:
         result, error, round_seconds = done[job]
         rounds = [period.rounds for period in result.periods]
         spread = statistics.median(rounds), max(rounds)
@@ -175,7 +177,7 @@ def market_table(markets, done):
 
 def prepare(out):
     require_matplotlib()
-    if (out / MARK).is_file():
+    if (out / MARKER_FILE).is_file():
         print(f"Replacing the studies in {out}", file=sys.stderr)
         for name in *FOLDERS.values(), COMPARISON:
             shutil.rmtree(out / name, ignore_errors=True)
@@ -183,7 +185,7 @@ def prepare(out):
     elif out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"--out {out}: this holds other files. Name a new folder.")
     (out / COMPARISON).mkdir(parents=True)
-    (out / MARK).touch()
+    (out / MARKER_FILE).touch()
 
 
 def main():
@@ -198,13 +200,13 @@ def main():
         prepare(out)
     except InputError as error:
         parser.error(str(error))
-    markets, table = plan_jobs(out)
-    done = run_jobs([*markets, *table], options.jobs)
+    full_runs, table = plan_jobs(out)
+    done = run_jobs([*full_runs, *table], options.jobs)
 
     comparison = Comparison(SMALL, "memory", [done[job] for job in table])
     write_comparison(comparison, out / COMPARISON)
     draw_comparison(comparison, out / COMPARISON)
-    tables = [market_table(markets, done), *comparison_tables(comparison)]
+    tables = [full_run_table(full_runs, done), *comparison_tables(comparison)]
     summary = "\n\n".join("\n".join(each.lines()) for each in tables) + "\n"
     (out / "summary.txt").write_text(summary, encoding="utf-8")
     print(f"\n{summary}")
@@ -214,7 +216,7 @@ def main():
     print(f"D, Figure 6: {out / FOLDERS[LARGE] / 'report' / 'report.html'}")
     print(f"Done in {time.monotonic() - start:.0f} s.")
 
-    missed = [job for job in markets if not done[job][1] <= job.tolerance]
+    missed = [job for job in full_runs if not done[job][1] <= job.tolerance]
     missed += [job for job in table if done[job].status != "converged"]
     for job in missed:
         print(f"error: {job} missed the reference", file=sys.stderr)

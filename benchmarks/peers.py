@@ -109,7 +109,7 @@ async def mango_containers(graph, port, frame, rounds, stopwatch):
             self.topic, self.degree = topic(name), len(neighbours)
             self.round, self.heard, self.done = 0, Counter(), asyncio.Event()
 
-        def speak(self):
+        def send_frame(self):
             self.schedule_instant_message(frame | {"round": self.round}, mango.addr(self.topic, None))
 
         def handle_message(self, content, meta):
@@ -120,7 +120,7 @@ async def mango_containers(graph, port, frame, rounds, stopwatch):
                 if self.round == rounds:
                     self.done.set()
                 else:
-                    self.speak()
+                    self.send_frame()
 
     containers = [mango.create_mqtt_container((HOST, port), client_id=name) for name in graph]
     agents = [box.register(Agent(*item)) for box, item in zip(containers, graph.items(), strict=True)]
@@ -130,5 +130,5 @@ async def mango_containers(graph, port, frame, rounds, stopwatch):
             for neighbour in neighbours:
                 await container.subscribe_for_agent(aid=agent.aid, topic=topic(neighbour), qos=0)
         for agent in agents:
-            agent.speak()
+            agent.send_frame()
         await asyncio.gather(*(agent.done.wait() for agent in agents))

@@ -2,7 +2,7 @@
 
     python benchmarks/rounds.py [--repeats N] [--only WORD ...]
 
-The contenders take turns, each time in a fresh process, and each is divided by the limit of its own turn.
+The programs take turns, each time in a fresh process, and each is divided by the limit of its own turn.
 Only ddnd does any arithmetic. The peers need benchmarks/requirements.txt; `make bench` installs them.
 """
 
@@ -48,7 +48,7 @@ def product(port, workers, rounds):
     return stopwatch.rounds_per_second()
 
 
-CONTENDERS = {
+PROGRAMS = {
     LIMIT: (peer, bare_sockets, 2000),
     "ddnd, with DDND's arithmetic": (product, 1, 1200),
     "ddnd --workers 2": (product, 2, 1200),
@@ -62,11 +62,11 @@ def main():
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only", nargs="+", default=[""], help="beside the limit, those whose name has such a word")
     options = parser.parse_args()
-    rates = {name: [] for name in CONTENDERS if name == LIMIT or any(word in name for word in options.only)}
+    rates = {name: [] for name in PROGRAMS if name == LIMIT or any(word in name for word in options.only)}
     with mosquitto() as broker:
         for _ in range(options.repeats):
             for name, found in rates.items():
-                function, *arguments = CONTENDERS[name]
+                function, *arguments = PROGRAMS[name]
                 found.append(in_a_fresh_process(function, broker.port, *arguments))
     print(f"{machine()}; median (least–most) of {options.repeats}")
     print(f"{'':30}{'rounds a second':22}share of the limit")

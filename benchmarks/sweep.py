@@ -37,6 +37,7 @@ class Trial:
     status: str = "crashed"
     rounds: int = 0
     error: float = 0.0
+    killed: bool = False
 
 
 def scenario_of(seed, options):
@@ -48,21 +49,24 @@ def scenario_of(seed, options):
 
 def attempt(seed, options):
     settings = Settings(algorithm=options.algorithm, transport="memory", seed=seed, max_rounds=options.max_rounds)
+    killed = False
     try:
         scenario = scenario_of(seed, options)
         if options.deaths:
-            result, error, where = run_blocking(run_with_death(scenario, settings, *random_death(scenario, seed)))
+            victims, round = random_death(scenario, seed)
+            result, error, where, killed = run_blocking(run_with_death(scenario, settings, victims, round))
         else:
             result = run_blocking(launch(scenario, settings))
-            mark = grade(scenario, result, find_algorithm(options.algorithm).formulation)
-            error, where = mark.error, mark.where
+            graded = grade(scenario, result, find_algorithm(options.algorithm).formulation)
+            error, where = graded.error, graded.where
     except Exception:
         return Trial(seed, "crashed", traceback.format_exc())
     rounds = max((period.rounds for period in result.periods), default=0)
     verdict = "right" if error <= settings.tolerance else "wrong"
     if result.status == "not_converged":
         verdict = "unconverged"
-    return Trial(seed, verdict, f"{rounds} rounds, error {error:.1e} at {where}", result.status, rounds, error)
+    detail = f"{rounds} rounds, error {error:.1e} at {where}"
+    return Trial(seed, verdict, detail, result.status, rounds, error, killed)
 
 
 def trials_of(options):
@@ -80,6 +84,8 @@ def summarise(trials):
     print(f"{len(trials)} scenarios: " + ", ".join(f"{verdicts[name]} {name}" for name in FAILURES))
     statuses = Counter(trial.status for trial in trials)
     print("statuses: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
+    if killed := sum(trial.killed for trial in trials):
+        print(f"a process was killed in {killed}; any other run ended before the round of its death")
     if right := [trial for trial in trials if trial.verdict == "right"]:
         slowest = max(right, key=lambda trial: trial.rounds)
         median = statistics.median(trial.rounds for trial in right)

@@ -20,7 +20,7 @@ NODAL = Settings(algorithm="nodal")
 @needs_signals
 async def test_a_ring_that_loses_a_process_clears_as_after_an_injected_kill():
     scenario = load_scenario(INPUTS / "ring.yaml")
-    result, error, where = await run_with_death(scenario, NODAL, ["B0/router", "B0/g", "B0/l"], round=10)
+    result, error, where, _ = await run_with_death(scenario, NODAL, ["B0/router", "B0/g", "B0/l"], round=10)
     assert [period.status for period in result.periods] == ["converged"] * 3
     assert [period.prices["B1"]["heat"] for period in result.periods] == pytest.approx([12, 21, 14], rel=1e-4)
     assert "B0" not in result.periods[0].prices
@@ -31,7 +31,9 @@ async def test_a_ring_that_loses_a_process_clears_as_after_an_injected_kill():
 @pytest.mark.parametrize(("algorithm", "seed"), [("nodal", 1), ("ddnd", 3)])
 async def test_a_random_death(algorithm, seed):
     scenario = random_ring(seed)
-    result, error, where = await run_with_death(scenario, Settings(algorithm=algorithm), *random_death(scenario, seed))
+    victims, round = random_death(scenario, seed)
+    result, error, where, killed = await run_with_death(scenario, Settings(algorithm=algorithm), victims, round)
+    assert killed
     assert result.status == "converged"
     assert error < 1e-4, where
 

@@ -49,7 +49,7 @@ class _Killer(Listener):
 
 
 async def run_with_death(scenario, settings, victims, round):
-    """The result, and the survivors' worst error with its place."""
+    """The result, the survivors' worst error, its place, and whether the process was killed before the run ended."""
     config = configure_run(scenario, settings)
     collector, killer = ResultCollector(scenario.agents()), _Killer(victims, round)
     survivors = config.subset(set(scenario.agents()) - set(victims))
@@ -60,7 +60,8 @@ async def run_with_death(scenario, settings, victims, round):
             await mqtt_host.MqttHost(survivors, [collector, killer], broker, wait=120).run()
             await doomed
     result = collector.result()
-    return result, *_worst_error(scenario, config.shared.algorithm.formulation, result, victims, killer)
+    error, where = _worst_error(scenario, config.shared.algorithm.formulation, result, victims, killer)
+    return result, error, where, killer.period is not None
 
 
 def _worst_error(scenario, formulation, result, victims, killer):
