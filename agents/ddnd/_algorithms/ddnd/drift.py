@@ -20,8 +20,11 @@ Announcement = tuple[Annotated[int, Field(ge=0, le=2)], Annotated[int, Field(ge=
 
 _WINDOWS = 3
 """The windows whose moves must be similar. Two could be so by lying on either side of an oscillation's midpoint."""
-_SIMILARITY = 0.1
+_SIMILARITY = 0.2
+"""The moves may differ by this share of the latest one."""
 _NEGLIGIBLE = 1e-12
+_SETTLED = 1e-6
+"""Once the moves are below this share of the last leap, no oscillation is left of it."""
 _MAX_LEAP = 0.2
 _GROWTH = 4.0
 _OVERSHOOT = 0.3
@@ -33,24 +36,27 @@ _SHORT_LEAPS = 3
 class Drift:
     """Detects a drift in one number, and proposes leaps. `scale` is a large value for that number."""
 
-    __slots__ = ("_last_leap", "_moves", "_position", "_scale", "_short_leaps", "_target")
+    __slots__ = ("_last_leap", "_moves", "_position", "_reversals", "_scale", "_short_leaps", "_target")
 
     def __init__(self, scale: float) -> None:
         self._scale = scale
         self._position = self._target = self._last_leap = 0.0
         self._moves: list[float] = []
-        self._short_leaps = 0
+        self._short_leaps = self._reversals = 0
 
     def propose(self, position: float) -> float:
         """The length of the leap to take, or 0. Call it once a window."""
         move, self._position = position - self._position, position
-        self._moves = moves = [*self._moves, move][-_WINDOWS:]
-        change = (max(moves) - min(moves)) / (_WINDOWS - 1)
-        if len(moves) < _WINDOWS or abs(move) <= max(_NEGLIGIBLE * self._scale, change / _SIMILARITY):
+        # Leaps that follow an oscillation would keep it going. So each reversal asks for a longer drift.
+        windows = _WINDOWS + self._reversals
+        self._moves = moves = [*self._moves, move][-windows:]
+        if max(map(abs, moves)) < _SETTLED * abs(self._last_leap):
+            self._reversals = 0
+        if len(moves) < windows or abs(move) <= max(_NEGLIGIBLE * self._scale, (max(moves) - min(moves)) / _SIMILARITY):
             return 0.0
         factor = 1.0 / _GROWTH if self._overshot(position, move) else 1.0 if self._short_leaps else _GROWTH
         length = max(factor * abs(self._last_leap), _GROWTH * abs(move))
-        earlier, later = moves[0] - moves[1], moves[1] - move
+        earlier, later = moves[-3] - moves[-2], moves[-2] - move
         if later * move > 0 and 0.5 < earlier / later < 2.0:  # A drift that is dying away has only this far left to go.
             length = min(length, move * move / abs(later))
         return copysign(min(length, _MAX_LEAP * self._scale), move)
@@ -59,6 +65,7 @@ class Drift:
         """Take a leap of this length, and return the new position."""
         overshot = self._overshot(position, length)
         self._short_leaps = _SHORT_LEAPS if overshot else max(self._short_leaps - 1, 0)
+        self._reversals += length * self._last_leap < 0
         self._position += length
         self._last_leap, self._target = length, position + length
         return self._target
