@@ -8,7 +8,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 INSTALL := -m pip install --disable-pip-version-check --quiet
 
-.PHONY: help demo test lint compose-test install-test oldest-test sweep bench paper
+.PHONY: help demo test slow-test lint compose-test install-test oldest-test sweep bench paper
 .DELETE_ON_ERROR:
 
 help: ## This list
@@ -17,8 +17,11 @@ help: ## This list
 demo: $(VENV)/has-ddnd ## Clear the five-body market over MQTT
 	$(BIN)/ddnd run five-bodies
 
-test: $(VENV)/has-dev ## Run the tests
-	$(BIN)/python -m pytest -n $(JOBS) -rs
+test: $(VENV)/has-dev ## Run the quick tests
+	$(BIN)/python -m pytest -n $(JOBS) -rs -m "not slow"
+
+slow-test: $(VENV)/has-dev ## Run the other tests: real faults, the browser, and long runs
+	$(BIN)/python -m pytest -n $(JOBS) -rs -m slow --dist worksteal
 
 lint: $(VENV)/has-dev ## Check style and types
 	$(BIN)/ruff check .

@@ -17,6 +17,7 @@ needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX 
 NODAL = Settings(algorithm="nodal")
 
 
+@pytest.mark.slow
 @needs_signals
 async def test_a_ring_that_loses_a_process_clears_as_after_an_injected_kill():
     scenario = load_scenario(INPUTS / "ring.yaml")
@@ -27,6 +28,7 @@ async def test_a_ring_that_loses_a_process_clears_as_after_an_injected_kill():
     assert error < 1e-4, where
 
 
+@pytest.mark.slow
 @needs_signals
 @pytest.mark.parametrize(("algorithm", "seed"), [("nodal", 1), ("ddnd", 3)])
 async def test_a_random_death(algorithm, seed):

@@ -58,6 +58,7 @@ def numbers(result):
     return [period.cost, *(value for table in tables for value in table.values())]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ddgd", "dnb"])
 async def test_five_bodies_reaches_the_reference(algorithm):
     await run_and_check(shipped("five-bodies"), algorithm)

@@ -9,7 +9,7 @@ from ddnd._files.scenario_file import load_scenario, parse_scenario
 from ddnd._hosting.listener import Listener
 from ddnd._model.errors import InputError
 from ddnd._model.graph import diameter, spectral_gap
-from support.random_cases import in_units, random_scenario
+from support.random_cases import in_units, random_faults, random_scenario
 from support.runs import assert_expected, assert_optimal, assert_periods, expected, run
 
 
@@ -29,6 +29,7 @@ def test_case(name):
     assert_expected(run(name), name, "ddnd")
 
 
+@pytest.mark.slow
 def test_the_first_hours_of_the_day():
     result = run(load_scenario("five-bodies-day").model_copy(update={"periods": 4}))
     assert_periods("five-bodies-day", result.periods, expected("five-bodies-day", "ddnd").periods[:4])
@@ -40,6 +41,7 @@ def test_five_bodies_takes_at_most_3000_rounds():
     assert result.periods[0].rounds <= 3000
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=12, deadline=None, database=None)
 @given(seed=st.integers(0, 10**6))
 def test_random_feasible_scenarios_match_the_reference(seed):
@@ -65,6 +67,7 @@ def test_a_tiny_excess_of_demand_still_moves_the_price_to_the_next_unit(demand, 
     assert result.periods[0].prices["town"]["power"] == pytest.approx(price, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_slow_oscillation_is_not_taken_for_a_drift():
     """One linear unit sets the price, and the many agents that do not respond oscillate about it."""
     data = merit_order(30).as_json()
@@ -74,6 +77,16 @@ def test_a_slow_oscillation_is_not_taken_for_a_drift():
     result = run(parse_scenario(data), max_rounds=8000)
     assert result.status == "converged"
     assert result.periods[0].prices["town"]["power"] == pytest.approx(20, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [700069, 700169])
+def test_leaps_do_not_keep_an_oscillation_going(seed):
+    """These markets are lightly damped, and each half of a swing can pass for a drift."""
+    scenario = random_faults(random_scenario(seed), seed)
+    result = run(scenario, seed=seed, max_rounds=12_000)
+    assert result.status == "converged"
+    assert_optimal(result, scenario, "ddnd")
 
 
 def test_a_tiny_shortage_is_found_by_the_agents():
@@ -99,6 +112,7 @@ def test_v_is_the_mean_shortfall_of_a_body():
         assert [-6 * v for v in frames[agent]["v"]] == pytest.approx(list(exports.values()), abs=1e-2)
 
 
+@pytest.mark.slow
 def test_a_loose_tolerance_does_not_bring_a_wrong_verdict():
     assert run("five-bodies-link-cuts", tolerance=0.01).status == "converged"
 

@@ -28,6 +28,7 @@ def with_events(scenario, events):
     return parse_scenario(scenario.as_json() | {"events": events})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "most"), [("five-bodies", 100), ("five-bodies-congested", 100), ("hundred-bodies", 200)]
 )

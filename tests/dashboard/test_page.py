@@ -9,6 +9,8 @@ import yaml
 from support.brokers import eavesdrop, wait_for
 from support.dashboards import chromium, cut_off_eb4_and_heal, dashboard, ddnd, opened
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)>"
 SMALL = {
     "version": 1,

@@ -3,6 +3,8 @@
 import gc
 import tracemalloc
 
+import pytest
+
 from ddnd._dashboard.event_log import MOST_ENTRIES
 from ddnd._dashboard.run_state import MOST_SAMPLES, RunState
 from ddnd._hosting.observer import RunView
@@ -120,6 +122,7 @@ def test_already_ended_is_logged_once_with_its_status():
     assert (entry["kind"], entry["detail"], entry["more"]) == ("already_ended", "converged", 2)
 
 
+@pytest.mark.slow
 def test_memory_stops_growing():
     state = RunState()
 

@@ -96,6 +96,7 @@ def test_bad_options_are_explained(client, broker, flags, words):
     assert (done.returncode, words in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_it_waits_for_the_broker_outlasts_its_restart_and_turns_to_the_next_run(tmp_path):
     broker = Mosquitto(tmp_path)
     try:
@@ -122,6 +123,7 @@ def test_it_waits_for_the_broker_outlasts_its_restart_and_turns_to_the_next_run(
         broker.kill()
 
 
+@pytest.mark.slow
 def test_the_dashboard_of_ddnd_run_shows_it_and_does_not_outlive_it():
     with ddnd("run", "wood-wollenberg", "--live", "--dashboard", stderr=subprocess.STDOUT) as run:
         client = Client(next(found[0] for line in run.stdout if (found := re.search(r"http://\S+/", line))))

@@ -59,6 +59,7 @@ def assert_parts_of(whole, parts):
         assert max(share["rounds"] for share in shares) == period["rounds"]
 
 
+@pytest.mark.slow
 def test_five_processes_give_exactly_the_numbers_of_the_whole_run(site):
     name = "five-bodies-outage"
     assert ddnd("split", name, "-o", site.folder, "--port", site.port, "--algorithm", "nodal").returncode == 0

@@ -61,6 +61,7 @@ async def prices_reach(client, north, south):
     await until(reached, f"prices of {north} and {south}")
 
 
+@pytest.mark.slow
 async def test_a_plain_client_sees_the_numbers_that_memory_gives(broker):
     scenario = load_scenario("five-bodies")
     with eavesdrop(broker.port, "ddnd/five-bodies/state/EB1/+") as client:

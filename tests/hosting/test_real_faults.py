@@ -17,7 +17,7 @@ from support.brokers import Mosquitto, eavesdrop, wait_for
 from support.command import background
 from support.runs import ALGORITHMS, assert_expected, assert_periods, expected, run
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")]
 each_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 SLOWLY = ("--pace", 4)
 

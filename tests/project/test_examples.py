@@ -47,6 +47,7 @@ def test_an_entry_point_names_an_algorithm(tmp_path, monkeypatch):
     assert (done.json["formulation"], done.json["error"] < 1e-4) == ("joint", True)
 
 
+@pytest.mark.slow
 def test_the_price_of_an_outage(capsys):
     runpy.run_path(EXAMPLES / "price_of_an_outage.py", run_name="__main__")
     printed = dict(re.findall(r"without (\w+): cost (\S+),", capsys.readouterr().out))

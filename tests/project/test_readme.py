@@ -15,6 +15,7 @@ def section(title):
     return README.partition(f"## {title}\n")[2].partition("\n## ")[0]
 
 
+@pytest.mark.slow
 def test_watch_a_price_cut_a_link_and_see_it_recover(tmp_path, mosquitto):
     steps = re.findall(r'^\$ (.*)\n\{"price":([\d.]+)…', section("Watch a price, cut a link, see it recover"), re.M)
     assert len(steps) == 4
@@ -31,6 +32,7 @@ def test_watch_a_price_cut_a_link_and_see_it_recover(tmp_path, mosquitto):
             assert str(client.latest[topic]["price"]).startswith(price)
 
 
+@pytest.mark.slow
 def test_more_to_try(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = re.findall(r"^ddnd (.*)", section("More to try"), re.M)

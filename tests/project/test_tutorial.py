@@ -19,6 +19,7 @@ def shown(text):
     return [line for line in text.splitlines() if line != "..."]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends Ctrl-C as a POSIX signal")
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

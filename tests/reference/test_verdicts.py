@@ -66,6 +66,7 @@ def test_a_period_without_any_demand_comes_to_rest(algorithm):
     assert_optimal(result, scenario, algorithm)
 
 
+@pytest.mark.slow
 @each_algorithm
 @pytest.mark.parametrize("seed", range(4))
 def test_random_scenarios_of_uneven_sizes(algorithm, seed):

@@ -31,6 +31,7 @@ def test_case(name, algorithm):
     assert_expected(run(name, algorithm=algorithm), name, algorithm)
 
 
+@pytest.mark.slow
 @each_algorithm
 @pytest.mark.parametrize("link", LINKS, ids="~".join)
 def test_any_one_cut_leaves_the_intact_optimum(link, algorithm):
@@ -38,6 +39,7 @@ def test_any_one_cut_leaves_the_intact_optimum(link, algorithm):
     assert_expected(result, "five-bodies", algorithm)
 
 
+@pytest.mark.slow
 @each_algorithm
 @pytest.mark.parametrize(
     ("name", "fault"),
@@ -53,6 +55,7 @@ def test_every_link_degraded_permanently(name, fault, algorithm):
     assert_expected(run(scenario, algorithm=algorithm), name, algorithm)
 
 
+@pytest.mark.slow
 @each_algorithm
 @pytest.mark.parametrize("fault", [{"delay": 150}, {"loss": 0.97}], ids=str)
 def test_the_referee_keeps_a_slow_link_from_being_taken_for_a_partition(fault, algorithm):
@@ -141,6 +144,7 @@ def test_a_day_goes_on_through_faults(algorithm):
     assert_optimal(result, scenario, algorithm)
 
 
+@pytest.mark.slow
 @each_algorithm
 @settings(derandomize=True, max_examples=10, deadline=None, database=None)
 @given(seed=st.integers(0, 10**6))
