@@ -264,16 +264,20 @@ def test_a_closed_pipe_is_no_traceback():
     assert (done.returncode, done.stderr) == (1, b"")
 
 
+def heavy_imports(*arguments):
+    done = subprocess.run([sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True, check=True)
+    loaded = set(re.findall(r"\| +(\w+)", done.stderr))
+    return loaded & {"pydantic", "rich", "numpy", "scipy", "matplotlib", "pandas", "aiohttp", "starlette"}
+
+
 @pytest.mark.parametrize(
     ("command", "needed"),
     [(("run", TWO_TOWNS, *MEMORY), {"numpy", "scipy"}), (("check", TWO_TOWNS), set()), (("schema",), set())],
     ids=["run", "check", "schema"],
 )
 def test_a_command_imports_nothing_that_it_does_not_need(command, needed):
-    words = [sys.executable, "-X", "importtime", "-m", "ddnd", *command]
-    loaded = set(re.findall(r"\| +(\w+)", subprocess.run(words, capture_output=True, text=True, check=True).stderr))
-    assert "pydantic" in loaded
-    assert loaded & {"rich", "numpy", "scipy", "matplotlib", "pandas", "aiohttp", "starlette"} == needed
+    unavoidable = heavy_imports("-c", "import pydantic, typer")  # Older versions of typer import rich.
+    assert heavy_imports("-m", "ddnd", *command) == unavoidable | needed
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there are no pseudo-terminals")
