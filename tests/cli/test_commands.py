@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from importlib.metadata import version
 
@@ -301,11 +302,15 @@ def test_on_a_terminal_progress_is_redrawn_and_names_are_not_markup(tmp_path):
     assert screen.rindex(b"\x1b[?25h") > screen.rindex(b"\x1b[?25l"), "the cursor is shown again"
 
 
-def test_slow_reading_and_solving_show_progress(tmp_path, monkeypatch):
+def test_slow_reading_and_solving_show_progress(monkeypatch):
+    def load_slowly(source):
+        time.sleep(1)
+        return load_scenario(source)
+
     monkeypatch.setattr("ddnd._cli.output.progress_line.SLOW_SECONDS", 0.001)
-    path = written(tmp_path, two_towns(periods=1000))
-    assert f"Reading {path} (" in command("check", path).err
+    monkeypatch.setattr("ddnd._cli.scenario_argument.load_scenario", load_slowly)
     done = command("solve", "five-bodies-day", "--json")
+    assert "Reading five-bodies-day (" in done.err
     assert (done.json["status"], "of 24 periods (" in done.err) == ("converged", True)
 
 
