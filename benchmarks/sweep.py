@@ -1,6 +1,6 @@
 """Run an algorithm on random scenarios and grade each against the central reference.
 
-    python benchmarks/sweep.py --algorithm nodal --count 1000 [--faults | --deaths] [--harsh | --uneven] [--jobs 2]
+    python benchmarks/sweep.py --algorithm nodal --count 1000 [--faults | --deaths] [--harsh | --uneven] [--converters]
 
 A failing seed is printed at once; `--start SEED --count 1 --save FILE.yaml` writes its scenario.
 The exit status is 1 if any run was wrong, unconverged or crashed.
@@ -24,7 +24,14 @@ from ddnd._reference.grade import grade
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from support.deaths import random_death, run_with_death
-from support.random_cases import random_faults, random_ring, random_scenario, uneven_scenario
+from support.random_cases import (
+    heating_plant,
+    random_faults,
+    random_ring,
+    random_scenario,
+    uneven_scenario,
+    with_converters,
+)
 
 FAILURES = ("wrong", "unconverged", "crashed")
 
@@ -41,9 +48,12 @@ class Trial:
 
 
 def scenario_of(seed, options):
+    if options.converters and seed % 4 == 3:
+        return heating_plant(seed)
     if options.deaths and seed % 2:
         return random_ring(seed)
     scenario = uneven_scenario(seed) if options.uneven else random_scenario(seed, options.harsh)
+    scenario = with_converters(scenario, seed) if options.converters else scenario
     return random_faults(scenario, seed) if options.faults else scenario
 
 
@@ -102,6 +112,7 @@ def main():
     parser.add_argument("--deaths", action="store_true", help="run over MQTT, and end one process with SIGKILL")
     parser.add_argument("--harsh", action="store_true", help="linear costs, tight limits, nearly free lines")
     parser.add_argument("--uneven", action="store_true", help="a tiny carrier or a quiet period beside the others")
+    parser.add_argument("--converters", action="store_true", help="add heat pumps and the like; some have only those")
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     parser.add_argument("--max-rounds", type=int, help="in a period; the default is the algorithm's")
     parser.add_argument("--save", type=Path, help="write the first seed's scenario to this file")

@@ -16,7 +16,7 @@ from ddnd._files.scenario_file import parse_scenario
 from ddnd._hosting.run import Run, launch
 from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError
 from ddnd._model.generated_scenario import generate
 from ddnd._model.graph import largest_eigenvalue

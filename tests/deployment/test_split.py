@@ -116,6 +116,15 @@ def test_a_version_1_file_still_reads():
     assert (config.shared.run, config.shared.seed, config.shared.periods, config.shared.diameter) == ("frozen", 7, 2, 4)
 
 
+def test_a_version_2_file_still_reads():
+    body_file = load_body_file(FROZEN.with_name("body-version-2.yaml"))
+    shared = body_file.config(body_file.settings()).shared
+    assert (body_file.position, body_file.participants["pump"].outputs) == ((8.5, 47.4), {"heat": (3, 2.5, 3)})
+    assert (shared.diameter, shared.conventions.horizon, shared.conventions.carriers) == (4, 1, ("hydrogen",))
+    assert (shared.conventions.units["money"], shared.conventions.start) == ("EUR", "2026-01-15T00:00")
+    assert [(period, order.do) for period, order in shared.period_script] == [(2, "set")]
+
+
 def test_body_files_are_told_from_scenarios():
     assert is_body_file(FROZEN)
     assert not any(map(is_body_file, [ROOT / "scenarios" / "five-bodies.yaml", "five-bodies", ROOT / "Makefile"]))
@@ -124,7 +133,7 @@ def test_body_files_are_told_from_scenarios():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("version: 1", "version: 2", "Upgrade ddnd"),
+        ("version: 1", "version: 3", "Upgrade ddnd"),
         ("version: 1\n", "", "`version` is missing"),
         ("horizon:", "horizont:", "Did you mean 'horizon'"),
         ("max: 200.0", "max: -1", "participants.diesel"),

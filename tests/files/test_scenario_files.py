@@ -15,7 +15,7 @@ from ddnd._files import yaml_document
 from ddnd._files.scenario_file import dump_scenario, load_scenario, parse_scenario, read_document, shipped
 from ddnd._files.schema import json_schema
 from ddnd._model import limits
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError
 from ddnd._model.network import Network
 from support.files import ROOT
@@ -117,12 +117,12 @@ def test_a_body_has_the_carriers_of_its_lines(load):
         ("[diesel, chp]", "[diesel, Bern/chp]", 13, "stay in its body"),
         ("to: Bern", "to: Berne", 20, "no body 'Berne'. Did you mean 'Bern'?"),
         ("to: Bern", "to: Zürich", 20, "to itself"),
-        ("cost: 0.02", "cost: 0", 20, "above 0"),
+        ("cost: 0.02", "cost: -1", 20, "at least 0"),
         ("agent: Bern/town", "agent: Bern/twon", 23, "events[1]: there is no agent 'Bern/twon'"),
-        ("round: 9, ", "", 22, "`round` is missing"),
+        ("round: 9, ", "", 22, "`round` or `period` is missing"),
         ("do: trip, line: P1", "do: pause", 22, "live run"),
-        ("version: 1", "version: 2\nmarkets: []", 1, "Upgrade ddnd"),
-        ("version: 1", "version: one", 1, "Write `version: 1`"),
+        ("version: 1", "version: 3\nmarkets: []", 1, "Upgrade ddnd"),
+        ("version: 1", "version: one", 1, "Write `version: 2`"),
         ("name: towns", "periods: 1e9", 2, "at most 110000"),
         ("        a: 0.03", "\ta: 0.03", 10, "tab"),
         ("[10, 30]]", "[10, 30]", 10, "from line 9"),
@@ -248,7 +248,7 @@ def test_the_schema_accepts_good_files_and_refuses_bad_ones():
     validator = jsonschema.Draft202012Validator(schema)
     for path in FROZEN, *(ROOT / "scenarios" / f"{name}.yaml" for name in shipped() if "hundred" not in name):
         validator.validate(read_document(path))
-    for old, new in ("min:", "mn:"), ("kind: fuel, ", ""), ("cost: 0.02", "cost: 0"), ("round: 9, ", ""), ("100", "x"):
+    for old, new in ("min:", "mn:"), ("kind: fuel, ", ""), ("cost: 0.02", "cost: -1"), ("round: 9, ", ""), ("100", "x"):
         assert not validator.is_valid(yaml_document.parse_document(TEXT.replace(old, new), "").data), new
 
 

@@ -9,7 +9,11 @@ from hypothesis import strategies as st
 
 from ddnd._files.scenario_file import load_scenario
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import CarriedState, Chp, Fuel, Load, Renewable, Storage
+from ddnd._model.conventions import Conventions
+from ddnd._model.devices.base import CarriedState
+from ddnd._model.devices.generators import Chp, Fuel, Renewable
+from ddnd._model.devices.load import Load
+from ddnd._model.devices.storage import Storage
 from ddnd._model.errors import InputError
 from support.files import ROOT
 
@@ -41,7 +45,7 @@ def test_the_expected_dispatch_is_feasible_and_has_the_expected_cost(name):
             unit = device.unit(period, scenario.period_hours, carries[agent])
             assert excess(unit, point) < 1e-5
             cost += unit.cost(point)
-            carries[agent] = device.state_after(carries[agent], point, scenario.period_hours)
+            carries[agent] = device.state_after(carries[agent], answer["injections"][agent], scenario.period_hours)
         assert cost == pytest.approx(answer["cost"], abs=1e-3)
         assert {agent: carries[agent].soc for agent in answer.get("soc", {})} == pytest.approx(answer.get("soc", {}))
 
@@ -49,9 +53,9 @@ def test_the_expected_dispatch_is_feasible_and_has_the_expected_cost(name):
 def test_a_ramp_binds_from_the_initial_or_the_last_output():
     device = Fuel(carrier="power", min=10, max=[100, 100, 30], ramp=15, initial=20)
     assert power_range(device) == (10, 35)
-    assert power_range(device, 1, carry=CarriedState((90, 0, 0))) == (75, 100)
+    assert power_range(device, 1, carry=CarriedState({"power": 90})) == (75, 100)
     assert power_range(device, 1, carry=device.state_after(CarriedState(), None, 1)) == (10, 100)
-    assert power_range(device, 2, carry=CarriedState((90, 0, 0))) == (30, 30)
+    assert power_range(device, 2, carry=CarriedState({"power": 90})) == (30, 30)
     assert power_range(Fuel(carrier="power", max=100, ramp=15)) == (0, 100)
     assert power_range(Chp(region=REGION, ramp=5, initial=88)) == (83, 90)
 
@@ -59,7 +63,7 @@ def test_a_ramp_binds_from_the_initial_or_the_last_output():
 def test_storage_keeps_within_its_charge():
     device = Storage(carrier="power", charge_max=20, discharge_max=25, soc=15, soc_min=5, soc_max=22)
     assert power_range(device, hours=0.5) == (-14, 20)
-    carry = device.state_after(CarriedState(), (20, 0, 0), 0.5)
+    carry = device.state_after(CarriedState(), {"power": 20}, 0.5)
     assert carry.soc == 5
     assert power_range(device, 1, 0.5, carry) == (-20, 0)
     assert device.state_after(carry, None, 0.5) == CarriedState(None, 5)
@@ -103,7 +107,7 @@ def test_ratio_faces_admit_exactly_the_allowed_shares(tenths, power, gas):
 
 def test_a_change_merges_into_a_load_and_none_removes():
     load = Load(power={"must_run": 7, "max": 47, "beta": 3}, heat={"must_run": 1})
-    assert load.changed({"Power": {"max": [50, 60]}, "heat": None}, 2) == Load(
+    assert load.changed({"Power": {"max": [50, 60]}, "heat": None}, Conventions(periods=2)) == Load(
         power={"must_run": 7, "max": [50, 60], "beta": 3}
     )
 
@@ -121,4 +125,4 @@ def test_a_change_merges_into_a_load_and_none_removes():
 )
 def test_a_bad_change_is_refused(values, message):
     with pytest.raises(InputError, match=message):
-        Fuel(carrier="power", max=100).changed(values, 2)
+        Fuel(carrier="power", max=100).changed(values, Conventions(periods=2))

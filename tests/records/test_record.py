@@ -203,13 +203,22 @@ def test_the_first_format_still_opens_and_replays(tmp_path):
     assert again.periods[0].cost == pytest.approx(kept.result.periods[0].cost, rel=1e-4)
     for old in VERSION_1.glob("*.csv"):
         assert (tmp_path / old.name).read_bytes().splitlines()[0] == old.read_bytes().splitlines()[0]
-    assert json.loads((tmp_path / "record.json").read_text())["format"] == 1
+    assert json.loads((tmp_path / "record.json").read_text())["format"] == 2
+
+
+def test_the_second_format_still_opens_and_replays(tmp_path):
+    kept = open_record(VERSION_1.with_name("record-version-2"))
+    scenario, chosen = kept.replay()
+    assert [(event.do, event.period, event.round) for event in scenario.events] == [("set", 2, None)]
+    again = record(tmp_path, scenario, algorithm=chosen.algorithm)
+    for result in kept.result, again:
+        assert [period.cost for period in result.periods] == pytest.approx([5.09, 16.29, 12.09], rel=1e-4)
 
 
 @pytest.mark.parametrize(
     ("name", "content", "reason"),
     [
-        ("record.json", '{"format": 2}', "Upgrade ddnd"),
+        ("record.json", '{"format": 3}', "Upgrade ddnd"),
         ("record.json", '{"format": 1}', "version: Field required"),
         ("record.json", "[", "record.json: cannot be read"),
         ("result.json", '{"status": "fine"}', "result.json: cannot be read"),

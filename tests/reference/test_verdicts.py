@@ -144,10 +144,10 @@ async def test_a_wrong_verdict_is_overruled_in_a_running_loop_and_in_a_session()
 
 def test_a_ramp_that_stands_in_the_way_is_named():
     reason = ddnd.solve(INPUTS / "ramp-down.yaml").reason
-    assert reason.endswith("in surplus by 40 in a. The ramp of a/g1 keeps its power output at 80 or more.")
+    assert reason.endswith("in surplus by 40 in a. What binds: the ramp of a/g1 keeps its power output at 80 or more.")
 
 
 def test_a_store_that_has_run_low_is_named():
     store = {"kind": "storage", "carrier": "power", "charge_max": 50, "discharge_max": 50, "soc": 60}
     reason = ddnd.solve(market(periods=2, A={"battery": store, "slow": fuel(max=0, ramp=1), "town": load(40)})).reason
-    assert reason.endswith("short by 20 in A. The charge of A/battery keeps its power output at 20 or less.")
+    assert "short by 20 in A. What binds: the charge of A/battery keeps its power output at 20 or less;" in reason

@@ -6,6 +6,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 INPUTS = ROOT / "tests" / "inputs"
+PLANS = ROOT / "tests" / "plans"
 PGLIB_OPTIMA = [
     ("case30_as", 767.60, 3.3905),
     ("case24_ieee_rts", 61001.24, 49.6740),

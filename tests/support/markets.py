@@ -26,10 +26,30 @@ def market(*lines, periods=1, **bodies):
     """The lines are named L0, L1 and so on."""
     return parse_scenario(
         {
-            "version": 1,
             "name": "by-hand",
             "periods": periods,
             "bodies": {name: {"participants": devices} for name, devices in bodies.items()},
             "lines": {f"L{index}": entry for index, entry in enumerate(lines)},
         }
     )
+
+
+def grid(buy_price, **fields):
+    return {"kind": "grid", "carrier": "power", "buy_max": 100, "buy_price": buy_price} | fields
+
+
+def battery(**fields):
+    """It is empty unless it is cyclic."""
+    store = {"kind": "storage", "carrier": "power", "charge_max": 10, "discharge_max": 10, "soc_max": 20}
+    return store | ({} if fields.get("cyclic") else {"soc": 0}) | fields
+
+
+def converter(source, **outputs):
+    return {"kind": "converter", "input": source, "outputs": outputs, "max": 100}
+
+
+def site(periods=1, **entries):
+    """The document of a version 2 scenario with one body, A, and one plan. Entries with a `kind` are its devices."""
+    devices = {name: entry for name, entry in entries.items() if isinstance(entry, dict) and "kind" in entry}
+    keys = {key: value for key, value in entries.items() if key not in devices}
+    return {"version": 2, "periods": periods, "horizon": periods, "bodies": {"A": {"participants": devices}}} | keys

@@ -5,7 +5,7 @@ from math import inf
 
 from ddnd._algorithms.newton import NewtonStep
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 
 
 def optimality_error(scenario, period, formulation):

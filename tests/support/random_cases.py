@@ -7,8 +7,10 @@ that span each island can carry everything, so `uniform` has one too.
 
 from itertools import combinations
 from random import Random
+from statistics import median
 
 from ddnd._files.scenario_file import parse_scenario
+from ddnd._model.devices.base import CarriedState
 
 CARRIERS = ("power", "heat", "gas")
 UNITS = (1.0, 1.0, 1000.0, 0.01)
@@ -170,13 +172,16 @@ class _Builder:
 
 
 _QUANTITIES = "min max ramp initial region charge_max discharge_max soc soc_min soc_max must_run capacity"
+_QUANTITIES += " buy_max sell_max soc_final inflow"
 _POWERS = {
     "fuel": {"a": -2, "b": -1, "xi": -1},
     "renewable": {"a": -1},
     "chp": {"a": -2, "b": -1, "d": -2, "e": -2, "f": -1},
-    "storage": {"a": -2, "b": 1},
+    "storage": {"a": -2, "b": 1, "wear": -1},
+    "grid": {"buy_price": -1, "sell_price": -1},
+    "converter": {"a": -2, "b": -1},
     "gas": {"a": -3, "b": -2, "d": -1},
-    None: {"alpha": -2, "beta": -1, "cost": -2},
+    None: {"alpha": -2, "beta": -1, "cost": -2, "reactance": -1},
 }
 
 
@@ -188,6 +193,81 @@ def in_units(data, factor, power=0):
     if isinstance(data, list | tuple):
         return [in_units(value, factor, power) for value in data]
     return data * factor**power if power and data is not None else data
+
+
+def with_converters(scenario, seed):
+    """The scenario with 1 to 4 converters, which may all stay off. Some come with a demand of their own."""
+    random = Random(f"converters {seed}")
+    document = scenario.as_json()
+    units = [device.unit(0, 1.0, CarriedState()) for device in scenario.devices().values()]
+    size = median(max(map(abs, unit.low + unit.high)) for unit in units)
+    price = median(max(map(abs, unit.gradient(unit.high))) for unit in units) or 1.0
+    for number in range(random.randint(1, 4)):
+        agent, device = random.choice(list(scenario.devices().items()))
+        members = document["bodies"][agent.partition("/")[0]]
+        source = random.choice(device.ports)
+        outputs = random.sample([carrier for carrier in CARRIERS if carrier != source], random.choice((1, 1, 2)))
+        top = size * random.uniform(0.1, 1)
+        efficiencies = {
+            carrier: random.uniform(2.5, 4)
+            if (source, carrier) == ("power", "heat")
+            else random.uniform(0.3, 0.95) / len(outputs)
+            for carrier in outputs
+        }
+        added = {"kind": "converter", "input": source, "outputs": efficiencies, "max": top}
+        added |= {"b": price * random.uniform(0, 0.2)} if random.random() < 0.5 else {}
+        added |= {"a": price / top * random.uniform(0, 0.2)} if random.random() < 0.3 else {}
+        added |= {"ramp": top * random.uniform(0.2, 0.8), "initial": 0} if random.random() < 0.15 else {}
+        devices = {f"converter{number}": added}
+        if random.random() < 0.6:
+            wish = {
+                "max": 2 * top,
+                "beta": price * random.uniform(0.5, 4),
+                "alpha": price / top * random.uniform(0.1, 1),
+            }
+            devices[f"user{number}"] = {"kind": "load", **dict.fromkeys(outputs, wish)}
+        members["participants"] |= devices
+        if "links" in members:
+            members["links"] += [["router", name] for name in devices]
+    return parse_scenario(document | {"version": 2}, warn=False)
+
+
+def heating_plant(seed):
+    """One body whose heat comes only from converters with no cost of their own, many of them equal or nearly so."""
+    random = Random(f"heating {seed}")
+    tariff = {"kind": "grid", "carrier": "gas", "buy_max": 900, "buy_price": random.uniform(8, 20)}
+    devices = {
+        "plant": {
+            "kind": "fuel",
+            "carrier": "power",
+            "max": 400,
+            "a": random.choice((0, 0.05)),
+            "b": random.uniform(20, 40),
+        },
+        "gas": random.choice((tariff, {"kind": "gas", "max": 900, "b": 0.01, "d": 10})),
+        "homes": {
+            "kind": "load",
+            "heat": {"must_run": random.uniform(20, 150)},
+            "power": {"must_run": random.uniform(10, 90)},
+        },
+    }
+    for name, source, outputs, counts, sizes in (
+        ("pump", "power", {"heat": 3}, (0, 4), (5, 20)),
+        ("boiler", "gas", {"heat": 0.9}, (2, 5), (90, 120)),
+        ("engine", "gas", {"power": 0.35, "heat": 0.5}, (0, 3), (30, 120)),
+    ):
+        for number in range(random.randint(*counts)):
+            factor = random.choice((1, 1, 1 + 0.003 * number))
+            efficiencies = {carrier: factor * share for carrier, share in outputs.items()}
+            devices[f"{name}{number}"] = {
+                "kind": "converter",
+                "input": source,
+                "outputs": efficiencies,
+                "max": random.uniform(*sizes),
+            }
+    return parse_scenario(
+        in_units({"name": f"heating-{seed}", "bodies": {"A": {"participants": devices}}}, random.choice(UNITS))
+    )
 
 
 def random_ring(seed):

@@ -17,7 +17,7 @@ from ddnd._agent.periods import Periods
 from ddnd._agent.termination import Termination
 from ddnd._algorithms.base import Algorithm
 from ddnd._model.commands import Command
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 from ddnd._model.result import Status
 from ddnd._transport.frames import PERIOD, SESSION, Frame
 
@@ -36,13 +36,12 @@ class Agent:
         self.solver = LocalSolver(config, shared, clock, outbox)
         self.termination = Termination(shared, clock)
         self.periods = Periods(config, shared, clock, self.solver, self.termination, outbox)
-        known = joining.orders if joining else shared.script
-        self.commands = Commands(config, known, clock, self.solver.device_state, outbox)
+        known = joining.orders if joining else None
+        self.commands = Commands(config, shared, known, clock, self.solver.device_state, outbox)
         self.revision = 0
         """A counter that rises whenever a period begins or a command takes effect."""
         self._absent: set[str] = set()
-        self._reconfigure()
-        self._apply_commands()
+        self._begin_period()
 
     def advance(self, frames: Mapping[str, Frame]) -> Frame:
         """Take one round. `frames` holds this round's frame from each neighbour that has sent one."""
@@ -79,7 +78,7 @@ class Agent:
             self.commands.send_all_again()
         period = termination.merge(frames.values())
         if period > self.clock.period and not periods.ended and periods.follow(period):
-            self._reconfigure()
+            self._begin_period()
         return is_routine and self.solver.neighbours.all_links_up
 
     def step(self, algorithm: Algorithm, delivered: Mapping[str, Frame]) -> dict[str, int]:
@@ -110,7 +109,7 @@ class Agent:
         if self.termination.busy < round or periods.status != "running" or periods.rounds_left <= 0:
             may_end = not orders.waiting and clock.round > self.shared.last_event
             if periods.apply_verdict(self.termination.verdict(round), may_end):
-                self._reconfigure()
+                self._begin_period()
 
     def compose_frame(self) -> Frame:
         """The frame for the present round. Each order and search goes into one frame only."""
@@ -138,11 +137,17 @@ class Agent:
             device_state.carry = saved.get((clock.session, clock.period), device_state.carry)
         self.outbox.add_event("rejoined", agent=self.name)
         self.termination.diameter.start(clock.round, self.name)
-        self._reconfigure()
-        self._apply_commands()
+        self._begin_period(is_late=True)
 
-    def schedule(self, command: Command) -> int:
-        """Accept a command that is about this agent. Returns the round in which it will take effect."""
+    def schedule(self, command: Command) -> int | None:
+        """Accept a command that is about this agent. Returns its round, or None if it waits for a later period."""
+        if command.period is not None:
+            if command.period > self.clock.period:
+                self.commands.held.append(command)
+                return None
+            # The round is late enough for a replay of the run to close the period before in the same round.
+            earliest = self.clock.round + self.termination.round_trip + 1
+            command = command.model_copy(update={"period": None, "round": earliest})
         if not self.shared.live or self.clock.period + 1 < self.shared.periods:
             # Other agents may be about to close the period, and the order must reach them before they do.
             delay = self.termination.round_trip
@@ -167,6 +172,15 @@ class Agent:
         if absent != self._absent:
             self._absent = absent
             self.termination.diameter.start(self.clock.round, self.name)
+
+    def _begin_period(self, is_late: bool = False) -> None:
+        commands = self.commands
+        commands.begin_period(is_late)
+        held, commands.held = commands.held, []
+        for command in held:
+            self.schedule(command)
+        self._reconfigure()
+        self._apply_commands()
 
     def _apply_commands(self) -> None:
         waiting = self.commands.orders.waiting

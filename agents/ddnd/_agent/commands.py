@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from ddnd._agent.clock import Clock
-from ddnd._agent.config import AgentConfig
+from ddnd._agent.config import AgentConfig, SharedSettings
 from ddnd._agent.device_state import DeviceState
 from ddnd._agent.orders import OrderLog, as_order, owner_of
 from ddnd._agent.outbox import NewAgent, Outbox
@@ -18,13 +18,27 @@ class Commands:
     """The commands that one agent owns, and the orders that it knows of. `orders.py` explains the difference."""
 
     def __init__(
-        self, config: AgentConfig, known: Iterable[Order], clock: Clock, device_state: DeviceState, outbox: Outbox
+        self,
+        config: AgentConfig,
+        shared: SharedSettings,
+        known: Iterable[Order] | None,
+        clock: Clock,
+        device_state: DeviceState,
+        outbox: Outbox,
     ) -> None:
+        """`known` is for an agent that joins: the orders of the run so far, which include this period's events."""
         self._config, self._clock, self._device_state, self._outbox = config, clock, device_state, outbox
         self._serial = 0
         self._pending = dict(config.commands)
         """The commands that this agent owns, with all their values, until they take effect."""
-        self.orders = OrderLog(known)
+        self._by_period = [entry for entry in shared.period_script if known is None or entry[0] > clock.period]
+        self._begun: set[int] = set()
+        """The numbers of the events by period that this agent has given a round itself."""
+        self._skipped: dict[int, Set] = {}
+        """The agent's own `set` events, by their numbers, whose periods began while its process was away."""
+        self.held: list[Command] = []
+        """Commands from outside that wait for a later period. No other agent knows of them yet."""
+        self.orders = OrderLog(shared.script if known is None else known)
         self.unsent: list[Order] = []
         """The orders that have not yet been sent to the neighbours."""
 
@@ -35,7 +49,25 @@ class Commands:
         self.receive([order])
 
     def receive(self, orders: Iterable[Order]) -> None:
-        self.unsent += [order for order in orders if self.orders.add(order)]
+        news = (order for order in orders if order.issuer or order.serial not in self._begun)
+        self.unsent += [order for order in news if self.orders.add(order)]
+
+    def begin_period(self, is_late: bool = False) -> None:
+        """Make the events of the present period due now.
+
+        An agent that `is_late` does not know in which round the period began. It lets those events count from round 0,
+        and its neighbours then send it the true orders, which come later and so replace them.
+        """
+        while self._by_period and self._by_period[0][0] <= self._clock.period:
+            order = self._by_period.pop(0)[1]
+            due = order if is_late else order._replace(round=self._clock.round)
+            if command := self._pending.pop(order, None):
+                self._pending[due] = command
+            if not is_late:
+                self._begun.add(order.serial)
+            elif isinstance(command, Set):
+                self._skipped[order.serial] = command
+            self.orders.add(due)
 
     def send_all_again(self) -> None:
         """Send every known order again, for a neighbour that has been away and may have missed some."""
@@ -54,7 +86,7 @@ class Commands:
             if order.do == "reset" or (order.do == "unset" and order.names[0] == self._config.name):
                 with suppress(InputError):
                     self._device_state.reset(order)
-            if command := self._pending.pop(order, None):
+            if command := self._pending.pop(order, None) or (not order.issuer and self._skipped.get(order.serial)):
                 self._carry_out(order, command)
         return bool(due)
 
@@ -62,12 +94,17 @@ class Commands:
         """Refuse the commands that have not taken effect, because the run has ended."""
         for order, command in self._pending.items():
             self._acknowledge("refused", order, command, reason="the run ended before the command's round.")
+        for command in self.held:
+            self._outbox.add_event("refused", command=command.as_json(), reason="the run ended before its period.")
         self._pending.clear()
+        self.held.clear()
 
     def _carry_out(self, order: Order, command: Command) -> None:
         try:
             if isinstance(command, Set):
                 self._device_state.change(order, command.values)
+                if order.round == self._clock.round:
+                    self._device_state.adopt_charge(command.values)
         except InputError as error:
             self._acknowledge("refused", order, command, reason=str(error))
             return
@@ -83,7 +120,7 @@ class Commands:
     def _hand_over(self, new_agent: str) -> dict[Order, Command]:
         """Remove and return the scenario's events about a joining agent, and about agents that will join through it."""
         new_agents, commands = {new_agent}, {}
-        for order in sorted(self._pending):
+        for order in sorted(self._pending, key=lambda order: (order.issuer, order.serial)):
             if order.do not in ("trip", "restore", "reset") and owner_of(order) in new_agents:
                 commands[order] = self._pending.pop(order)
                 if order.do == "join":

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from ddnd._algorithms.base import Algorithm, Gains, LineEnd
 from ddnd._model.commands import Command
-from ddnd._model.devices import Device
+from ddnd._model.conventions import Conventions
+from ddnd._model.devices.kinds import Device
 from ddnd._transport.frames import Order
 
 
@@ -19,10 +20,11 @@ class SharedSettings:
     gains: Gains
     diameter: int
     """The most hops between two agents: the rounds that a message needs to reach them all."""
-    periods: int
-    period_hours: float
+    conventions: Conventions
     script: tuple[Order, ...]
     """The scenario's events as orders, which hold names but none of a device's numbers."""
+    period_script: tuple[tuple[int, Order], ...]
+    """The events that have a period instead, each with that period. Their round is 0 until the period begins."""
     last_event: int
     """The round of the scenario's last event."""
     live: bool
@@ -30,6 +32,10 @@ class SharedSettings:
     seed: int
     tolerance: float
     max_rounds: int | None
+
+    @property
+    def periods(self) -> int:
+        return self.conventions.periods
 
 
 @dataclass(frozen=True, slots=True)

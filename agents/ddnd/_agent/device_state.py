@@ -2,8 +2,11 @@
 
 from typing import Any
 
-from ddnd._model.carriers import Vector
-from ddnd._model.devices import CarriedState, Device
+from ddnd._agent.config import SharedSettings
+from ddnd._algorithms.support import check_device
+from ddnd._model.carriers import CARRIERS, Vector
+from ddnd._model.devices.base import CarriedState
+from ddnd._model.devices.kinds import Device
 from ddnd._model.unit import Unit
 from ddnd._transport.frames import Order
 
@@ -11,9 +14,9 @@ from ddnd._transport.frames import Order
 class DeviceState:
     """One agent's device and its state. A router has no device, so its unit injects nothing."""
 
-    def __init__(self, device: Device | None, periods: int, hours: float) -> None:
+    def __init__(self, device: Device | None, shared: SharedSettings) -> None:
         self._original = self.device = device
-        self._periods, self._hours = periods, hours
+        self._shared, self._hours = shared, shared.conventions.period_hours
         self._changes: list[tuple[Order, dict[str, Any]]] = []
         self.carry = CarriedState()
 
@@ -21,11 +24,21 @@ class DeviceState:
         return self.device.unit(period, self._hours, self.carry) if self.device else Unit()
 
     def carry_after(self, injection: Vector | None) -> CarriedState:
-        return self.device.state_after(self.carry, injection, self._hours) if self.device else self.carry
+        output: dict[str, float] | None = dict(zip(CARRIERS, injection, strict=True)) if injection else None
+        return self.device.state_after(self.carry, output, self._hours) if self.device else self.carry
 
     def changed(self, values: dict[str, Any]) -> Device | None:
         """The device as these values would leave it. Raises InputError."""
-        return self.device.changed(values, self._periods) if self.device else None
+        if not self.device:
+            return None
+        device = self.device.changed(values, self._shared.conventions)
+        check_device(device, self._shared.algorithm_name)
+        return device
+
+    def adopt_charge(self, values: dict[str, Any]) -> None:
+        """Take the `soc` of a `set` that has just been made as the charge at the start of this period."""
+        if self.device:
+            self.carry = self.device.state_after_set(self.carry, values)
 
     def change(self, order: Order, values: dict[str, Any]) -> None:
         self.device = self.changed(values)

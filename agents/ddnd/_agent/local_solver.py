@@ -22,7 +22,7 @@ class LocalSolver:
     def __init__(self, config: AgentConfig, shared: SharedSettings, clock: Clock, outbox: Outbox) -> None:
         self._config, self._shared, self._clock, self._outbox = config, shared, clock, outbox
         self._peers = frozenset(name for name in config.neighbours if body_of(name) != body_of(config.name))
-        self.device_state = DeviceState(config.device, shared.periods, shared.period_hours)
+        self.device_state = DeviceState(config.device, shared)
         self.neighbour_names, self.members = list(config.neighbours), config.members
         self.reports_prices = is_router(config.name)
         """Whether this agent's prices are reported as its body's."""

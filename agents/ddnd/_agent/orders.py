@@ -9,7 +9,7 @@ from bisect import insort
 from collections.abc import Iterable
 from typing import Any
 
-from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Reset, Restore, Trip
+from ddnd._model.commands import Command, Cut, Degrade, Restore, Trip, agents_in
 from ddnd._transport.frames import LinkFault, Order
 
 LINK_VERBS = ("cut", "heal", "degrade")
@@ -19,24 +19,10 @@ _NEVER = Order(-1, "", 0, "reset", ())
 
 
 def as_order(command: Command, round: int, issuer: str, serial: int) -> Order:
-    fault = LinkFault()
-    names: tuple[str, ...]
-    match command:
-        case Degrade():
-            names = command.link
-            fault = LinkFault(command.loss, command.delay, command.jitter, command.duplicate, command.one_way)
-        case Cut():
-            names, fault = command.link, LinkFault(loss=1.0)
-        case Heal():
-            names = command.link
-        case Trip() | Restore():
-            names = (command.line,)
-        case Join():
-            names = (command.agent, *command.links)
-        case Reset():
-            names = ()
-        case _:
-            names = (command.agent,)
+    fault = LinkFault(loss=1.0) if isinstance(command, Cut) else LinkFault()
+    if isinstance(command, Degrade):
+        fault = LinkFault(command.loss, command.delay, command.jitter, command.duplicate, command.one_way)
+    names = (command.line,) if isinstance(command, Trip | Restore) else agents_in(command)
     return Order(round, issuer, serial, command.do, names, fault)
 
 

@@ -23,11 +23,15 @@ _Metric = tuple[float, float, float, float]
 class NewtonStep:
     """Minimises a device's quadratic model over its limits."""
 
-    __slots__ = ("_metric", "_point", "_polytope", "_unit")
+    __slots__ = ("_coupled", "_metric", "_point", "_unit")
 
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
-        self._polytope = _Polytope(unit) if unit.faces or unit.coupling else None
+        self._coupled: _Polytope | _Segment | None = None
+        if unit.direction:
+            self._coupled = _Segment(unit, unit.direction)
+        elif unit.faces or unit.coupling:
+            self._coupled = _Polytope(unit)
         self._metric: _Metric = (1.0, 1.0, 1.0, 0.0)
         self._point = ZERO
 
@@ -37,8 +41,8 @@ class NewtonStep:
         A positive stiffness is the floor under the Hessian that a linear cost needs.
         """
         unit = self._unit
-        if self._polytope:
-            return self._polytope.step(price, stiffness)
+        if self._coupled:
+            return self._coupled.step(price, stiffness)
         point = [0.0, 0.0, 0.0]
         metric = [1.0, 1.0, 1.0, 0.0]
         for carrier in unit.carriers:
@@ -58,19 +62,48 @@ class NewtonStep:
 
     def sensitivity(self) -> Vector:
         """How far each injection of the last step would move for a unit rise in its own price."""
-        if self._polytope:
-            return self._polytope.sensitivity()
+        if self._coupled:
+            return self._coupled.sensitivity()
         low, high = self._unit.low, self._unit.high
         power, heat, gas = (1.0 / self._metric[c] if low[c] < self._point[c] < high[c] else 0.0 for c in range(3))
         return power, heat, gas
 
     def project(self, point: Vector) -> Vector:
         """The nearest point within the limits, in the Euclidean metric."""
-        if self._polytope:
-            return self._polytope.minimise((1.0, 1.0, 1.0, 0.0), point)
+        if self._coupled:
+            return self._coupled.project(point)
         low, high = self._unit.low, self._unit.high
         power, heat, gas = (min(max(point[c], low[c]), high[c]) for c in range(3))
         return power, heat, gas
+
+
+class _Segment:
+    """The step of a converter, whose injections are all multiples of its input."""
+
+    __slots__ = ("_curvature", "_direction", "_high", "_low", "_response", "_slope")
+
+    def __init__(self, unit: Unit, direction: Vector) -> None:
+        self._direction, intake = direction, direction.index(-1.0)
+        self._low, self._high = -unit.high[intake], -unit.low[intake]
+        self._slope = _dot(unit.gradient(ZERO), direction)
+        self._curvature = _dot(unit.curvature(ZERO), _squared(direction))
+        self._response = 0.0
+
+    def step(self, price: Vector, stiffness: Vector) -> Vector:
+        curvature = self._curvature + _dot(stiffness, _squared(self._direction))
+        wanted = (_dot(price, self._direction) - self._slope) / curvature
+        self._response = 1.0 / curvature if self._low < wanted < self._high else 0.0
+        return self._injections(wanted)
+
+    def sensitivity(self) -> Vector:
+        return _scaled(_squared(self._direction), self._response)
+
+    def project(self, point: Vector) -> Vector:
+        return self._injections(_dot(point, self._direction) / _dot(self._direction, self._direction))
+
+    def _injections(self, wanted: float) -> Vector:
+        power, heat, gas = _scaled(self._direction, min(max(wanted, self._low), self._high))
+        return power + 0.0, heat + 0.0, gas + 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,14 +151,17 @@ class _Polytope:
     def step(self, price: Vector, stiffness: Vector) -> Vector:
         curvature, slope = self._curvature, self._slope
         metric = (curvature[0] + stiffness[0], curvature[1] + stiffness[1], curvature[2] + stiffness[2], self._coupling)
-        return self.minimise(metric, (price[0] - slope[0], price[1] - slope[1], price[2] - slope[2]))
+        return self._minimise(metric, (price[0] - slope[0], price[1] - slope[1], price[2] - slope[2]))
 
     def sensitivity(self) -> Vector:
         through_origin = _Subspace((), ZERO, self._active.directions, ())
         power, heat, gas = (_minimum_on(through_origin, self._metric, _AXES[c])[0][c] for c in range(3))
         return power, heat, gas
 
-    def minimise(self, metric: _Metric, linear: Vector) -> Vector:
+    def project(self, point: Vector) -> Vector:
+        return self._minimise((1.0, 1.0, 1.0, 0.0), point)
+
+    def _minimise(self, metric: _Metric, linear: Vector) -> Vector:
         """Minimise ½·uᵀ·metric·u − linear·u. Each exchange raises the minimum, so none repeats."""
         self._metric = metric
         subspace = self._active
@@ -234,6 +270,10 @@ def _dot(left: Vector, right: Vector) -> float:
 def _cross(left: Vector, right: Vector) -> Vector:
     (a, b, c), (x, y, z) = left, right
     return b * z - c * y, c * x - a * z, a * y - b * x
+
+
+def _squared(vector: Vector) -> Vector:
+    return vector[0] * vector[0], vector[1] * vector[1], vector[2] * vector[2]
 
 
 def _scaled(vector: Vector, factor: float) -> Vector:

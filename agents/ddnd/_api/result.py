@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnd._model.carriers import CARRIERS, Carrier
 from ddnd._model.errors import InputError, hint, quoted
 from ddnd._model.result import ByCarrier, Status
 from ddnd._model.scenario import Scenario
@@ -24,7 +23,7 @@ class Result:
 
     A result holds every period up to and including the first one without a solution, so check `status` before
     using the numbers. Each array has a row for each period, and its columns are named by `bodies`, `agents` or
-    `lines`. A `carrier` is "power", "heat" or "gas".
+    `lines`. A `carrier` is "power", "heat", "gas" or one of the scenario's own.
 
     Attributes:
         status: "converged" if every period was solved. Otherwise "infeasible" (supply and demand cannot balance),
@@ -35,6 +34,7 @@ class Result:
         agents: The names of the participants, ending with any that joined during the run. Routers inject nothing,
             so they are left out.
         lines: The names of the lines.
+        carriers: The names of the carriers: power, heat and gas, and then the scenario's own.
         commands: The commands that took effect, each with its `round` and `period`.
     """
 
@@ -47,6 +47,7 @@ class Result:
         seen = (agent for period in periods for agent in period.injections)
         self.agents: tuple[str, ...] = tuple(dict.fromkeys([*scenario.devices(), *seen]))
         self.lines: tuple[str, ...] = tuple(scenario.lines)
+        self.carriers: tuple[str, ...] = scenario.all_carriers
         self.commands: tuple[dict[str, Any], ...] = answer.result.commands
 
     def __repr__(self) -> str:
@@ -79,15 +80,23 @@ class Result:
         """Return each period's cost per hour, with NaN for a period that has not converged."""
         return np.array([period.cost if period.status == "converged" else nan for period in self._periods], float)
 
-    def prices(self, carrier: Carrier = "power") -> Array:
-        """Return the carrier's prices by period and body, with NaN where a body has no price for it."""
+    def prices(self, carrier: str = "power") -> Array:
+        """Return the carrier's prices by period and body, with NaN where a body has no price for it.
+
+        For a scenario of format version 2, `solve` also gives NaN where the optimum leaves the price open.
+        """
         return self._by_carrier([period.prices for period in self._periods], self.bodies, carrier, nan)
 
-    def exports(self, carrier: Carrier = "power") -> Array:
+    def open_prices(self, carrier: str = "power") -> NDArray[np.bool_]:
+        """Return where `solve` found that other prices would fit the optimum just as well, by period and body."""
+        tables = [{body: dict.fromkeys(names, 1.0) for body, names in p.open_prices.items()} for p in self._periods]
+        return self._by_carrier(tables, self.bodies, carrier, 0.0) > 0
+
+    def exports(self, carrier: str = "power") -> Array:
         """Return the carrier's net exports by period and body. A body's export is the sum of its injections."""
         return self._by_carrier([period.exports for period in self._periods], self.bodies, carrier, 0.0)
 
-    def injections(self, carrier: Carrier = "power") -> Array:
+    def injections(self, carrier: str = "power") -> Array:
         """Return the carrier's injections by period and agent. Supply is positive, and demand is negative."""
         return self._by_carrier([period.injections for period in self._periods], self.agents, carrier, 0.0)
 
@@ -115,8 +124,8 @@ class Result:
         return add_premium(self._scenario, self._assessment).as_json()
 
     def _by_carrier(self, tables: list[ByCarrier], names: Sequence[str], carrier: str, absent: float) -> Array:
-        if carrier not in CARRIERS:
-            raise InputError(f"there is no carrier {quoted(carrier)}. {hint(str(carrier), CARRIERS)}")
+        if carrier not in self.carriers:
+            raise InputError(f"there is no carrier {quoted(carrier)}. {hint(str(carrier), self.carriers)}")
         rows = ({name: values.get(carrier, absent) for name, values in table.items()} for table in tables)
         return self._array(rows, names, absent)
 

@@ -38,7 +38,7 @@ class Options(TypedDict, total=False):
         gains: Values that override the algorithm's gains, by name.
         out: A new or empty folder in which to keep a record of the run.
         faults: Commands to add to the scenario's events, such as `[{"do": "trip", "line": "P1"}]`. A command
-            without a `round` applies from the start.
+            with no `round` or `period` applies from the start.
     """
 
     algorithm: str | type[Algorithm]
@@ -101,7 +101,7 @@ def solve(
     The "joint" formulation optimises devices and lines together, and gives each body its own prices. The "uniform"
     one dispatches the devices as if delivery were free, and then finds the cheapest flows for that dispatch.
 
-    `scenario` and `faults` are the same as for `run`, but all events and faults apply from the first period.
+    `scenario` and `faults` are the same as for `run`, but an event with a `round` applies from the first period.
     """
     loaded = as_scenario(scenario, faults)
     return Result(loaded, solve_centrally(loaded, formulation))

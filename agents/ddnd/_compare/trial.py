@@ -2,21 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
+from ddnd._algorithms.registry import algorithm_name
+from ddnd._algorithms.support import check_scenario
 from ddnd._compare.comparison import LEVELS, Effort, Measurement
 from ddnd._compare.meter import Meter, RoundState, StateLayout
 from ddnd._hosting.run import Run
 from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import FINEST_TOLERANCE, Settings
+from ddnd._model.fields import NOT_SERIES
 from ddnd._model.scenario import Scenario
 from ddnd._reference.solve import solve
 
 
 class Trial:
-    """One algorithm on a scenario's first period, with all its events. Bad settings are refused on creation."""
+    """One algorithm on a scenario's first period, with its events. Bad settings are refused on creation."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        self._scenario = scenario = scenario.model_copy(update={"periods": 1})
+        check_scenario(scenario, algorithm_name(settings.algorithm))
+        self._scenario = scenario = _first_period(scenario)
         # The finest tolerance keeps the agents from stopping before the last level.
         # The suffix keeps the topics apart from those of an ordinary run of the same scenario.
         self._settings = replace(settings, tolerance=FINEST_TOLERANCE, run=f"{scenario.name}-compare")
@@ -71,3 +76,16 @@ class Trial:
         round, ace = entry.curve[-1]
         reason = f"It ended at ACE {ace:.1f}, after {round:,} rounds."
         return replace(entry, status="not_converged", reason=reason, efforts=efforts)
+
+
+def _first_period(scenario: Scenario) -> Scenario:
+    def cut(data: Any, key: str = "") -> Any:
+        if isinstance(data, dict):
+            return {inner: cut(value, inner) for inner, value in data.items()}
+        is_series = isinstance(data, list) and data and isinstance(data[0], float)
+        return data[0] if is_series and key not in NOT_SERIES else data
+
+    if scenario.periods == 1:
+        return scenario
+    events = [cut(event.as_json()) for event in scenario.events if not event.period]
+    return Scenario.model_validate(cut(scenario.as_json()) | {"periods": 1, "events": events})

@@ -44,12 +44,13 @@ class EventLog:
                 "serial": self._serial,
                 "round": event["round"],
                 "period": event["period"],
-                "kind": kind,
+                "kind": "queued_by_period" if "due_period" in event else kind,
                 "verb": verb,
                 "subject": _text(_first(command, "link", "agent", "line", "rounds", "rounds_per_second"), " – ")
                 or _text(_first(event, "agent", "agents", "broker")),
                 "detail": _text(
-                    _first(event, "reason", "neighbour", "due", "counts", "status") or command.get("values")
+                    _first(event, "reason", "neighbour", "due", "due_period", "counts", "status")
+                    or command.get("values")
                 ),
                 "more": 0,
             }

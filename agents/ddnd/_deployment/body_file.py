@@ -12,29 +12,30 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ddnd._agent.agent import Agent
-from ddnd._agent.orders import as_order
-from ddnd._files.scenario_file import AnyPath, open_document
+from ddnd._files.scenario_file import AnyPath, open_document, read_version
 from ddnd._files.yaml_document import write_document
 from ddnd._hosting.run_config import RunConfig, configure_run
 from ddnd._hosting.settings import FINEST_TOLERANCE, Settings
 from ddnd._model import limits
-from ddnd._model.commands import Command, Reset, Restore, ScenarioEvent, Trip
+from ddnd._model.commands import Command, Reset, Restore, ScenarioEvent, Trip, agents_in
+from ddnd._model.conventions import Conventions
 from ddnd._model.errors import FieldError, InputError, quoted
-from ddnd._model.fields import BY_NAME, Flag, Model, Name, Number, Text, Whole, keyword, normalised_keys
+from ddnd._model.fields import BY_NAME, Flag, Name, Number, Text, Whole, keyword, normalised_keys
+from ddnd._model.lines import Line
 from ddnd._model.names import body_of, is_router, router_of
 from ddnd._model.network import Network
 from ddnd._model.scenario import Scenario
-from ddnd._model.system import Body, Line
+from ddnd._model.system import Body
 from ddnd._model.validation import validated
 
-VERSION = 1
+VERSION = 2
 _HEADER = """\
 # One body of a run, from `ddnd split`. Start it with `ddnd agent FILE --broker URL`.
 # The `run` section must be the same in every body's file.
 """
 
 
-class RunSection(Model):
+class RunSection(Conventions):
     """The `run` section, which is the same in every body's file."""
 
     name: Name
@@ -46,8 +47,7 @@ class RunSection(Model):
     max_rounds: Whole | None = Field(None, ge=1)
     periods: Whole = Field(ge=1, le=limits.PERIODS)
     period_hours: Number = Field(ge=1e-6)
-    horizon: Whole = Field(ge=0, le=limits.AGENTS)
-    """The network's diameter, which version 1 of the format calls `horizon`."""
+    diameter: Whole = Field(ge=0, le=limits.AGENTS)
     last_event: Whole = Field(ge=0, le=limits.ROUND)
     gains: dict[str, Any]
 
@@ -62,9 +62,9 @@ def _numbered_keys(data: object) -> object:
 
 
 class BodyFile(Body):
-    """The contents of a body file. The keys `participants` and `links` mean the same as in a scenario."""
+    """The contents of a body file. The keys `participants`, `links` and `position` mean the same as in a scenario."""
 
-    version: Literal[1]
+    version: Literal[2]
     body: Name
     lead: Flag = False
     """Whether this is the one body that publishes the run's status."""
@@ -90,7 +90,8 @@ class BodyFile(Body):
         """Configure the body's agents. There are no `known_names`, because the file does not name every body."""
         local = configure_run(self._local_scenario(), settings, self.run.gains).only(self.body)
         numbers = [number for number, _ in self._sorted_events()]
-        orders = {order: order._replace(serial=numbers[order.serial]) for order in local.shared.script}
+        every_order = *local.shared.script, *(order for _, order in local.shared.period_script)
+        orders = {order: order._replace(serial=numbers[order.serial]) for order in every_order}
         agents = tuple(
             replace(
                 agent,
@@ -105,7 +106,11 @@ class BodyFile(Body):
             for agent in local.agents
         )
         shared = replace(
-            local.shared, diameter=self.run.horizon, last_event=self.run.last_event, script=tuple(orders.values())
+            local.shared,
+            diameter=self.run.diameter,
+            last_event=self.run.last_event,
+            script=tuple(orders[order] for order in local.shared.script),
+            period_script=tuple((period, orders[order]) for period, order in local.shared.period_script),
         )
         return RunConfig(shared, agents)
 
@@ -115,20 +120,21 @@ class BodyFile(Body):
             data["events"] = {int(number): event for number, event in data["events"].items()}
         if abs(self.run.seed) > 2**53:  # A YAML reader may parse such a long number as a float, and round it.
             data["run"]["seed"] = str(self.run.seed)
+        data["run"] = {"name": self.run.name} | data["run"]
         first = {key: data[key] for key in ("version", "body", "lead") if key in data}
         return _HEADER + write_document(first | data)
 
     def _sorted_events(self) -> list[tuple[int, Command]]:
         numbered = ((int(number), event) for number, event in self.events.items())
-        return sorted(numbered, key=lambda entry: (entry[1].round or 0, entry[0]))
+        return sorted(numbered, key=lambda entry: (entry[1].time, entry[0]))
 
     def _local_scenario(self) -> Scenario:
         """The scenario as this body sees it, in which each neighbouring body has only a router."""
         ends = [end for line in self.lines.values() for end in (line.source, line.target)]
         return Scenario.model_construct(
             name=self.run.name,
-            periods=self.run.periods,
-            period_hours=self.run.period_hours,
+            version=2,
+            **vars(self.run.conventions()),
             bodies={self.body: self} | {end: Body() for end in ends if end != self.body},
             lines=self.lines,
             events=tuple(event for _, event in self._sorted_events()),
@@ -136,11 +142,11 @@ class BodyFile(Body):
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        for member, device in self.participants.items():
-            device.check_periods(self.run.periods, "participants", member)
+        self.check_devices(self.run)
         if any(end.rpartition("/")[0] not in ("", self.body) for link in self.links or () for end in link):
             raise FieldError("a link must stay in its body. Join bodies by a line.", "links")
         for name, line in self.lines.items():
+            self.lines[name] = line.checked(self.run, "lines", name)
             if (line.source == self.body) == (line.target == self.body):
                 raise FieldError(
                     f"a line here must join {quoted(self.body)} to another body. Fix its ends.", "lines", name
@@ -151,8 +157,10 @@ class BodyFile(Body):
         network = Network(scenario)
         for number, event in self._sorted_events():
             try:
-                if event.round is None or event.round > self.run.last_event:
-                    raise InputError(f"`round` must be given, and at most `run.last_event` ({self.run.last_event}).")
+                if event.period is None and (event.round is None or event.round > self.run.last_event):
+                    last = f"at most `run.last_event` ({self.run.last_event})"
+                    raise InputError(f"`round` must be given, and {last}. Or give `period` instead.")
+                event.check_period(self.run.periods)
                 network.apply(event)
                 if not isinstance(event, Reset) and self.body not in _bodies_in(event, self.lines):
                     raise InputError(f"this event is not about {quoted(self.body)}. Move it to its own body's file.")
@@ -164,10 +172,9 @@ class BodyFile(Body):
 def split_scenario(scenario: Scenario, config: RunConfig) -> Iterator[BodyFile]:
     """Make a file for each body. `config` is the configuration of the whole run."""
     shared = config.shared
-    renamed = {"name": "run", "algorithm": "algorithm_name", "horizon": "diameter"}
-    run = validated(
-        RunSection.model_validate, {key: getattr(shared, renamed.get(key, key)) for key in RunSection.model_fields}
-    )
+    own = {"name": shared.run, "algorithm": shared.algorithm_name, **vars(shared.conventions)}
+    rest = {key: getattr(shared, key) for key in RunSection.model_fields if key not in own}
+    run = validated(RunSection.model_validate, own | rest)
     lines: dict[str, dict[str, Line]] = {body: {} for body in scenario.bodies}
     for name, line in scenario.lines.items():
         lines[line.source][name] = lines[line.target][name] = line
@@ -179,11 +186,12 @@ def split_scenario(scenario: Scenario, config: RunConfig) -> Iterator[BodyFile]:
         if is_router(router.name):
             body = body_of(router.name)
             yield BodyFile(
-                version=1,
+                version=2,
                 body=body,
                 lead=router.lead,
                 participants=scenario.bodies[body].participants,
                 links=scenario.bodies[body].links,
+                position=scenario.bodies[body].position,
                 lines=lines[body],
                 clock_links=tuple(map(body_of, router.clock_links)),
                 events=events[body],
@@ -207,12 +215,14 @@ def load_body_file(path: AnyPath) -> BodyFile:
 
 
 def _validate(data: object) -> BodyFile:
-    # This comes first, since a newer format's keys would only be reported as unknown.
-    version = normalised_keys(data, keyword).get("version")
-    if isinstance(version, int) and version > VERSION:
-        message = f"the file is in format version {version}, and this ddnd reads only version {VERSION}. Upgrade ddnd."
-        raise FieldError(message, "version")
-    body_file = BodyFile.model_validate(data)
+    entries = normalised_keys(data, keyword)
+    if version := read_version(entries.get("version"), VERSION):
+        entries["version"] = VERSION
+    if version == 1 and isinstance(entries.get("run"), Mapping):  # Version 1 calls the diameter `horizon`.
+        entries["run"] = {
+            "diameter" if keyword(key) == "horizon" else key: item for key, item in entries["run"].items()
+        }
+    body_file = BodyFile.model_validate(entries)
     try:
         config = body_file.config(body_file.settings())
     except InputError as error:
@@ -230,4 +240,4 @@ def _validate(data: object) -> BodyFile:
 def _bodies_in(event: Command, lines: Mapping[str, Line]) -> set[str]:
     if isinstance(event, Trip | Restore):
         return {lines[event.line].source, lines[event.line].target}
-    return set(map(body_of, as_order(event, 0, "", 0).names))
+    return set(map(body_of, agents_in(event)))

@@ -11,7 +11,7 @@ from ddnd._files.store_warning import store_warning
 from ddnd._files.yaml_document import Document, parse_document, write_document
 from ddnd._model.errors import FieldError, InputError, hint, quoted, warn_user
 from ddnd._model.fields import keyword, name, normalised_keys
-from ddnd._model.scenario import VERSION, Scenario
+from ddnd._model.scenario import VERSION, Scenario, new_features
 from ddnd._model.system import Heading
 from ddnd._model.validation import Locate, validated
 
@@ -26,7 +26,7 @@ def load_scenario(source: AnyPath, *, warn: bool = True) -> Scenario:
     path = find_scenario(source)
     document = open_document(path)
     if document.data is None:
-        raise InputError(f"{path}: the file is empty. A scenario needs at least `version: 1` and `bodies`.")
+        raise InputError(f"{path}: the file is empty. A scenario needs at least `bodies`.")
     return _parse(document.data, path.parent, document.locate, path.stem, warn)
 
 
@@ -81,25 +81,37 @@ def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | N
     def validate(data: object) -> tuple[Scenario, list[str]]:
         entries = normalised_keys(data, keyword)
         entries.pop("$schema", None)  # A JSON file may name its schema for editors.
-        _check_version(entries.pop("version", None))
+        if (version := read_version(entries.pop("version", None), VERSION)) is not None:
+            entries["version"] = version
         if file_name and entries.get("name") is None:
             entries["name"] = name(file_name)
         heading = Heading.model_validate({key: entries[key] for key in Heading.model_fields if key in entries})
         profiles = ProfileReader(folder, heading.periods, heading.period_hours)
-        return Scenario.model_validate(entries, context=profiles), list(profiles.warnings.values())
+        scenario = Scenario.model_validate(entries, context=profiles)
+        return scenario, [*_version_warning(scenario, version), *profiles.warnings.values()]
 
-    scenario, profile_warnings = validated(validate, data, locate)
+    scenario, warnings = validated(validate, data, locate)
     if warn:
-        for message in filter(None, [*profile_warnings, store_warning(scenario)]):
+        for message in filter(None, [*warnings, store_warning(scenario)]):
             warn_user(message)
     return scenario
 
 
-def _check_version(version: object) -> None:
+def read_version(version: object, newest: int) -> int | None:
     """Check the version before anything else, since a newer format's keys would only be reported as unknown."""
-    if version is None or str(version).strip() in (f"{VERSION}", f"{VERSION}.0"):
-        return
-    if isinstance(version, int | float) and version > VERSION:
-        message = f"the file is in format version {version}, and this ddnd reads only version {VERSION}. Upgrade ddnd."
+    if version is None:
+        return None
+    for known in range(1, newest + 1):
+        if str(version).strip() in (f"{known}", f"{known}.0"):
+            return known
+    if isinstance(version, int | float) and version > newest:
+        message = f"the file is in format version {version}, and this ddnd reads up to version {newest}. Upgrade ddnd."
         raise FieldError(message, "version")
-    raise FieldError(f"{quoted(version)} is not a format version. Write `version: {VERSION}`.", "version")
+    raise FieldError(f"{quoted(version)} is not a format version. Write `version: {newest}`.", "version")
+
+
+def _version_warning(scenario: Scenario, stated: int | None) -> list[str]:
+    if stated in (None, scenario.version):
+        return []
+    found = f"the scenario says `version: {stated}`, but uses {next(new_features(scenario))}"
+    return [f"{found}, and so is read as version {scenario.version}. Write `version: {scenario.version}`."]

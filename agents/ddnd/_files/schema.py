@@ -5,6 +5,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from ddnd._files.profiles.profile import Profile
+from ddnd._model.carriers import CARRIERS
 from ddnd._model.scenario import Scenario
 
 _NUMBER = {"type": "number"}
@@ -24,7 +25,11 @@ def json_schema() -> dict[str, Any]:
     for definition in definitions.values():
         properties = definition.get("properties", {})
         # In Python a class implies its tag, but a file has to give it.
-        tags = [key for key in ("kind", "do") if key in properties] + (["round"] if "do" in properties else [])
+        tags = [key for key in ("kind", "do") if key in properties]
+        if "do" in properties:
+            definition["oneOf"] = [{"required": ["round"]}, {"required": ["period"]}]
+        for key in {"carrier", "input"} & properties.keys():
+            properties[key]["examples"] = list(CARRIERS)  # An editor offers these, and accepts others.
         if tags:
             definition["required"] = tags + definition.get("required", [])
     root = definitions.pop("Scenario")

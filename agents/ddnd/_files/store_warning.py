@@ -1,24 +1,17 @@
 """The warning about stores that supply energy which nobody has put into them."""
 
-from ddnd._model.commands import Join, Set
-from ddnd._model.devices import Device, Storage
+from ddnd._model.devices.kinds import Device
+from ddnd._model.devices.storage import Storage
 from ddnd._model.errors import listing
-from ddnd._model.fields import at
-from ddnd._model.network import Network
-from ddnd._model.scenario import Scenario
+from ddnd._model.fields import is_ever
+from ddnd._model.scenario import Scenario, devices_in_time
 
 
 def store_warning(scenario: Scenario) -> str | None:
     """A warning about any stores that can discharge and have no `soc`, from the start or after an event."""
     if scenario.periods == 1:
         return None  # A single period may well be a moment at which the store has charge to spare.
-    network = Network(scenario)
-    devices = list(network.devices.items())
-    for event in scenario.events:
-        network.apply(event)
-        if isinstance(event, Join | Set):
-            devices.append((event.agent, network.devices[event.agent]))
-    names = dict.fromkeys(name for name, device in devices if _never_empties(device, scenario.periods))
+    names = dict.fromkeys(name for name, device in devices_in_time(scenario) if _never_empties(device))
     if not names:
         return None
     stores = f"the store {listing(names)} has" if len(names) == 1 else f"the stores {listing(names, 5)} have"
@@ -28,7 +21,5 @@ def store_warning(scenario: Scenario) -> str | None:
     )
 
 
-def _never_empties(device: Device, periods: int) -> bool:
-    if not isinstance(device, Storage) or device.soc is not None:
-        return False
-    return any(at(device.discharge_max, period) > 0 for period in range(periods))
+def _never_empties(device: Device) -> bool:
+    return isinstance(device, Storage) and not device.tracks_charge and is_ever(device.discharge_max)

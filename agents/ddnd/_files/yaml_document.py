@@ -20,7 +20,8 @@ from ddnd._model.fields import DECIMAL, keyword, normalised_text
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
-_TEXT_KEYS = frozenset({"name", "from", "to", "agent", "line", "link", "links", "id", "file", "column", "first_time"})
+_TEXT_KEYS = {"name", "from", "to", "agent", "line", "link", "links", "id", "file", "column", "first_time"}
+_TEXT_KEYS |= {"carrier", "carriers", "input", "start"}
 """Keys whose values are names, even `no`, `007` or `1.10`."""
 _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS |= {word: float(word.replace(".", "")) for word in (".nan", ".inf", "+.inf", "-.inf")}

@@ -12,11 +12,11 @@ import orjson
 
 from ddnd._agent.agent import Agent
 from ddnd._agent.orders import as_order, owner_of
+from ddnd._algorithms.support import check_device
 from ddnd._hosting.host import Host
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Pacing, Reset, Restore, Set, Trip, parse_command
 from ddnd._model.errors import InputError, hint, listing, quoted
 from ddnd._model.names import body_of, router_of
-from ddnd._model.validation import validated
 
 _LONGEST_ECHO = 200
 
@@ -52,7 +52,9 @@ class CommandHandler:
                     raise InputError(f"the broker's accounts have no place for a newcomer. {fix}")
                 _check_command(owner, command)
                 round = owner.schedule(command)
-                if host.pacer.paused or round == command.round:
+                if round is None:
+                    self._answer("queued", command.as_json(), due_period=command.period)
+                elif host.pacer.paused or round == command.round:
                     self._answer("queued", command.as_json(), due=round)
         except InputError as error:
             self._answer("refused", command.as_json(), reason=str(error))
@@ -88,6 +90,7 @@ class CommandHandler:
 def _check_command(owner: Agent, command: Command) -> None:
     if owner.periods.ended:
         raise InputError("the run has ended. Start it with --live to keep it going.")
+    command.check_period(owner.shared.periods)
     if isinstance(command, Cut | Heal | Degrade) and command.link[1] not in owner.solver.neighbour_names:
         one, other = map(quoted, command.link)
         fix = f"The first has links to: {listing(owner.solver.neighbour_names)}."
@@ -95,12 +98,14 @@ def _check_command(owner: Agent, command: Command) -> None:
     if isinstance(command, Set) and not owner.solver.device_state.changed(command.values):
         raise InputError(f"{quoted(owner.name)} is a router, and has no device to set. Name a participant.")
     if isinstance(command, Join):
-        joining = [order.names[0] for order in owner.commands.orders.waiting if order.do == "join"]
+        to_come = (*owner.commands.orders.waiting, *(order for _, order in owner.shared.period_script))
+        joining = [order.names[0] for order in to_come if order.do == "join"]
+        joining += [held.agent for held in owner.commands.held if isinstance(held, Join)]
         if command.agent in (*owner.solver.members, *joining):
             raise InputError(f"{quoted(command.agent)} exists already. Choose another name, or use `set` or `revive`.")
         for name in command.links:
             _check_member(owner, name)
-        validated(lambda device: device.check_periods(owner.shared.periods, "device"), command.device)
+        check_device(command.checked_device(owner.shared.conventions), owner.shared.algorithm_name)
 
 
 def _check_member(member: Agent, name: str) -> None:

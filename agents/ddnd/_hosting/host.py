@@ -13,7 +13,7 @@ from ddnd._agent.config import AgentConfig
 from ddnd._agent.outbox import Event, NewAgent, NewLink, Outcome
 from ddnd._hosting.listener import Listener
 from ddnd._hosting.run_config import RunConfig
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 from ddnd._simulation.mailbox import Mailbox
 from ddnd._simulation.pacer import Pacer
 from ddnd._simulation.simulated_agent import SimulatedAgent

@@ -3,12 +3,12 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import inf
 
 from ddnd._agent.config import AgentConfig, SharedSettings
 from ddnd._agent.orders import as_order, owner_of
 from ddnd._algorithms.base import Gains, LineEnd
 from ddnd._algorithms.registry import algorithm_name, find_algorithm
+from ddnd._algorithms.support import check_scenario
 from ddnd._hosting.settings import Settings
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.commands import Command, Join, Reset, Restore, Trip
@@ -54,18 +54,23 @@ class RunConfig:
 
 def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = None) -> RunConfig:
     """Configure every agent. Give `gains` if the scenario is only one body's view, from which they cannot be tuned."""
+    algorithm = find_algorithm(settings.algorithm)
+    check_scenario(scenario, algorithm_name(settings.algorithm))
     links = scenario.links()
     clock_links = list(pairwise(part[0] for part in connected_parts(scenario.agents(), links)))
     neighbours, clock_neighbours = adjacency(links), adjacency(clock_links)
     lines = _line_ends(scenario)
     lead = scenario.agents()[0]
 
-    script = []
+    script, period_script = [], []
     commands_by_owner: dict[str, dict[Order, Command]] = {}
     join_owners: dict[str, str] = {}
-    for serial, event in sorted(enumerate(scenario.events), key=lambda pair: pair[1].round or 0):
+    for serial, event in enumerate(scenario.events):
         order = as_order(event, event.round or 0, "", serial)
-        script.append(order)
+        if event.period:
+            period_script.append((event.period, order))
+        else:
+            script.append(order)
         if isinstance(event, Trip | Restore):
             owner = router_of(scenario.lines[event.line].source)
         else:
@@ -99,16 +104,15 @@ def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = 
             for name in names
         )
 
-    algorithm = find_algorithm(settings.algorithm)
     shared = SharedSettings(
         run=settings.run or scenario.name,
         algorithm=algorithm,
         algorithm_name=algorithm_name(settings.algorithm),
         gains=algorithm.tune(scenario, settings.gains) if gains is None else gains,
         diameter=diameter([*links, *clock_links]),
-        periods=scenario.periods,
-        period_hours=scenario.period_hours,
+        conventions=scenario.conventions(),
         script=tuple(script),
+        period_script=tuple(period_script),
         last_event=script[-1].round if script else 0,
         live=settings.live,
         pace=settings.pace,
@@ -123,8 +127,7 @@ def _line_ends(scenario: Scenario) -> dict[str, list[LineEnd]]:
     ends: dict[str, list[LineEnd]] = {}
     for name, line in scenario.lines.items():
         source, target = router_of(line.source), router_of(line.target)
-        capacity = inf if line.capacity is None else line.capacity
         for router, peer, direction in (source, target, 1), (target, source, -1):
-            end = LineEnd(name, peer, CARRIERS.index(line.carrier), line.cost, capacity, direction)
+            end = LineEnd(name, peer, CARRIERS.index(line.carrier), line.cost, line.capacity_in(0), direction)
             ends.setdefault(router, []).append(end)
     return ends

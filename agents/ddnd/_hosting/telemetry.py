@@ -4,7 +4,7 @@ A timer publishes these outside the agents' rounds, and no agent reads them. Eac
 a watcher can tell this run's retained messages from those of an earlier run.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from math import isfinite
 from typing import Any
@@ -15,7 +15,7 @@ from ddnd._agent.agent import Agent
 from ddnd._agent.outbox import Outcome, Sample
 from ddnd._hosting.host import Host, HostedAgent
 from ddnd._model.carriers import CARRIERS, Vector
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 from ddnd._model.names import body_of
 from ddnd._transport.connection import Connection
 from ddnd._transport.frames import encode
@@ -57,7 +57,7 @@ class Telemetry:
         if kind == "carry" and name in host.agents:
             with suppress(ValueError):
                 report = _CarryReport.model_validate_json(payload)
-                state = CarriedState(report.output, report.soc)
+                state = CarriedState(_by_carrier(report.output, range(3)) if report.output else None, report.soc)
                 host.agents[name].saved_states = {(report.session, report.period): state}
         elif kind == "price" and host.config.known_names and body_of(name) not in host.config.known_names.bodies:
             self._connection.publish(self._topics.of("price", name), b"", retain=True)
@@ -152,8 +152,8 @@ class Telemetry:
     def _publish_carry(self, agent: Agent) -> None:
         carry, period = agent.solver.device_state.carry, agent.clock.period
         if period and carry != CarriedState():
-            payload = {"period": period, "output": carry.output, "soc": carry.soc}
-            self._retain(agent, "carry", agent.name, period, payload)
+            payload = {"period": period, "output": carry.output and list(carry.output.values()), "soc": carry.soc}
+            self._retain(agent, "carry", agent.name, (period, carry.soc), payload)
 
     def _retain(self, agent: Agent, kind: str, name: str, version: object, payload: Mapping[str, Any]) -> None:
         topic, session = self._topics.of(kind, name), agent.clock.session
@@ -183,5 +183,5 @@ def _info(agent: Agent) -> dict[str, Any]:
     }
 
 
-def _by_carrier(vector: Vector, carriers: tuple[int, ...]) -> dict[str, float]:
+def _by_carrier(vector: Vector, carriers: Iterable[int]) -> dict[str, float]:
     return {CARRIERS[c]: vector[c] for c in carriers}

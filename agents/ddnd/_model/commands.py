@@ -3,12 +3,13 @@
 import json
 from collections.abc import Mapping
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from ddnd._model import limits
-from ddnd._model.devices import Device
+from ddnd._model.conventions import Conventions
+from ddnd._model.devices.kinds import Device
 from ddnd._model.errors import FieldError, InputError, quoted
 from ddnd._model.fields import (
     AS_PAIR,
@@ -35,6 +36,23 @@ class _Base(Model):
 
 class _Scheduled(_Base):
     round: Whole | None = Field(None, ge=0, le=limits.ROUND, description="The round at which it takes effect.")
+    period: Whole | None = Field(None, ge=0, description="The period at whose start it takes effect, counted from 0.")
+
+    @property
+    def time(self) -> tuple[int, int]:
+        """A key that sorts events by round before those of later periods, which is the order of `ddnd solve`."""
+        return self.period or 0, self.round or 0
+
+    def check_period(self, periods: int) -> None:
+        if self.period is not None and self.period >= periods:
+            last = f"the last one is {periods - 1}, since periods count from 0"
+            raise FieldError(f"there is no period {self.period}: {last}. Lower it, or raise `periods`.", "period")
+
+    @model_validator(mode="after")
+    def _one_time(self) -> Self:
+        if self.round is not None and self.period is not None:
+            raise FieldError("both `round` and `period` say when this happens. Remove one.", "period")
+        return self
 
 
 class _OnLink(_Scheduled):
@@ -116,7 +134,7 @@ class Set(_Scheduled):
                 return {key: plain(item, depth + 1) for key, item in entries.items()}
             if isinstance(value, list | tuple):
                 return [plain(item, depth + 1) for item in value]
-            return value if value is None or isinstance(value, str) else number(value)
+            return value if value is None or isinstance(value, str | bool) else number(value)
 
         if not (entries := normalised_keys(values, keyword)):
             raise FieldError("there is nothing to set. Name a field and its value, such as {max: 100}.")
@@ -139,6 +157,11 @@ class Join(_Scheduled):
     links: tuple[MemberName, ...] = Field(
         (ROUTER,), min_length=1, validate_default=True, description="Its neighbours, all in its own body."
     )
+
+    def checked_device(self, conventions: Conventions) -> Device:
+        """The device, once it is known to fit the scenario. Raises `InputError`."""
+        device: Device = validated(lambda device: device.checked(conventions, "device"), self.device)
+        return device
 
     @field_validator("agent")
     @classmethod
@@ -194,6 +217,15 @@ class Pace(_Base):
 
 Command = Cut | Heal | Degrade | Kill | Revive | Trip | Restore | Set | Unset | Join | Reset
 Pacing = Pause | Resume | Step | Pace
+
+
+def agents_in(command: Command) -> tuple[str, ...]:
+    """The agents that a command names. A joining agent comes before its neighbours."""
+    if isinstance(command, _OnLink):
+        return command.link
+    if isinstance(command, Join):
+        return command.agent, *command.links
+    return () if isinstance(command, Trip | Restore | Reset) else (command.agent,)
 
 
 def _by_verb(union: Any) -> dict[str, type[Model]]:

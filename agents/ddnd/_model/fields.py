@@ -21,12 +21,14 @@ from pydantic import (
 )
 
 from ddnd._model import limits
-from ddnd._model.carriers import CARRIERS, Carrier
+from ddnd._model.carriers import CARRIERS
 from ddnd._model.errors import FieldError, hint, quoted
 
 DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TAGS = ("version", "do", "kind", "carrier")
 """Keys that say what a record is. They are written first, and always."""
+NOT_SERIES = frozenset({"region", "higher", "position", "power_gas", "heat_gas", "power_heat"})
+"""Keys whose lists of numbers do not have one value a period."""
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
@@ -117,6 +119,16 @@ def member_name(value: object) -> str:
     return agent_name(value) if "/" in text(value) else name(value)
 
 
+def carrier_name(value: object) -> str:
+    """One of the usual carriers in its proper spelling, or any other name. The scenario checks that it is declared."""
+    return word if (word := keyword(value)) in CARRIERS else name(value)
+
+
+def _by_carrier(data: object) -> dict[str, Any]:
+    normalised_keys(data, keyword)  # Refuses a carrier that is given in two spellings.
+    return normalised_keys(data, carrier_name)
+
+
 def one_of(what: str, value: object, choices: Collection[str], *path: str) -> str:
     if (word := keyword(value)) not in choices:
         raise FieldError(f"{quoted(value)} is not a {what}. {hint(word, choices)}", *path)
@@ -172,15 +184,21 @@ Text = Annotated[str, BeforeValidator(text)]
 Name = Annotated[str, BeforeValidator(name)]
 AgentName = Annotated[str, BeforeValidator(agent_name)]
 MemberName = Annotated[str, BeforeValidator(member_name)]
-CarrierName = Annotated[Carrier, BeforeValidator(lambda value: one_of("carrier", value, CARRIERS))]
+CarrierName = Annotated[str, BeforeValidator(carrier_name)]
 AS_PAIR = BeforeValidator(_pair)
 BY_NAME = BeforeValidator(lambda data: normalised_keys(data, name))
+BY_CARRIER = BeforeValidator(_by_carrier)
 Pair = Annotated[tuple[Number, Number], AS_PAIR]
 
 
 def at(series: float | tuple[float, ...], period: int) -> float:
     """A series' value in one period."""
     return series[period] if isinstance(series, tuple) else series
+
+
+def is_ever(series: float | tuple[float, ...]) -> bool:
+    """Whether a series is other than 0 in any period."""
+    return any(series) if isinstance(series, tuple) else bool(series)
 
 
 class Model(BaseModel):
@@ -197,10 +215,15 @@ class Model(BaseModel):
         entries = normalised_keys(data, lambda key: keys.get(word := keyword(key), word))
         for key, value in entries.items():
             if key not in keys:
-                raise FieldError(_unknown_key_message(key, dict.fromkeys(keys.values())), key)
+                cls._check_other_key(key, value)
             if value is None and key in cls.model_fields and type(cls.model_fields[key].default) in (int, float):
                 raise FieldError(f"`{key}` has no value. Give it a number, or remove it.", key)
         return {key: value for key, value in entries.items() if value is not None}
+
+    @classmethod
+    def _check_other_key(cls, key: str, value: object) -> None:
+        """Raise `FieldError` for a key that is not a field."""
+        raise FieldError(_unknown_key_message(key, dict.fromkeys(_keys(cls).values())), key)
 
     def as_json(self) -> dict[str, Any]:
         """Plain data that validates to an equal record. Defaults are left out."""
@@ -209,6 +232,7 @@ class Model(BaseModel):
             value = getattr(self, field_name)
             if field_name in _TAGS or (value != field.default and not (field.default_factory and not value)):
                 entries[field.alias or field_name] = _plain(value)
+        entries |= {key: _plain(value) for key, value in (self.model_extra or {}).items()}
         return {key: entries[key] for key in _TAGS if key in entries} | entries
 
 

@@ -1,12 +1,12 @@
 """The state of a scenario's network after some commands have been applied."""
 
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Kill, Reset, Restore, Revive, Set, Trip, Unset
-from ddnd._model.devices import Device
+from ddnd._model.devices.kinds import Device
 from ddnd._model.errors import InputError, hint, listing, quoted
 from ddnd._model.graph import connected_parts
+from ddnd._model.lines import Line
 from ddnd._model.names import Link, body_of, is_router, link_between, router_of
-from ddnd._model.system import Line, System
-from ddnd._model.validation import validated
+from ddnd._model.system import System
 
 
 class Network:
@@ -74,7 +74,7 @@ class Network:
         if is_router(agent):
             raise InputError(f"{quoted(agent)} is a router, and has no device to set. Name a participant.")
         try:
-            self.devices[agent] = self.devices[agent].changed(command.values, self.system.periods)
+            self.devices[agent] = self.devices[agent].changed(command.values, self.system)
         except InputError as error:
             raise InputError(f"cannot set {quoted(agent)}: {error}") from None
 
@@ -85,12 +85,12 @@ class Network:
         if agent in self._known_agents:
             raise InputError(f"{quoted(agent)} exists already. Choose another name, or use `set` or `revive`.")
         links = [link_between(agent, self._agent(neighbour)) for neighbour in command.links]
-        validated(lambda device: device.check_periods(self.system.periods, "device"), command.device)
+        device = command.checked_device(self.system)
         self.agents.append(agent)
         self._known_agents.add(agent)
         self.links += links
         self._known_links.update(links)
-        self.devices[agent] = self._original_devices[agent] = command.device
+        self.devices[agent] = self._original_devices[agent] = device
 
     def _agent(self, agent: str) -> str:
         if agent not in self._known_agents:

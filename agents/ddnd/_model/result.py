@@ -30,13 +30,13 @@ class PeriodResult:
     """Each store's charge at the end of the period."""
     reason: str = ""
     """Why there is no solution, for a person to read."""
+    open_prices: dict[str, list[str]] = field(default_factory=dict)
+    """By body, the carriers whose price the optimum does not determine. Only `solve` looks for them."""
 
     def as_json(self) -> dict[str, Any]:
         """The period as `--json` prints it."""
         data = {item.name: getattr(self, item.name) for item in fields(self)}
-        if not self.reason:
-            del data["reason"]
-        return data
+        return {key: value for key, value in data.items() if value or key not in ("reason", "open_prices")}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "PeriodResult":
@@ -52,14 +52,17 @@ class RunResult:
     periods: tuple[PeriodResult, ...] = ()
     commands: tuple[dict[str, Any], ...] = ()
     """The commands that took effect, in order, each with its `round` and `period`."""
+    warnings: tuple[str, ...] = ()
+    """What is optimal in the model, but may not be possible in reality."""
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
         periods = [period.as_json() for period in self.periods]
-        return {"status": self.status, "periods": periods, "commands": list(self.commands)}
+        data = {"status": self.status, "periods": periods, "commands": list(self.commands)}
+        return data | {"warnings": list(self.warnings)} if self.warnings else data
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "RunResult":
         """Read `as_json` back."""
         periods = tuple(map(PeriodResult.from_json, data["periods"]))
-        return cls(data["status"], periods, tuple(data.get("commands", ())))
+        return cls(data["status"], periods, tuple(data.get("commands", ())), tuple(data.get("warnings", ())))

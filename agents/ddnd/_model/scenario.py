@@ -1,37 +1,75 @@
 """A scenario: a system of bodies and lines, with the events that happen to it during a run."""
 
+from collections.abc import Iterator, Mapping
 from typing import Self
 
 from pydantic import model_validator
 
-from ddnd._model.commands import ScenarioEvent
-from ddnd._model.errors import FieldError, InputError
+from ddnd._model.commands import Command, Join, ScenarioEvent, Set, agents_in
+from ddnd._model.devices.kinds import Device
+from ddnd._model.errors import FieldError, InputError, quoted
 from ddnd._model.network import Network
 from ddnd._model.system import System
 
-VERSION = 1
+VERSION = 2
 
 
 class Scenario(System):
     """A system of energy bodies, with its periods and events."""
 
     events: tuple[ScenarioEvent, ...] = ()
-    """The commands that are scheduled, in the order of their rounds."""
+    """The commands that are scheduled: those with a round in the order of their rounds, and then those by period."""
 
     @model_validator(mode="after")
     def _check_events(self) -> Self:
         """Apply each event to a copy of the network, so that one which cannot happen is refused now."""
-        if not self.events:
-            return self
-        network = Network(self)
-        timeline = sorted(enumerate(self.events), key=lambda entry: entry[1].round or 0)
-        for index, event in timeline:
-            if event.round is None:
-                raise FieldError("`round` is missing. Add the round at which this happens.", "events", index)
-            try:
-                network.apply(event)
-            except InputError as error:
-                raise FieldError(str(error), "events", index) from None
-        # They are sorted only now, so that an error is reported at its place in the file.
-        object.__setattr__(self, "events", tuple(event for _, event in timeline))
+        if self.events:
+            network = Network(self)
+            timeline = sorted(enumerate(self.events), key=lambda entry: entry[1].time)
+            joins: dict[str, Join] = {}
+            for index, event in timeline:
+                try:
+                    _check_time(event, self.periods, joins)
+                    network.apply(event)
+                except InputError as error:
+                    raise FieldError(str(error), "events", index, *getattr(error, "path", ())) from None
+                if isinstance(event, Join):
+                    joins[event.agent] = event
+            # They are sorted only now, so that an error is reported at its place in the file.
+            object.__setattr__(self, "events", tuple(event for _, event in timeline))
+        if self.version == 1 and any(new_features(self)):
+            object.__setattr__(self, "version", VERSION)
         return self
+
+
+def devices_in_time(scenario: Scenario) -> Iterator[tuple[str, Device]]:
+    """Each agent and its device at the start, and again after each event that adds or changes it."""
+    yield from scenario.devices().items()
+    if scenario.events:
+        network = Network(scenario)
+        for event in scenario.events:
+            network.apply(event)
+            if isinstance(event, Join | Set):
+                yield event.agent, network.devices[event.agent]
+
+
+def new_features(scenario: Scenario) -> Iterator[str]:
+    """What a scenario uses of format version 2."""
+    keys = {"horizon": scenario.horizon > 1, "position": any(body.position for body in scenario.bodies.values())}
+    keys |= {key: bool(getattr(scenario, key)) for key in ("advance", "carriers", "start", "units")}
+    keys["period"] = any(event.period is not None for event in scenario.events)
+    yield from (f"`{key}`" for key, is_used in keys.items() if is_used)
+    for _, device in devices_in_time(scenario):
+        yield from device.new_features()
+    for line in scenario.lines.values():
+        yield from (f"a line with {feature}" for feature in line.new_features())
+
+
+def _check_time(event: Command, periods: int, joins: Mapping[str, Join]) -> None:
+    if event.round is None and event.period is None:
+        raise FieldError("`round` or `period` is missing. Add one, to say when this happens.")
+    event.check_period(periods)
+    for agent in agents_in(event) if event.period else ():
+        if agent in joins and joins[agent].round:
+            fix = "Give both events a `period`, or both a `round`."
+            raise FieldError(f"{quoted(agent)} joins in a round, which may come after this period has begun. {fix}")

@@ -1,18 +1,16 @@
 """Bodies and the lines between them: a scenario without its events."""
 
-from collections import defaultdict
-from functools import cached_property
-from math import inf
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from ddnd._model import limits
-from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import Device
+from ddnd._model.conventions import Conventions
+from ddnd._model.devices.kinds import Device
 from ddnd._model.errors import FieldError, hint, listing, quoted
-from ddnd._model.fields import AS_PAIR, BY_NAME, CarrierName, MemberName, Model, Name, Number, Whole, number
+from ddnd._model.fields import AS_PAIR, BY_NAME, MemberName, Model, Name, Pair
 from ddnd._model.graph import connected_parts
+from ddnd._model.lines import Line
 from ddnd._model.names import ROUTER, Link, link_between, router_of
 
 
@@ -23,6 +21,7 @@ class Body(Model):
     links: tuple[Annotated[tuple[MemberName, MemberName], AS_PAIR], ...] | None = Field(
         None, description="Pairs of members that talk. If absent, a ring through the router and the participants."
     )
+    position: Pair | None = Field(None, description="[x, y] for maps.")
 
     def members(self) -> list[str]:
         """The names within the body, the router's first."""
@@ -34,6 +33,11 @@ class Body(Model):
         ring = zip(members, [*members[1:], ROUTER], strict=True)
         pairs = ring if self.links is None else (map(_without_body, link) for link in self.links)
         return list(dict.fromkeys(link_between(one, other) for one, other in pairs if one != other))
+
+    def check_devices(self, conventions: Conventions, *path: str) -> None:
+        """Raise `FieldError` unless the devices fit the scenario, and spell their carriers as it declares them."""
+        for member, device in self.participants.items():
+            self.participants[member] = device.checked(conventions, *path, "participants", member)
 
     @model_validator(mode="after")
     def _check_links(self) -> Self:
@@ -57,35 +61,11 @@ class Body(Model):
         return self
 
 
-class Line(Model):
-    """A power line or pipeline. Carrying a flow x costs cost·x², equation (26)."""
-
-    carrier: CarrierName
-    source: Name = Field(alias="from")
-    target: Name = Field(alias="to")
-    cost: Number = Field(ge=1e-30)
-    capacity: Number | None = Field(None, ge=0, description="The largest flow, either way. If absent, unlimited.")
-
-    @field_validator("cost", mode="before")
-    @classmethod
-    def _not_free(cls, cost: object) -> object:
-        if number(cost) <= 0:
-            raise FieldError("a line's cost must be above 0. For a nearly free line, give a small one such as 1e-6.")
-        return cost
-
-    @field_validator("capacity", mode="before")
-    @classmethod
-    def _unlimited(cls, capacity: object) -> object:
-        return None if capacity == inf else capacity
-
-
-class Heading(Model):
+class Heading(Conventions):
     """The part of a scenario that must be known before its profiles can be read."""
 
-    version: Literal[1] = Field(1, description="The version of the file format.")
+    version: Literal[1, 2] = Field(1, description="The version of the file format.")
     name: Name = Field("scenario", description="The default name of a run.")
-    periods: Whole = Field(1, ge=1, le=limits.PERIODS)
-    period_hours: Number = Field(1.0, ge=1e-6)
 
 
 def _without_body(name: str) -> str:
@@ -121,19 +101,10 @@ class System(Heading):
         return inner + list(dict.fromkeys(outer))
 
     def body_carriers(self, body: str) -> tuple[int, ...]:
-        """The carriers of a body's devices and lines."""
-        carriers = {carrier for device in self.bodies[body].participants.values() for carrier in device.carriers}
-        if self._line_carriers[0] is not self.lines:  # `model_copy` copies the cache too.
-            del vars(self)["_line_carriers"]
-        return tuple(sorted(carriers | self._line_carriers[1][body]))
-
-    @cached_property
-    def _line_carriers(self) -> tuple[object, dict[str, set[int]]]:
-        carriers: dict[str, set[int]] = defaultdict(set)
-        for line in self.lines.values():
-            for end in line.source, line.target:
-                carriers[end].add(CARRIERS.index(line.carrier))
-        return self.lines, carriers
+        """The positions in `all_carriers` of the carriers of a body's devices and lines."""
+        used = {carrier for device in self.bodies[body].participants.values() for carrier in device.ports}
+        used.update(line.carrier for line in self.lines.values() if body in (line.source, line.target))
+        return tuple(index for index, carrier in enumerate(self.all_carriers) if carrier in used)
 
     def as_json(self) -> dict[str, Any]:
         return {"version": self.version, "name": self.name} | super().as_json()
@@ -145,14 +116,14 @@ class System(Heading):
         if (agents := sum(1 + len(body.participants) for body in self.bodies.values())) > limits.AGENTS:
             raise FieldError(f"there are {agents:,} agents. Keep within the limit of {limits.AGENTS:,}.", "bodies")
         for name, body in self.bodies.items():
-            for member, device in body.participants.items():
-                device.check_periods(self.periods, "bodies", name, "participants", member)
+            body.check_devices(self, "bodies", name)
             for index, link in enumerate(body.links or ()):
                 if any(end.rpartition("/")[0] not in ("", name) for end in link):
                     raise FieldError(
                         "a link must stay in its body. Join bodies by a line.", "bodies", name, "links", index
                     )
         for name, line in self.lines.items():
+            self.lines[name] = line.checked(self, "lines", name)
             for key, end in ("from", line.source), ("to", line.target):
                 if end not in self.bodies:
                     raise FieldError(f"there is no body {quoted(end)}. {hint(end, self.bodies)}", "lines", name, key)

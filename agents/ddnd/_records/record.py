@@ -18,7 +18,7 @@ from ddnd._model.errors import InputError
 from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
 
-FORMAT = 1
+FORMAT = 2
 HEADER, SCENARIO, EVENTS, RESULT = "record.json", "scenario.yaml", "events.jsonl", "result.json"
 
 
@@ -65,6 +65,8 @@ class Record:
     """The scenario as it was at the start of the run."""
     commands: tuple[dict[str, Any], ...]
     """The commands that took effect, as in `RunResult.commands`."""
+    events: tuple[dict[str, Any], ...]
+    """The same commands as a scenario's events, each with the round or the period that repeats it."""
     result: RunResult | None
     """None if the run is still going, or its process was killed."""
 
@@ -75,11 +77,10 @@ class Record:
     def replay(self) -> tuple[Scenario, Settings]:
         """Return the scenario and settings that repeat the run, with no pacing and no outside broker.
 
-        Every command becomes an event in the round in which it took effect.
+        Every command becomes an event at the time at which it took effect.
         """
-        applied = [{key: value for key, value in entry.items() if key != "period"} for entry in self.commands]
-        unreached = [event.as_json() for event in self.scenario.events if event.as_json() not in applied]
-        scenario = parse_scenario(self.scenario.as_json() | {"events": applied + unreached}, warn=False)
+        unreached = [event.as_json() for event in self.scenario.events if event.as_json() not in self.events]
+        scenario = parse_scenario(self.scenario.as_json() | {"events": [*self.events, *unreached]}, warn=False)
         kept = {"algorithm", "transport", "seed", "tolerance", "max_rounds", "gains"}
         return scenario, Settings(**self.header.settings.model_dump(include=kept))
 
@@ -100,21 +101,22 @@ def open_record(path: str | PathLike[str]) -> Record:
         )
     with _reading(folder / HEADER):
         data = json.loads((folder / HEADER).read_bytes())
-        if (found := data.get("format") if isinstance(data, Mapping) else None) != FORMAT:
+        if (found := data.get("format") if isinstance(data, Mapping) else None) not in range(1, FORMAT + 1):
             if isinstance(found, int) and found > FORMAT:
-                raise InputError(f"the record has format {found}, and this ddnd reads only {FORMAT}. Upgrade ddnd.")
+                raise InputError(f"the record has format {found}, and this ddnd reads up to {FORMAT}. Upgrade ddnd.")
             raise ValueError("it names no format")
         header = Header.model_validate(data)
     result = None
     if (folder / RESULT).exists():
         with _reading(folder / RESULT):
             result = TypeAdapter(RunResult).validate_json((folder / RESULT).read_bytes())
-    return Record(
-        folder, header, load_scenario(folder / SCENARIO, warn=False), _applied_commands(folder / EVENTS), result
-    )
+    scenario, applied = load_scenario(folder / SCENARIO, warn=False), _applied_commands(folder / EVENTS)
+    commands = tuple({**entry.command, "round": entry.round, "period": entry.period} for entry in applied)
+    events = tuple(entry.command | ({} if "period" in entry.command else {"round": entry.round}) for entry in applied)
+    return Record(folder, header, scenario, commands, events, result)
 
 
-def _applied_commands(path: Path) -> tuple[dict[str, Any], ...]:
+def _applied_commands(path: Path) -> list[_AppliedEvent]:
     applied = []
     with _reading(path), path.open("rb") as file:
         for line in file:
@@ -122,8 +124,7 @@ def _applied_commands(path: Path) -> tuple[dict[str, Any], ...]:
                 entry = _AppliedEvent.model_validate(event)
                 if not isinstance(parse_command(entry.command), Pacing):
                     applied.append(entry)
-    applied.sort(key=lambda entry: (entry.round, entry.sequence))
-    return tuple({**entry.command, "round": entry.round, "period": entry.period} for entry in applied)
+    return sorted(applied, key=lambda entry: (entry.round, entry.sequence))
 
 
 @contextmanager

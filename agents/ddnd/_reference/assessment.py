@@ -10,7 +10,8 @@ from math import isfinite
 from typing import Any, Literal, get_args
 
 from ddnd._algorithms.base import Formulation
-from ddnd._model.errors import InputError, quoted
+from ddnd._model.errors import InputError, quoted, warn_user
+from ddnd._model.program import Window
 from ddnd._model.result import PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
 
@@ -66,7 +67,7 @@ def assess(scenario: Scenario, assessment: Assessment, tolerance: float) -> Asse
     solved = len(list(takewhile(lambda period: period.status == "converged", result.periods)))
     # A live run may have been stopped before its last period.
     reached = replace(result, periods=result.periods[: solved + 1])
-    graded = grade(scenario.model_copy(update={"periods": len(reached.periods)}), reached, assessment.formulation)
+    graded = grade(scenario, reached, assessment.formulation, until=len(reached.periods))
     limit = max(min(_OVERRULE_FACTOR * tolerance, _OVERRULE_ERROR), tolerance, _REFERENCE_ACCURACY)
     periods = list(result.periods)
     for index, ((error, where), want) in enumerate(zip(graded.periods, graded.reference.periods, strict=False)):
@@ -97,7 +98,7 @@ def add_premium(scenario: Scenario, assessment: Assessment) -> Assessment:
         or {assessment.result.status, optimum.status} != {"converged"}
     ):
         return assessment
-    joint = solve(scenario.model_copy(update={"periods": len(optimum.periods)}), "joint", assessment.result.commands)
+    joint = solve(scenario, "joint", assessment.result.commands, until=len(optimum.periods))
     return (
         replace(assessment, premium=total_cost(optimum) - total_cost(joint))
         if joint.status == "converged"
@@ -105,13 +106,19 @@ def add_premium(scenario: Scenario, assessment: Assessment) -> Assessment:
     )
 
 
-def solve_centrally(scenario: Scenario, formulation: str, on_period: Callable[[int], None] | None = None) -> Assessment:
+def solve_centrally(
+    scenario: Scenario, formulation: str, on_plan: Callable[[Window], None] | None = None
+) -> Assessment:
     """The reference's own answer, in the same form as a run's."""
     from ddnd._reference.solve import solve
 
     for known in get_args(Formulation):
         if formulation == known:
-            return Assessment(solve(scenario, known, on_period=on_period), known, status_from="reference")
+            # Programs that were written for version 1 rely on a number for every price.
+            result = solve(scenario, known, open_prices="mark" if scenario.version == 1 else "omit", on_plan=on_plan)
+            for message in result.warnings:
+                warn_user(message)
+            return Assessment(result, known, status_from="reference")
     raise InputError(f"there is no formulation {quoted(formulation)}. Use joint or uniform.")
 
 

@@ -1,142 +1,205 @@
-"""Finds the central solution for one part of the network in one period."""
+"""Finds the central solution for one part of the network, over the periods of one plan."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ddnd._algorithms.base import Formulation
-from ddnd._model.arrays import Floats
-from ddnd._model.carriers import CARRIERS
+from ddnd._model.arrays import Flags, Floats
 from ddnd._model.names import body_of
 from ddnd._model.result import PeriodResult, Status
-from ddnd._reference.part import NetworkPart, Node, ends
-from ddnd._reference.program import Optimum, Program
-from ddnd._reference.quadratic import NEGLIGIBLE, SolverError
-from ddnd._reference.shortage import Shortage, explain_islands, explain_lines, find_shortage
-from ddnd._reference.ties import AT_LIMIT, nearest_point, nearest_prices
+from ddnd._reference.assembly import Assembly, Node
+from ddnd._reference.explanation import Explanation, explain
+from ddnd._reference.minimise import minimise
+from ddnd._reference.open_prices import AT_LIMIT, find_open_prices, nearest_prices
+from ddnd._reference.part import NetworkPart, ends
+from ddnd._reference.problem import NEGLIGIBLE, Optimum, Problem, SolverError
+from ddnd._reference.shortage import Shortage, find_shortage
+from ddnd._reference.ties import least_waste, nearest_point
+
+Series = list[float]
+"""A value for each period of the plan."""
 
 
 @dataclass(frozen=True, slots=True)
 class Preference:
-    """The prices and quantities to stay nearest to, where several solutions are optimal."""
+    """What to do where several solutions are optimal."""
 
-    prices: Mapping[Node, float]
-    """A node that is absent has no preference."""
-    quantities: PeriodResult | None = None
+    prices: Mapping[Node, Sequence[float]] | None
+    """The prices to stay nearest to, in the plan's first periods. None accepts any that fit."""
+    quantities: Sequence[PeriodResult] = ()
+    """The injections and flows to stay nearest to, in the plan's first periods."""
+    examined: int = 0
+    """In how many of the first periods to look for open prices."""
 
 
 @dataclass(frozen=True, slots=True)
 class PartSolution:
-    """A part's numbers, or the reasons why it has none."""
+    """A part's numbers, or the reason why it has none."""
 
     status: Status
-    cost: float = 0.0
-    prices: dict[Node, float] = field(default_factory=dict)
-    injections: dict[tuple[str, int], float] = field(default_factory=dict)
-    flows: dict[str, float] = field(default_factory=dict)
-    clauses: list[str] = field(default_factory=list)
-    """The reasons why there is no solution, as clauses of a sentence."""
+    costs: Series = field(default_factory=list)
+    prices: dict[Node, Series] = field(default_factory=dict)
+    is_open: dict[Node, list[bool]] = field(default_factory=dict)
+    injections: dict[tuple[str, str], Series] = field(default_factory=dict)
+    flows: dict[str, Series] = field(default_factory=dict)
+    charges: dict[str, Series] = field(default_factory=dict)
+    both_ways: dict[str, list[int]] = field(default_factory=dict)
+    """The periods of the plan in which each store charges and discharges at once."""
+    explanation: Explanation | None = None
     joint_feasible: bool = False
     """For an unroutable part, whether another dispatch would fit the lines."""
-    gaps: dict[Node, float] = field(default_factory=dict)
-    """For an infeasible part, each node's imbalance: positive where supply is short, and negative for a surplus."""
 
 
-def clear(part: NetworkPart, formulation: Formulation, preference: Preference, labels: dict[str, str]) -> PartSolution:
-    """Solve one part. `labels` holds the names that explanations use for bodies of which it has only a piece."""
+def clear(part: NetworkPart, formulation: Formulation, preference: Preference) -> PartSolution:
+    """Solve one part."""
     try:
-        return _clear(part, formulation, preference, labels)
+        return _clear(part, formulation, preference)
     except SolverError as error:
-        return PartSolution("not_converged", clauses=[f"the central solver failed ({error})"])
+        failure = Explanation(part.window.first, [f"the central solver failed ({error})"], [])
+        return PartSolution("not_converged", explanation=failure)
 
 
-def _clear(part: NetworkPart, formulation: Formulation, preference: Preference, labels: dict[str, str]) -> PartSolution:
-    joint = formulation == "joint"
-    rows = part.by_node() if joint else part.by_island()
-    program = part.joint_program() if joint else part.dispatch_program()
-    optimum = _optimum_or_shortage(program)
-    if isinstance(optimum, Shortage):
-        # Blame the lines only if the devices could balance without them.
-        islands = find_shortage(part.dispatch_program()) if joint else optimum
-        clauses = explain_islands(part.by_island(), islands, labels) or explain_lines(part, optimum)
-        gaps = {node: float(optimum.gaps[row]) for node, row in rows.items()}
-        return PartSolution("infeasible", clauses=clauses, gaps=gaps)
-
-    if joint:
-        optimum = _reroute_free_lines(part, optimum)
-    variables, point = part.variables(), optimum.point
-    if near := preference.quantities:
-        preferred = [near.injections.get(agent, {}).get(CARRIERS[carrier], np.nan) for agent, carrier in variables]
-        preferred += [near.flows.get(name, np.nan) for name in part.lines if joint]
-        point = nearest_point(program, optimum, np.where(np.isfinite(preferred), preferred, point))
-    preferred_prices = np.full(len(program.demands), np.nan)
-    for node, price in preference.prices.items():
-        preferred_prices[rows[node]] = price
-    prices = _round_off(nearest_prices(program, optimum, preferred_prices), optimum.price_scale)
-    cost = program.expand(point)[0]
-    values = _round_off(point, optimum.energy_scale)
-    injections, flows = dict(zip(variables, values, strict=False)), values[len(variables) :]
-
-    if not joint and part.lines:
-        routed = _route(part, injections, optimum.energy_scale)
-        if isinstance(routed, Shortage):
-            feasible = not find_shortage(part.joint_program()).gaps.any()
-            return PartSolution("unroutable", clauses=explain_lines(part, routed), joint_feasible=feasible)
-        flows = _round_off(routed, optimum.energy_scale)
-        cost += sum(line.cost * flow**2 for line, flow in zip(part.lines.values(), flows, strict=True))
-    node_prices = {node: prices[row] for node, row in rows.items()}
-    return PartSolution("converged", cost, node_prices, injections, dict(zip(part.lines, flows, strict=True)))
+def _clear(part: NetworkPart, formulation: Formulation, preference: Preference) -> PartSolution:
+    assembly, length = part.joint() if formulation == "joint" else part.dispatch(), part.window.length
+    problem = assembly.problem()
+    if isinstance(optimum := _optimum_or_shortage(problem), Shortage):
+        return PartSolution("infeasible", explanation=explain(part, assembly, optimum))
+    if formulation == "joint":
+        optimum = _reroute_cheap_lines(part, assembly, optimum)
+    names, ports = assembly.ports()
+    if preference.quantities:
+        point = nearest_point(problem, optimum, _preferred_point(assembly, preference.quantities))
+    else:
+        point = _without_waste(assembly, problem, optimum)
+    prices, is_open = _prices(assembly, problem, optimum, preference)
+    values = _round_off(point, optimum.energy_scale, length)
+    solution = PartSolution(
+        "converged",
+        costs=problem.cost.expand(point)[0].reshape(-1, length).sum(axis=0).tolist(),
+        prices={node: prices[row] for node, row in assembly.balances.items()},
+        is_open={node: is_open[row].tolist() for node, row in assembly.balances.items() if is_open[row].any()},
+        injections=dict(zip(names, _round_off(ports @ point, optimum.energy_scale, length), strict=True)),
+        flows={name: values[first] for name, first in assembly.first_variables("line").items()},
+        charges={
+            owner.name: values[first + program.charge]
+            for owner, (first, program) in assembly.programs.items()
+            if program.charge is not None
+        },
+        both_ways=_both_ways(assembly, point, optimum.energy_scale),
+    )
+    return _routed(part, solution, optimum.energy_scale) if formulation == "uniform" and part.lines else solution
 
 
-def _optimum_or_shortage(program: Program) -> Optimum | Shortage:
+def _optimum_or_shortage(problem: Problem) -> Optimum | Shortage:
     """Return the optimum, or the shortage that rules one out. A solver failure alone does not prove a shortage."""
     try:
-        return program.minimise()
+        return minimise(problem)
     except SolverError:
-        shortage = find_shortage(program)
-    if shortage.gaps.any():
-        return shortage
-    # The program is feasible only to within rounding, so solve it for the demands that can be met exactly.
-    return Program(program.terms, shortage.attainable).minimise()
+        found = find_shortage(problem)
+    return found if isinstance(found, Shortage) else minimise(found)
 
 
-def _reroute_free_lines(part: NetworkPart, optimum: Optimum) -> Optimum:
+def _prices(assembly: Assembly, problem: Problem, optimum: Optimum, wish: Preference) -> tuple[list[Series], Flags]:
+    """Each balance's price in each period, and whether it is open."""
+    length, prices = problem.periods, optimum.duals[: problem.balance_rows]
+    is_open = np.arange(problem.balance_rows) % length < wish.examined
+    if wish.examined:
+        is_open = find_open_prices(problem, optimum, is_open)
+    if wish.prices is not None and (is_open.any() or not wish.examined):
+        preferred = np.full((assembly.balance_count, length), np.nan)
+        for node, values in wish.prices.items():
+            preferred[assembly.balances[node], : len(values)] = values
+        prices = nearest_prices(problem, optimum, preferred.ravel())
+    return _round_off(prices, optimum.price_scale, length), is_open.reshape(-1, length)
+
+
+def _preferred_point(assembly: Assembly, periods: Sequence[PeriodResult]) -> Floats:
+    """The values that these results give to the variables, with NaN for those that they do not determine."""
+    preferred = np.full((len(assembly.variables), assembly.window.length), np.nan)
+    for (what, name), (first, program) in assembly.programs.items():
+        if what == "line":
+            preferred[first, : len(periods)] = [period.flows.get(name, np.nan) for period in periods]
+            continue
+        for carrier, (term, *others) in program.ports.items():
+            if not others and term.coefficient in (1.0, -1.0):
+                given = np.array([period.injections.get(name, {}).get(carrier, np.nan) for period in periods], float)
+                preferred[first + term.variable, : len(periods)] = given * term.coefficient
+    return np.where(np.isfinite(preferred), preferred, np.nan).ravel()
+
+
+def _without_waste(assembly: Assembly, problem: Problem, optimum: Optimum) -> Floats:
+    """An optimum that does not spill, run a store both ways or send energy round a loop just because that is free."""
+    is_waste = assembly.is_waste()
+    suspect = (is_waste & (np.abs(optimum.point) > AT_LIMIT * optimum.energy_scale)).reshape(-1, problem.periods)
+    for first, program in assembly.programs.values():
+        if program.opposed:
+            pair = [first + variable for variable in program.opposed]
+            suspect[pair] = suspect[pair].all(axis=0)
+    return least_waste(problem, optimum, is_waste) if suspect.any() else optimum.point
+
+
+def _both_ways(assembly: Assembly, point: Floats, energy: float) -> dict[str, list[int]]:
+    runs = point.reshape(-1, assembly.window.length) > AT_LIMIT * energy
+    return {
+        owner.name: np.flatnonzero(runs[first + program.opposed[0]] & runs[first + program.opposed[1]]).tolist()
+        for owner, (first, program) in assembly.programs.items()
+        if program.opposed
+    }
+
+
+def _reroute_cheap_lines(part: NetworkPart, assembly: Assembly, optimum: Optimum) -> Optimum:
     """Solve for the flows again if a line is nearly free: its cost is lost in the rounding of the devices' costs."""
-    if all(line.cost * optimum.energy_scale > 1e-5 * optimum.price_scale for line in part.lines.values()):
+    plain = {name: line for name, line in part.lines.items() if not any(line.new_features())}
+    if all(line.cost * optimum.energy_scale > 1e-5 * optimum.price_scale for line in plain.values()):
         return optimum
-    count = len(part.variables())
-    flows = dict(zip(part.lines, optimum.point[count:].tolist(), strict=True))
-    # Full lines stay as they are: with them, the program would have no interior.
+    values, variables = optimum.point.reshape(-1, part.window.length).copy(), assembly.first_variables("line")
+    # Full lines stay as they are: with them, the problem would have no interior.
     uncongested = {
         name: line
-        for name, line in part.lines.items()
-        if line.capacity is None or abs(flows[name]) < (1 - AT_LIMIT) * line.capacity
+        for name, line in plain.items()
+        if np.abs(values[variables[name]]).max() < (1 - AT_LIMIT) * line.capacity_in(0)
     }
-    exports = dict.fromkeys(part.nodes, 0.0)
+    exports = {node: np.zeros(part.window.length) for node in part.nodes}
     for name, line in uncongested.items():
         source, target = ends(line)
-        exports[source] += flows[name]
-        exports[target] -= flows[name]
+        exports[source] += values[variables[name]]
+        exports[target] -= values[variables[name]]
     with suppress(SolverError):
-        routed = replace(part, lines=uncongested).routing_program(exports, drop_redundant=True).minimise()
-        flows.update(zip(uncongested, routed.point.tolist(), strict=True))
-    return replace(optimum, point=np.concatenate([optimum.point[:count], list(flows.values())]))
+        routed = minimise(_carrying(replace(part, lines=uncongested).routing(drop_redundant=True), exports))
+        values[[variables[name] for name in uncongested]] = routed.point.reshape(-1, part.window.length)
+    return replace(optimum, point=values.ravel())
 
 
-def _route(part: NetworkPart, injections: Mapping[tuple[str, int], float], energy: float) -> Floats | Shortage:
-    exports = dict.fromkeys(part.nodes, 0.0)
-    for (agent, carrier), value in injections.items():
-        exports[body_of(agent), carrier] += value
-    exports = {node: value if abs(value) > NEGLIGIBLE * energy else 0.0 for node, value in exports.items()}
-    routed = _optimum_or_shortage(part.routing_program(exports, drop_redundant=True))
-    if isinstance(routed, Optimum):
-        return routed.point
-    return find_shortage(part.routing_program(exports, drop_redundant=False))
+def _routed(part: NetworkPart, dispatch: PartSolution, energy: float) -> PartSolution:
+    """Add the cheapest flows that carry a dispatch."""
+    exports = {node: np.zeros(part.window.length) for node in part.nodes}
+    for (agent, carrier), series in dispatch.injections.items():
+        exports[body_of(agent), carrier] += series
+    exports = {node: np.where(np.abs(values) > NEGLIGIBLE * energy, values, 0.0) for node, values in exports.items()}
+    assembly = part.routing(drop_redundant=True)
+    problem = _carrying(assembly, exports)
+    if isinstance(routed := _optimum_or_shortage(problem), Shortage):
+        whole = part.routing(drop_redundant=False)
+        found = find_shortage(_carrying(whole, exports))
+        explanation = explain(part, whole, found) if isinstance(found, Shortage) else explain(part, assembly, routed)
+        feasible = not isinstance(find_shortage(part.joint().problem()), Shortage)
+        return PartSolution("unroutable", explanation=explanation, joint_feasible=feasible)
+    point = _without_waste(assembly, problem, routed)
+    costs = problem.cost.expand(point)[0].reshape(-1, problem.periods).sum(axis=0) + dispatch.costs
+    flows = dict(zip(part.lines, _round_off(point, energy, problem.periods), strict=False))
+    return replace(dispatch, costs=costs.tolist(), flows=flows)
 
 
-def _round_off(values: Floats, scale: float) -> list[float]:
-    """Round away the solver's noise, so that a device that is off reads 0 and not 3e-14."""
+def _carrying(routing: Assembly, exports: Mapping[Node, Any]) -> Problem:
+    return routing.problem(np.array([-exports[node] for node in routing.balances]))
+
+
+def _round_off(values: Floats, scale: float, length: int) -> list[Series]:
+    """Split values into series, and round away the solver's noise, so that a device that is off reads 0."""
     digits = 11 - int(np.floor(np.log10(scale)))
-    return [round(value, digits) + 0.0 for value in values.tolist()]
+    series: list[Series] = (np.round(values, digits) + 0.0).reshape(-1, length).tolist()
+    return series

@@ -12,7 +12,7 @@ from statistics import median
 
 from ddnd._algorithms.base import Formulation
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 from ddnd._model.graph import connected_parts
 from ddnd._model.names import body_of
 from ddnd._model.result import ByCarrier, PeriodResult, RunResult
@@ -64,12 +64,14 @@ class Deviation:
         return f"{subject}: {'absent' if self.found is None else f'{self.found:.8g}'}, expected {self.expected:.8g}"
 
 
-def grade(scenario: Scenario, result: RunResult, formulation: Formulation) -> Grade:
-    """Compare a result with the optimum of the network that its commands left."""
-    reference = solve(scenario, formulation, result.commands, near=result)
+def grade(scenario: Scenario, result: RunResult, formulation: Formulation, until: int | None = None) -> Grade:
+    """Compare a result with the optimum of the network that its commands left, in all periods or the first `until`."""
+    reference = solve(scenario, formulation, result.commands, near=result, until=until)
     # A price that the optimum leaves open may be huge, and must not set the scale that the others are held to.
     nearest_zero = (
-        solve(scenario, formulation, result.commands) if any(map(_has_outlier, reference.periods)) else reference
+        solve(scenario, formulation, result.commands, until=until)
+        if any(map(_has_outlier, reference.periods))
+        else reference
     )
     grader, errors = PeriodGrader(scenario), []
     for index, (got, want) in enumerate(zip_longest(result.periods, reference.periods)):

@@ -1,4 +1,4 @@
-"""One part of the network in one period, and the programs that describe it.
+"""One part of the network over the periods of one plan, and the problems that describe it.
 
 A part is a set of living agents that can reach each other. It holds at most one piece of each body,
 because bodies touch only through their routers.
@@ -6,89 +6,70 @@ because bodies touch only through their routers.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf
 
-import numpy as np
-
-from ddnd._model.carriers import CARRIERS
 from ddnd._model.graph import connected_parts
+from ddnd._model.lines import Line
 from ddnd._model.names import body_of
-from ddnd._model.system import Line
-from ddnd._model.unit import Curve, Unit
-from ddnd._reference.program import Program, Term, scalar
-
-Node = tuple[str, int]
-"""A body and a carrier."""
-Rows = Mapping[Node, int]
-"""The row of the balance constraint that each node belongs to, numbered from 0."""
+from ddnd._model.program import Program, Window
+from ddnd._reference.assembly import Assembly, Balances, Node, Owner
 
 
 @dataclass(frozen=True, slots=True)
 class NetworkPart:
     """The devices and lines that clear together."""
 
+    window: Window
     nodes: tuple[Node, ...]
-    units: Mapping[str, Unit]
+    programs: Mapping[str, Program]
     """The keys are agents' names."""
     lines: Mapping[str, Line]
+    labels: Mapping[str, str]
+    """The names that explanations use for bodies of which the part has only a piece."""
 
-    def variables(self) -> list[tuple[str, int]]:
-        """Each agent and carrier, in the order of a program's variables. The lines' flows follow them."""
-        return [(agent, carrier) for agent, unit in self.units.items() for carrier in unit.carriers]
-
-    def by_node(self) -> Rows:
+    def by_node(self) -> Balances:
         """One balance for each body and carrier, as in equation (35) of the paper."""
         return {node: row for row, node in enumerate(self.nodes)}
 
-    def by_island(self) -> Rows:
+    def by_island(self) -> Balances:
         """One balance for each set of bodies that one carrier's lines join, as in equation (34)."""
-        islands = [
-            [(body, carrier) for body in island]
-            for carrier, name in enumerate(CARRIERS)
-            for island in connected_parts(
-                (body for body, kind in self.nodes if kind == carrier),
-                ((line.source, line.target) for line in self.lines.values() if line.carrier == name),
-            )
-        ]
-        return {node: row for row, island in enumerate(islands) for node in island}
+        names = {node: str(number) for number, node in enumerate(self.nodes)}
+        pairs = [(names[source], names[target]) for source, target in map(ends, self.lines.values())]
+        islands = connected_parts(names.values(), pairs)
+        return {self.nodes[int(name)]: row for row, island in enumerate(islands) for name in island}
 
-    def device_terms(self, rows: Rows) -> list[Term]:
-        return [
-            (unit, [[(rows[body_of(agent), carrier], 1.0)] for carrier in unit.carriers])
-            for agent, unit in self.units.items()
-        ]
+    def dispatch(self) -> Assembly:
+        """The devices alone, as if delivery were free."""
+        return self._with_devices(Assembly(self.window, self.by_island()))
 
-    def line_terms(self, rows: Rows) -> list[Term]:
-        """The lines' costs and limits, equations (26) and (27). An end that has no row enters no balance."""
-        terms: list[Term] = []
-        for line in self.lines.values():
-            capacity = inf if line.capacity is None else line.capacity
-            incidence = [(rows[node], sign) for node, sign in zip(ends(line), (-1.0, 1.0), strict=True) if node in rows]
-            terms.append((scalar(Curve((0.0, 0.0, line.cost)), -capacity, capacity), [incidence]))
-        return terms
+    def joint(self) -> Assembly:
+        """Devices and lines together, equations (33)–(36)."""
+        return self._with_lines(self._with_devices(Assembly(self.window, self.by_node())))
 
-    def dispatch_program(self) -> Program:
-        """The problem for the devices alone, as if delivery were free."""
-        rows = self.by_island()
-        return Program(self.device_terms(rows), np.zeros(len(set(rows.values()))))
-
-    def joint_program(self) -> Program:
-        """The problem for devices and lines together, equations (33)–(36)."""
-        rows = self.by_node()
-        return Program(self.device_terms(rows) + self.line_terms(rows), np.zeros(len(rows)))
-
-    def routing_program(self, exports: Mapping[Node, float], drop_redundant: bool) -> Program:
-        """The problem of finding the cheapest flows that carry given exports.
+    def routing(self, drop_redundant: bool) -> Assembly:
+        """The lines alone, for finding the cheapest flows that carry given exports.
 
         An island's balances sum to zero, so one of them is redundant up to rounding. `drop_redundant` leaves it out.
         """
         last_nodes = {island: node for node, island in self.by_island().items()} if drop_redundant else {}
         redundant = set(last_nodes.values())
-        rows = {node: row for row, node in enumerate(node for node in self.nodes if node not in redundant)}
-        return Program(self.line_terms(rows), np.array([-exports[node] for node in rows]))
+        balances = {node: row for row, node in enumerate(node for node in self.nodes if node not in redundant)}
+        return self._with_lines(Assembly(self.window, balances))
+
+    def _with_devices(self, assembly: Assembly) -> Assembly:
+        for agent, program in self.programs.items():
+            body = body_of(agent)
+            assembly.add(Owner("device", agent), program, {carrier: (body, carrier) for carrier in program.ports})
+        return assembly
+
+    def _with_lines(self, assembly: Assembly) -> Assembly:
+        for name, line in self.lines.items():
+            source, target = ends(line)
+            assembly.add(Owner("line", name), line.program(self.window), {"from": source, "to": target})
+        if passive := {name: line for name, line in self.lines.items() if line.reactance is not None}:
+            assembly.add_angle_law(passive)
+        return assembly
 
 
 def ends(line: Line) -> tuple[Node, Node]:
     """The nodes that a positive flow leaves and enters."""
-    carrier = CARRIERS.index(line.carrier)
-    return (line.source, carrier), (line.target, carrier)
+    return (line.source, line.carrier), (line.target, line.carrier)

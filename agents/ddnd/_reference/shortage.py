@@ -1,117 +1,106 @@
-"""Explains why a market has no solution, by finding and describing the least imbalance that its limits allow."""
+"""Finds where a problem with no solution falls short, by adding slack to its rows and ignoring all costs.
 
-from collections.abc import Iterable, Mapping, Sequence
+The period at fault is the first that cannot be served, whatever is done before it. In that period the imbalance is
+made as small as possible, and the multipliers then show which limits keep it from being smaller.
+"""
+
 from dataclasses import dataclass, replace
-from math import inf
 
 import numpy as np
+from scipy.sparse import hstack
 
-from ddnd._model.arrays import Floats
-from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import InheritedLimit
-from ddnd._model.names import body_of
-from ddnd._model.unit import Curve
-from ddnd._reference.part import NetworkPart, Node, Rows, ends
-from ddnd._reference.program import Program, Term, scalar
+from ddnd._model.arrays import Flags, Floats
+from ddnd._reference.linear import solve_linear
+from ddnd._reference.matrices import row_sizes, selection
+from ddnd._reference.minimise import typical_size
+from ddnd._reference.problem import NEGLIGIBLE, Limits, Problem, SolverError
 
 NOTICEABLE = 1e-7
-"""A smaller imbalance, as a share of the energy scale, is within the solver's accuracy."""
-MAX_NAMES = 6
-MAX_CLAUSES = 4
+"""A smaller gap, as a share of the largest quantity in its row, is within the solver's accuracy."""
+_ELSEWHERE = 100.0
+"""The price of slack at a place with no fixed demand or supply. People expect a shortage where the demand is."""
 
 
 @dataclass(frozen=True, slots=True)
 class Shortage:
-    """The least imbalance of a program, found by adding slack variables to its balances."""
+    """The least imbalance of a problem's first period without a solution."""
 
+    period: int
+    """Counted from the start of the plan."""
     gaps: Floats
-    """For each balance: positive where supply is short, negative where it is in surplus, 0 where it is met."""
-    multipliers: Floats
-    """The balances' multipliers, from −1 to 1. They differ across exactly the lines that are too small."""
-    attainable: Floats
-    """Demands that can be met, as near as possible to the real ones."""
+    """For each row: positive where supply is short, negative where it is in surplus, and 0 where it is met."""
+    exposed: Floats
+    """+1 or −1 for each balance that has such a gap, or that could take a part of one instead. Otherwise 0."""
+    duals: Floats
+    reduced_costs: Floats
+    """Like `duals`, these are other than 0 only for limits that bind."""
 
 
-def find_shortage(program: Program) -> Shortage:
-    """Minimise the total imbalance, ignoring all costs.
+def find_shortage(problem: Problem) -> Shortage | Problem:
+    """The shortage. If there is none beyond rounding, the nearest problem that has a solution instead."""
+    periods = np.arange(len(problem.limits.row_low)) % problem.periods
+    # Slack is a little cheaper later on, so that the first guess of the period is usually right.
+    prices = np.tile(2.0 - periods / problem.periods, (2, 1))
 
-    An interior-point method ends in the middle of the optimal face, so every balance that can be
-    the one to fall short takes a share.
+    def slack_until(period: int) -> Floats:
+        return _least_slack(problem, periods <= period, periods <= period, prices)[0]
+
+    point_and_slack = slack_until(problem.periods - 1)
+    if not (gaps := _noticeable(problem, point_and_slack)).any():
+        limits, slack = problem.limits, point_and_slack[len(problem.limits.low) :]
+        return replace(
+            problem, limits=replace(limits, row_low=limits.row_low - slack, row_high=limits.row_high - slack)
+        )
+    first, last = int(periods[gaps != 0].min()), problem.periods - 1
+    trial = first
+    while first < last:
+        if _noticeable(problem, slack_until(trial)).any():
+            last = trial
+        else:
+            first = trial + 1
+        trial = (first + last) // 2
+    return _shortage_in(problem, first, periods)
+
+
+def _shortage_in(problem: Problem, period: int, periods: np.typing.NDArray[np.int_]) -> Shortage:
+    limits, is_balance = problem.limits, np.arange(len(periods)) < problem.balance_rows
+    forced = limits.rows.multiply(problem.start()).tocsr()
+    demand, supply = (np.asarray(side.sum(axis=1)).ravel() for side in ((-forced).maximum(0), forced.maximum(0)))
+    has_need = [(demand > 0) | (limits.row_low > 0), (supply > 0) | (limits.row_high < 0)]
+    prices = np.where(np.array(has_need) | ~is_balance, 1.0, _ELSEWHERE)
+    try:
+        solution, duals = _least_slack(problem, periods <= period, is_balance & (periods == period), prices)
+    except SolverError:  # Some device cannot keep its own limits, whatever it is supplied with.
+        own_rows = ~is_balance & (periods <= period)
+        solution, duals = _least_slack(problem, own_rows, own_rows & (periods == period), prices)
+    gaps = _noticeable(problem, solution)
+    at_price = is_balance & (periods == period) & (np.abs(np.abs(duals) - 1.0) < 1e-6)
+    could_share = at_price & np.where(duals > 0, has_need[0], has_need[1])
+    return Shortage(period, gaps, np.sign(np.where(could_share, duals, gaps)), duals, -(limits.rows.T @ duals))
+
+
+def _least_slack(problem: Problem, holds: Flags, has_slack: Flags, prices: Floats) -> tuple[Floats, Floats]:
+    """The point followed by each row's slack, and the duals. Only the rows in `holds` count.
+
+    `prices` has a row for slack that adds supply, and one for slack that takes it away.
     """
-    count = len(program.demands)
-    terms: list[Term] = [
-        (replace(unit, curves=(Curve(),) * 3, coupling=0.0), incidences) for unit, incidences in program.terms
-    ]
-    slack = scalar(Curve((0.0, 1.0)), 0.0, inf)
-    terms += [(slack, [[(row, sign)]]) for row in range(count) for sign in (1.0, -1.0)]
-    optimum = Program(terms, program.demands).minimise()
-    short, surplus = optimum.point[program.size :].reshape(-1, 2).T
-    gaps = short - surplus
-    scale = program.energy_scale(program.start())
-    return Shortage(np.where(np.abs(gaps) > NOTICEABLE * scale, gaps, 0.0), optimum.prices, program.demands - gaps)
+    limits, slack = problem.limits, selection(has_slack).T
+    size, count = len(limits.low), slack.shape[1]
+    elastic = Limits(
+        np.concatenate([limits.low, np.zeros(2 * count)]),
+        np.concatenate([limits.high, np.full(2 * count, np.inf)]),
+        hstack([limits.rows, slack, -slack], format="csr"),
+        np.where(holds, limits.row_low, -np.inf),
+        np.where(holds, limits.row_high, np.inf),
+    )
+    costs = np.concatenate([np.zeros(size), *prices[:, has_slack]])
+    solution, duals = solve_linear(costs, elastic, typical_size(problem))
+    point, added, taken = np.split(solution, [size, size + count])
+    return np.concatenate([point, slack @ (added - taken)]), duals
 
 
-def explain_islands(rows: Rows, shortage: Shortage, labels: dict[str, str]) -> list[str]:
-    """A clause for each island whose devices cannot balance. `labels` renames the bodies that are in pieces."""
-    members: dict[tuple[int, int], list[str]] = {}
-    for (body, carrier), row in rows.items():
-        if shortage.gaps[row]:
-            members.setdefault((row, carrier), []).append(labels.get(body, body))
-    return [_imbalance(carrier, shortage.gaps[row], bodies) for (row, carrier), bodies in members.items()]
-
-
-def explain_lines(part: NetworkPart, shortage: Shortage) -> list[str]:
-    """A clause for each carrier whose lines are too small. The balances are `part.by_node()`."""
-    rows = part.by_node()
-    full: dict[int, list[str]] = {}
-    for name, line in part.lines.items():
-        source, target = ends(line)
-        if abs(shortage.multipliers[rows[source]] - shortage.multipliers[rows[target]]) > 1e-4:
-            full.setdefault(source[1], []).append(name)
-    clauses = []
-    for carrier in range(len(CARRIERS)):
-        sides = []
-        for sign in (1, -1):
-            gaps = {body: shortage.gaps[row] for (body, kind), row in rows.items() if kind == carrier}
-            gaps = {body: gap for body, gap in gaps.items() if sign * gap > 0}
-            if gaps:
-                sides.append((len(gaps), _imbalance(carrier, sum(gaps.values()), list(gaps))))
-        # Energy that is stranded on one side of a cut is missing on the other. Name the side with fewer bodies.
-        if sides:
-            clauses.append(min(sides, key=lambda side: side[0])[1] + _full_lines(full.pop(carrier, [])))
-    clauses += [f"{CARRIERS[carrier]} cannot move{_full_lines(names)}" for carrier, names in full.items()]
-    return clauses
-
-
-def explain_limits(agent: str, limits: Iterable[InheritedLimit], gaps: Mapping[Node, float]) -> list[str]:
-    """A clause for each ramp or charge that keeps a device from closing a gap."""
-    return [
-        f"the {limit.cause} of {agent} keeps its {CARRIERS[limit.carrier]} output at {limit.value:z.6g} or "
-        + ("less" if limit.is_upper else "more")
-        for limit in limits
-        if (gap := gaps[body_of(agent), limit.carrier]) and (gap > 0) == limit.is_upper
-    ]
-
-
-def _imbalance(carrier: int, gap: float, bodies: Sequence[str]) -> str:
-    amount = f"{abs(gap):,.0f}" if abs(gap) >= 1000 else f"{abs(gap):.4g}"
-    return f"{CARRIERS[carrier]} is {'short' if gap > 0 else 'in surplus'} by {amount} in {join_names(bodies)}"
-
-
-def _full_lines(names: Sequence[str]) -> str:
-    return f" with {'line' if len(names) == 1 else 'lines'} {join_names(names)} full" if names else ""
-
-
-def join_names(names: Sequence[str]) -> str:
-    """Join names as `A, B and C`, cut short if there are many."""
-    if len(names) > MAX_NAMES:
-        names = [*names[: MAX_NAMES - 1], f"{len(names) - MAX_NAMES + 1} more"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-
-
-def join_clauses(clauses: Iterable[str]) -> str:
-    """Join clauses as `a; b; c`, cut short if there are many."""
-    kept = list(clauses)
-    if len(kept) > MAX_CLAUSES:
-        kept[MAX_CLAUSES - 1 :] = [f"and {len(kept) - MAX_CLAUSES + 1} more like these"]
-    return "; ".join(kept)
+def _noticeable(problem: Problem, solution: Floats) -> Floats:
+    """The slack in a solution of `_least_slack`, with 0 for what is only rounding."""
+    slack, start = solution[len(problem.limits.low) :], problem.start()
+    least = np.maximum(NOTICEABLE * row_sizes(problem.limits.rows, start), NEGLIGIBLE * problem.energy_scale(start))
+    return np.where(np.abs(slack) > least, slack, 0.0)

@@ -46,7 +46,7 @@ class Watchdog(Listener):
     def event(self, event: Event) -> None:
         self._round = max(self._round, event["round"])
         if event["event"] == "queued":
-            self._last_event = max(self._last_event, event["due"])
+            self._last_event = max(self._last_event, event.get("due", 0))
         elif event["event"] == "applied":
             self._applied_commands += 1
             if (verb := event["command"]["do"]) in ("pause", "step", "resume"):
@@ -71,8 +71,8 @@ class Watchdog(Listener):
             if state is None or state == checked or clock() < due:
                 continue
             period, checked = state[0], state
-            reached = self._scenario.model_copy(update={"periods": period + 1})
-            answer = await _ask_reference(reached, self._run.config.shared.algorithm.formulation, self._run.result())
+            formulation = self._run.config.shared.algorithm.formulation
+            answer = await _ask_reference(self._scenario, formulation, self._run.result(), period)
             if answer and self._state() == state:
                 self.finding = period, answer
                 self._run.stop()
@@ -88,11 +88,13 @@ class Watchdog(Listener):
         return self._period, self._applied_commands
 
 
-async def _ask_reference(scenario: Scenario, formulation: Formulation, so_far: RunResult) -> PeriodResult | None:
-    """Why the scenario's last period has no solution. None if it has one, or if the reference cannot tell."""
+async def _ask_reference(
+    scenario: Scenario, formulation: Formulation, so_far: RunResult, period: int
+) -> PeriodResult | None:
+    """Why this period has no solution. None if it has one, or if the reference cannot tell."""
     child = await start_module(__name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     try:
-        reply, _ = await child.communicate(pickle.dumps((scenario, formulation, so_far)))
+        reply, _ = await child.communicate(pickle.dumps((scenario, formulation, so_far, period)))
     finally:
         with suppress(ProcessLookupError):
             child.kill()
@@ -101,12 +103,12 @@ async def _ask_reference(scenario: Scenario, formulation: Formulation, so_far: R
 
 
 def _main() -> None:
-    """The child process of `_ask_reference`. It writes a reply only if the last period has no solution."""
+    """The child process of `_ask_reference`. It writes a reply only if the period has no solution."""
     from ddnd._reference.solve import solve
 
-    scenario, formulation, so_far = pickle.load(sys.stdin.buffer)
-    reference = solve(scenario, formulation, so_far.commands, near=so_far)
-    if len(reference.periods) == scenario.periods and reference.status in ("infeasible", "unroutable"):
+    scenario, formulation, so_far, period = pickle.load(sys.stdin.buffer)
+    reference = solve(scenario, formulation, so_far.commands, near=so_far, until=period + 1)
+    if len(reference.periods) == period + 1 and reference.status in ("infeasible", "unroutable"):
         pickle.dump(PeriodResult(reference.status, reason=reference.periods[-1].reason), sys.stdout.buffer)
 
 

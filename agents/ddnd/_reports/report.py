@@ -16,12 +16,12 @@ def write_report(
     record_folder: str | PathLike[str],
     out: str | PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
-    unit: str = "MW",
+    unit: str | None = None,
 ) -> Path:
     """Write report.html and each figure as PNG and SVG into `out`, by default the record's folder `report`.
 
-    `progress` is called with each figure's name before it is saved. `unit` is the scenario's unit of power.
-    Returns the page's path.
+    `progress` is called with each figure's name before it is saved. `unit` is the unit of power, if not the
+    scenario's own. Returns the page's path.
     """
     record = open_record(record_folder)
     require_matplotlib()
@@ -29,12 +29,11 @@ def write_report(
     from ddnd._reports.figures.periods import day_figure
     from ddnd._reports.figures.trading import trading_figure
 
-    data = read_report_data(record, unit)
+    data = read_report_data(record, unit or record.scenario.units.get("power", "MW"))
     run_grade = None
     if (result := record.result) and result.status != "not_converged":
         # A live run may have been stopped before its last period.
-        reached = record.scenario.model_copy(update={"periods": len(result.periods)})
-        run_grade = grade(reached, result, record.header.formulation)
+        run_grade = grade(record.scenario, result, record.header.formulation, until=len(result.periods))
     figures = (
         ("day", day_figure, "Period by period", "Each period's forecast, and the market that the agents settled on."),
         ("prices", rounds.prices_figure, "Prices", "Each body's price, as its router estimates it."),

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from ddnd._agent.agent import Agent
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 from ddnd._simulation.link_faults import LinkFaults
 from ddnd._simulation.referee import update_is_in_transit
 from ddnd._transport.frames import Frame

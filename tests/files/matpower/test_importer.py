@@ -5,7 +5,9 @@ import re
 import pytest
 
 from ddnd._files.matpower.importer import import_matpower
-from ddnd._model.devices import CarriedState, Demand, Fuel, Load
+from ddnd._model.devices.base import CarriedState
+from ddnd._model.devices.generators import Fuel
+from ddnd._model.devices.load import Demand, Load
 from ddnd._model.errors import InputError
 from ddnd._reference.solve import solve
 from support.files import INPUTS, PGLIB_OPTIMA, public_sample

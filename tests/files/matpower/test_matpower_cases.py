@@ -6,7 +6,7 @@ import pytest
 
 from ddnd._files.matpower.case_file import CaseFile
 from ddnd._files.matpower.importer import import_matpower
-from ddnd._model.devices import Load
+from ddnd._model.devices.load import Load
 from ddnd._model.errors import InputError
 from support.command import command
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from ddnd._algorithms.rounding import round_down, round_to_nearest, round_up
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 from ddnd._model.scenario import Scenario
 from ddnd._model.unit import Unit
 

@@ -10,17 +10,15 @@ So whatever comes from costs and limits is rounded coarsely.
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from difflib import get_close_matches
-from math import inf
 from typing import Any
 
 from ddnd._algorithms.rounding import round_to_nearest, round_up
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.commands import Join, Set
-from ddnd._model.devices import CarriedState, Device
+from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError
 from ddnd._model.graph import spectral_gap
 from ddnd._model.names import body_of
-from ddnd._model.scenario import Scenario
+from ddnd._model.scenario import Scenario, devices_in_time
 from ddnd._model.unit import Unit
 
 DEFAULTS = {"consensus": 0.9, "integral": 0.35, "imbalance": 0.5, "tracking": 0.4, "routing": 0.6}
@@ -74,7 +72,8 @@ def derive_gains(scenario: Scenario, overrides: Mapping[str, float]) -> DdndGain
     gap = spectral_gap(links)
     inner_gap = spectral_gap([link for link in links if body_of(link[0]) == body_of(link[1])])
 
-    devices, present = _all_devices(scenario), len(scenario.devices())
+    # The devices that events add or change count too, so that the caps are high enough for all.
+    devices, present = [device for _, device in devices_in_time(scenario)], len(scenario.devices())
     highest_cost = high_price = 0.0
     demands, slopes = [0.0, 0.0, 0.0], [0.0, 0.0, 0.0]
     for period in range(scenario.periods):  # One set of gains serves all periods, so the steepest market counts.
@@ -103,24 +102,6 @@ def derive_gains(scenario: Scenario, overrides: Mapping[str, float]) -> DdndGain
         agents=len(scenario.agents()),
         gap=gap,
     )
-
-
-def _all_devices(scenario: Scenario) -> list[Device]:
-    """The scenario's devices, and those that its events add or change, so that the caps are high enough for all."""
-    devices = dict(scenario.devices())
-    found = list(devices.values())
-    for event in sorted(scenario.events, key=lambda event: event.round or 0):
-        if isinstance(event, Join):
-            devices[event.agent] = event.device
-        elif isinstance(event, Set):
-            try:
-                devices[event.agent] = devices[event.agent].changed(event.values, scenario.periods)
-            except InputError:  # valid only after a reset; the run itself applies it in order
-                continue
-        else:
-            continue
-        found.append(devices[event.agent])
-    return found
 
 
 def _market_slopes(units: list[Unit], demands: list[float]) -> tuple[list[float], float]:
@@ -168,7 +149,7 @@ def _lambda_cap(scenario: Scenario, carrier: int, demand: float) -> float:
     """A cap on λ. Any routable dispatch needs at most half of it, the worst case being a path of full lines."""
     flow = 3 * demand
     drops = [
-        2 * line.cost * min(inf if line.capacity is None else line.capacity, flow)
+        2 * line.cost * min(line.capacity_in(0), flow)
         for line in scenario.lines.values()
         if line.carrier == CARRIERS[carrier]
     ]

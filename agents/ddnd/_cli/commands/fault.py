@@ -19,6 +19,9 @@ JsonOption = options.AsJson
 RoundOption = Annotated[
     int | None, Option("--round", metavar="N", help="Take effect in this round of the run. Default: at once.")
 ]
+PeriodOption = Annotated[
+    int | None, Option("--period", metavar="N", help="Take effect when this period begins. Periods count from 0.")
+]
 AgentArgument = Annotated[
     str, Argument(metavar="AGENT", help="An agent, as BODY/NAME. EB1/chp is the device chp at the site EB1.")
 ]
@@ -64,11 +67,12 @@ def _on_link(
     agent: AgentArgument,
     neighbour: NeighbourArgument,
     round: RoundOption = None,
+    period: PeriodOption = None,
     broker: BrokerOption = None,
     run: RunOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    _Target(broker, run, as_json).send(context, link=[agent, neighbour], round=round)
+    _Target(broker, run, as_json).send(context, link=[agent, neighbour], round=round, period=period)
 
 
 @fault.command("degrade", help="Make a link lose, delay or repeat messages.")
@@ -82,6 +86,7 @@ def _degrade(
     duplicate: Annotated[float, Option(metavar="P", help="The probability that a message arrives twice.")] = 0.0,
     one_way: Annotated[bool, Option("--one-way", help="Affect only messages from AGENT to NEIGHBOUR.")] = False,
     round: RoundOption = None,
+    period: PeriodOption = None,
     broker: BrokerOption = None,
     run: RunOption = None,
     as_json: JsonOption = False,
@@ -91,7 +96,7 @@ def _degrade(
             "say how to degrade the link, with --loss, --delay, --jitter or --duplicate. To repair it, use `heal`."
         )
     degradation = {"loss": loss, "delay": delay, "jitter": jitter, "duplicate": duplicate, "one_way": one_way}
-    _Target(broker, run, as_json).send(context, link=[agent, neighbour], round=round, **degradation)
+    _Target(broker, run, as_json).send(context, link=[agent, neighbour], round=round, period=period, **degradation)
 
 
 @fault.command("unset", help="Undo every `set` on a device, so that it has the scenario's values again.")
@@ -101,11 +106,12 @@ def _on_agent(
     context: Context,
     agent: AgentArgument,
     round: RoundOption = None,
+    period: PeriodOption = None,
     broker: BrokerOption = None,
     run: RunOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    _Target(broker, run, as_json).send(context, agent=agent, round=round)
+    _Target(broker, run, as_json).send(context, agent=agent, round=round, period=period)
 
 
 @fault.command("restore", help="Put a tripped line back in service.")
@@ -114,11 +120,12 @@ def _on_line(
     context: Context,
     line: LineArgument,
     round: RoundOption = None,
+    period: PeriodOption = None,
     broker: BrokerOption = None,
     run: RunOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    _Target(broker, run, as_json).send(context, line=line, round=round)
+    _Target(broker, run, as_json).send(context, line=line, round=round, period=period)
 
 
 @fault.command("set", help="Change a device's fields, as in: set EB1/load power.must_run=200")
@@ -127,11 +134,12 @@ def _set(
     agent: AgentArgument,
     fields: FieldArguments,
     round: RoundOption = None,
+    period: PeriodOption = None,
     broker: BrokerOption = None,
     run: RunOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    _Target(broker, run, as_json).send(context, agent=agent, values=read_fields(fields), round=round)
+    _Target(broker, run, as_json).send(context, agent=agent, values=read_fields(fields), round=round, period=period)
 
 
 @fault.command("join", help="Add a device, as in: join EB1/new kind=fuel carrier=power max=50 a=0.05 b=20")
@@ -144,12 +152,13 @@ def _join(
         Option(metavar="NAME", help="An agent of the same body to link to. May be repeated. Default: the router."),
     ] = None,
     round: RoundOption = None,
+    period: PeriodOption = None,
     broker: BrokerOption = None,
     run: RunOption = None,
     as_json: JsonOption = False,
 ) -> None:
     _Target(broker, run, as_json).send(
-        context, agent=agent, device=read_fields(fields), links=link or None, round=round
+        context, agent=agent, device=read_fields(fields), links=link or None, round=round, period=period
     )
 
 

@@ -13,7 +13,9 @@ def report(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The folder to write to. Default: `report` inside the record.")
     ] = None,
-    unit: Annotated[str, Option(metavar="TEXT", help="The scenario's unit of power, for the axes.")] = "MW",
+    unit: Annotated[
+        str | None, Option(metavar="TEXT", help="The unit of power, for the axes. Default: from `units`, or MW.")
+    ] = None,
 ) -> None:
     """Write a report on a recorded run: one HTML page, and each figure as PNG and SVG."""
     from ddnd._reports.report import write_report

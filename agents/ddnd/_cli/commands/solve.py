@@ -15,21 +15,31 @@ def solve(
         Option(
             metavar="joint|uniform",
             help="joint finds the true optimum, counting the lines' costs and limits. "
-            "uniform finds one price for each carrier (power, heat, gas), as the ddnd algorithm does.",
+            "uniform finds one price for each carrier, as the ddnd algorithm does.",
         ),
     ] = "joint",
     as_json: options.AsJson = False,
 ) -> None:
-    """Solve a scenario with a central solver and no agents, after applying all its events."""
+    """Solve a scenario with a central solver and no agents.
+
+    An event with a period applies from that period, and one with a round from the start.
+    """
     from ddnd._cli.output.number_format import counted
     from ddnd._cli.output.progress_line import progress_if_slow
     from ddnd._cli.output.summary import print_summary
     from ddnd._cli.scenario_argument import load_whole
+    from ddnd._model.program import Window
     from ddnd._reference.assessment import solve_centrally
 
     loaded = load_whole(scenario)
     start = time.perf_counter()
-    solved: list[int] = []
-    with progress_if_slow(lambda: f"Solved {len(solved):,} of {counted(loaded.periods, 'period')}"):
-        assessment = solve_centrally(loaded, formulation, solved.append)
+    windows = [Window(0, min(loaded.horizon, loaded.periods), loaded.period_hours)]
+
+    def describe() -> str:
+        window = windows[-1]
+        solved = f"Solved {window.first:,} of {counted(loaded.periods, 'period')}"
+        return solved if window.length == 1 else f"{solved}, and planning periods {window.first} to {window.last}"
+
+    with progress_if_slow(describe):
+        assessment = solve_centrally(loaded, formulation, windows.append)
     raise Exit(print_summary(assessment, loaded, as_json, time.perf_counter() - start))

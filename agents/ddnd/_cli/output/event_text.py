@@ -31,8 +31,7 @@ _SENTENCES = {
     "duplicate": "another process tried to run {agent}, and was told to stop",
     "dropped": "messages dropped so far: {counts}",
 }
-
-
+_QUEUED_BY_PERIOD = "queued {command} for period {due_period}"
 _REPEATED_KINDS = ("reconnected", "dropped", "already_ended")
 _QUIET_SECONDS = 15.0
 
@@ -56,7 +55,8 @@ def describe_event(event: Mapping[str, Any]) -> str:
     details = {key: value for key, value in event.items() if key not in ("event", "round", "period")}
     words = {key: describe_command(value) if key == "command" else _text(value) for key, value in details.items()}
     try:
-        sentence = _SENTENCES[event["event"]].format_map(words)
+        by_period = event["event"] == "queued" and "due_period" in event
+        sentence = (_QUEUED_BY_PERIOD if by_period else _SENTENCES[event["event"]]).format_map(words)
     except KeyError:
         sentence = f"{event['event']} {_text(details)}"
     return f"round {event['round']:,}: {sentence}"

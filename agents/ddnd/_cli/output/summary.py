@@ -7,6 +7,7 @@ from ddnd._cli.output.number_format import NumberFormat, counted
 from ddnd._cli.output.result_tables import result_tables
 from ddnd._cli.output.streams import print_json, print_note, print_result
 from ddnd._cli.output.text_table import show_tables
+from ddnd._model.conventions import MONEY
 from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
 from ddnd._reference.assessment import Assessment, total_cost
@@ -33,20 +34,20 @@ def print_summary(
         show_tables(tables)
         print_result()
     solved = result.status == "converged"
-    for line in _verdict(assessment, seconds, signal is not None, whole=scenario is not None):
+    for line in _verdict(assessment, seconds, signal is not None, scenario):
         (print_result if solved and not as_json else print_note)(line)
     if solved:
         return 0
     return 128 + signal if signal and result.status == "not_converged" else NO_SOLUTION
 
 
-def _verdict(assessment: Assessment, seconds: float, stopped: bool, whole: bool) -> Iterator[str]:
-    result = assessment.result
+def _verdict(assessment: Assessment, seconds: float, stopped: bool, scenario: Scenario | None) -> Iterator[str]:
+    result, whole = assessment.result, scenario is not None
     rounds = sum(period.rounds for period in result.periods)
     effort = f"{counted(rounds, 'round')} and {seconds:.1f} s" if rounds else f"{seconds:.2f} s"
     if result.status != "converged":
         heading = "Stopped before converging" if stopped and result.status == "not_converged" else None
-        yield f"{heading or _VERDICTS[result.status]}{_failed_period(result)}, after {effort}."
+        yield f"{heading or _VERDICTS[result.status]}{_failed_period(result, scenario)}, after {effort}."
         if assessment.status_from == "reference" and rounds and result.status != "not_converged":
             yield "The agents were stopped unconverged: this status and its explanation are the central reference's."
         if assessment.reason:
@@ -58,7 +59,7 @@ def _verdict(assessment: Assessment, seconds: float, stopped: bool, whole: bool)
     money = NumberFormat([cost], digits=7)
     what = "Total cost" if whole else "Cost of these agents"
     how = "Converged, and was stopped" if stopped else "Converged" if rounds else "Solved centrally"
-    yield f"{how} after {effort}. {what}: {money(cost)}"
+    yield f"{how} after {effort}. {what}: {money(cost)}{_cost_remarks(cost, result, scenario)}"
     if assessment.error is not None:
         yield f"Largest relative error against the central reference ({assessment.formulation}): {assessment.error:.1e}"
     elif assessment.where:
@@ -70,6 +71,19 @@ def _verdict(assessment: Assessment, seconds: float, stopped: bool, whole: bool)
         yield f"The uniform price costs {difference} than the joint optimum, which --algorithm nodal finds."
 
 
-def _failed_period(result: RunResult) -> str:
+def _cost_remarks(cost: float, result: RunResult, scenario: Scenario | None) -> str:
+    """The unit of money. A period's cost is per hour, so with other periods also what the run really costs."""
+    if scenario is None:
+        return ""
+    unit = f" {scenario.units[MONEY]}" if MONEY in scenario.units else ""
+    if (hours := scenario.period_hours) == 1:
+        return unit
+    paid = NumberFormat([cost * hours], digits=7)(cost * hours)
+    return f"{unit} as a sum of hourly rates, which is {paid}{unit} over {len(result.periods) * hours:g} h"
+
+
+def _failed_period(result: RunResult, scenario: Scenario | None) -> str:
     index = next((index for index, period in enumerate(result.periods) if period.status != "converged"), 0)
+    if scenario and (end := min(index + scenario.horizon, scenario.periods)) > index + 1:
+        return f" for the plan of periods {index} to {end - 1}"
     return f" in period {index}" if index else ""

@@ -68,6 +68,8 @@ function sentence({ kind, verb, subject, detail, period }, periods) {
       return `${VERBS_DONE.get(verb) ?? verb} ${shortLinkName(subject)}${detail && `: ${detail}`}`;
     case "queued":
       return `Queued for round ${detail}: ${verb} ${shortLinkName(subject)}`;
+    case "queued_by_period":
+      return `Queued for period ${detail}: ${verb} ${shortLinkName(subject)}`;
     case "refused":
       return `Refused ${`${verb} ${subject}`.trim() || "a command"}: ${detail}`;
     case "lost":

@@ -5,7 +5,7 @@ from typing import Any
 
 from ddnd._files.matpower.rows import CaseRow
 from ddnd._model import limits
-from ddnd._model.devices import Fuel
+from ddnd._model.devices.generators import Fuel
 from ddnd._model.errors import InputError
 from ddnd._model.validation import validated
 

@@ -5,15 +5,21 @@ from math import inf, isfinite
 from os import PathLike
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, get_args
 
 from ddnd._files.matpower.case_file import CaseFile
 from ddnd._files.matpower.gencost import fuel_units
+from ddnd._files.matpower.power_flow import PowerFlow, add_dc_line, passive_lines, rating
 from ddnd._files.matpower.rows import CaseRow
+from ddnd._files.scenario_draft import Bus, ScenarioDraft
 from ddnd._model import limits
 from ddnd._model.carriers import POWER, ZERO
-from ddnd._model.devices import CarriedState, Demand, Device, Fuel, Load
+from ddnd._model.devices.base import CarriedState
+from ddnd._model.devices.generators import Fuel
+from ddnd._model.devices.kinds import Device
+from ddnd._model.devices.load import Demand, Load
 from ddnd._model.errors import InputError
+from ddnd._model.fields import keyword
 from ddnd._model.graph import connected_parts
 from ddnd._model.names import ROUTER
 from ddnd._model.scenario import Scenario
@@ -25,17 +31,30 @@ _SPREAD = 30.0
 """Resistances are kept within this factor of their median: a free line has no unique flow."""
 _USUAL_RESISTANCE = 0.01
 """The resistance, per unit, that is assumed for a case that gives none."""
-_LONGEST_RING = 6
-"""A price crosses a long ring slowly, so a body with more participants links them all to its router."""
+_MODELS = {
+    "none": "The model has no voltage-angle law, so the flows are not a power flow. For one, add --power-flow dc.",
+    "dc": "The flows follow MATPOWER's DC power flow, with tap ratios and phase shifts.",
+    "dc-pglib": "The flows follow the DC power flow of PGLib's table of results, with limits on angle differences.",
+}
+_NOT_MODELLED = {
+    "none": "transformer ratios",
+    "dc": "losses, limits on angles",
+    "dc-pglib": "losses, taps, phase shifts",
+}
 
 
 def import_matpower(
-    path: str | PathLike[str], single_body: bool = False, line_cost: float | None = None
+    path: str | PathLike[str], single_body: bool = False, line_cost: float | None = None, power_flow: str = "none"
 ) -> tuple[Scenario, list[str]]:
     """The scenario, and sentences that tell the user what was left out or assumed."""
     if line_cost is not None and not 1 / limits.NUMBER <= line_cost <= limits.NUMBER:
         raise InputError(f"the line cost is {line_cost:g}. Give a finite number above 0, such as 0.001.")
-    case = _Case(Path(path))
+    model = next((known for known in get_args(PowerFlow) if known == keyword(power_flow).replace("_", "-")), None)
+    if model is None:
+        raise InputError(f"--power-flow {power_flow}: there is no such model. Use none, dc or dc-pglib.")
+    if single_body and model != "none":
+        raise InputError("--single-body leaves no lines for --power-flow to act on. Leave one of them out.")
+    case = _Case(Path(path), model)
     network = case.as_one_body() if single_body else case.as_network(line_cost)
     data = {"name": case.path.stem.strip() or None, **network}
     return validated(Scenario.model_validate, data, lambda _: str(path)), case.notes()
@@ -44,61 +63,84 @@ def import_matpower(
 class _Case:
     """A case's devices and branches, with notes on what was assumed or left out."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, model: PowerFlow) -> None:
+        self.path, self._model = path, model
         self._file = CaseFile(path)
         self._tables = _complete_tables(self._file)
         self._remarks: list[str] = []
-        self._left_out: Counter[str] = Counter({"DC lines": len(self._file.table("dcline") or [])})
+        self._left_out: Counter[str] = Counter()
         self._numbers: set[int] = set()
         self._buses: dict[int, dict[str, Device]] = {}
         """The devices at each bus that is in service."""
         self._demand = 0.0
         self._units: list[Fuel] = []
+        self._reach = 0.0
+        """More than all devices could give or take, so that a limit of this size does not bind."""
         self._read_buses()
         self._read_generators()
-        self._branches = self._read_branches()
+        self._branches = self._read_branches("branches", self._tables["branch"], status_column=11)
+        dc_lines = self._file.table("dcline") or []
+        if model == "none":
+            self._left_out["DC lines"], dc_lines = len(dc_lines), []
+        self._dc_lines = self._read_branches("DC lines", dc_lines, status_column=3)
 
     def as_one_body(self) -> dict[str, Any]:
         islands = len(self._islands())
         joined = f", though the network has {islands} islands" if islands > 1 else ""
         self._remarks.insert(0, f"The branches are left out: all buses share one price{joined}.")
         devices = {name: device for bus in self._buses.values() for name, device in bus.items()}
-        return {"bodies": {"grid": _body(devices, star=True)}}
+        return {"bodies": {"grid": {"participants": devices, "links": [(ROUTER, name) for name in devices]}}}
 
     def as_network(self, line_cost: float | None) -> dict[str, Any]:
-        self._remarks.insert(0, "The model has no voltage-angle law, so the flows are not a power flow.")
-        costs = self._costs_of_losses() if line_cost is None else [line_cost] * len(self._branches)
-        lines = {
-            f"branch{row.position}": {
-                "carrier": "power",
-                "from": f"bus{source}",
-                "to": f"bus{target}",
-                "cost": cost,
-                "capacity": _rating(row),
-            }
-            for (row, source, target), cost in zip(self._branches, costs, strict=True)
-        }
+        self._remarks.insert(0, _MODELS[self._model])
+        lines = self._line_fields(line_cost)
         islands = self._islands()
         if len(islands) > 1:
             self._remarks.append(f"The network has {len(islands)} islands, and each must balance alone.")
-        kept = {bus for island in islands for bus in island}
+        kept, draft = {bus for island in islands for bus in island}, ScenarioDraft()
         self._left_out["buses with no path to any generator or demand"] = len(self._buses) - len(kept)
-        bodies = {
-            f"bus{bus}": _body(devices, star=len(devices) > _LONGEST_RING)
-            for bus, devices in self._buses.items()
-            if bus in kept
-        }
-        return {"bodies": bodies, "lines": {name: line for name, line in lines.items() if line["from"] in bodies}}
+        for bus in filter(kept.__contains__, self._buses):
+            body = draft.add_body(f"bus{bus}", "bus")
+            for name, device in self._buses[bus].items():
+                draft.add_device(body, name, "device", device)
+        for (row, source, target), fields in zip(self._branches, lines, strict=True):
+            if source in kept:
+                draft.add_line(f"branch{row.position}", "line", Bus(f"bus{source}", "power"), f"bus{target}", **fields)
+        costs = {row.position: row for row in self._file.table("dclinecost") or []} if self._dc_lines else {}
+        for row, source, target in self._dc_lines:
+            if source in kept:
+                add_dc_line(draft, row, costs.get(row.position), (f"bus{source}", f"bus{target}"), self._reach)
+        if draft.link_bodies:
+            self._remarks.append(
+                f"DC lines that are more than a line ({draft.link_bodies}) are converters in bodies of their own."
+            )
+        return draft.finish()
 
     def notes(self) -> list[str]:
-        unused = [name for name in self._file.fields() if name not in (*_TABLES, "version")]
+        used = *_TABLES, "version", *(() if self._model == "none" else ("dcline", "dclinecost"))
+        unused = [name for name in self._file.fields() if name not in used]
         return [
             *self._remarks,
-            "Reactive power, voltages, transformer ratios, ramps and start-up costs are left out.",
+            f"Reactive power, voltages, {_NOT_MODELLED[self._model]}, ramps and start-up costs are left out.",
             *(f"Left out: {what} ({count})." for what, count in self._left_out.items() if count),
             *([f"Left out: these tables and fields of the case: {', '.join(unused)}."] if unused else []),
         ]
+
+    def _line_fields(self, line_cost: float | None) -> list[dict[str, Any]]:
+        rows = [row for row, _, _ in self._branches]
+        if self._model == "none":
+            costs = self._costs_of_losses() if line_cost is None else [line_cost] * len(rows)
+            return [{"cost": cost, "capacity": rating(row)} for row, cost in zip(rows, costs, strict=True)]
+        lines, remarks = passive_lines(rows, self._base("") if rows else 1.0, self._model)
+        self._remarks += remarks
+        return [fields | {"cost": line_cost} for fields in lines]
+
+    def _base(self, alternative: str) -> float:
+        if not self._tables.get("baseMVA"):
+            raise InputError(f"{self.path}: `baseMVA` is missing. Add `mpc.baseMVA = 100;`{alternative}.")
+        if (base := self._tables["baseMVA"][0].number(1, "baseMVA")) <= 0:
+            raise self._tables["baseMVA"][0].error(f"baseMVA is {base:g}. Make it above 0.")
+        return base
 
     def _read_buses(self) -> None:
         shunts = []
@@ -137,8 +179,7 @@ class _Case:
                 raise row.error(f"PMIN ({low:g}) is above PMAX ({high:g}). Lower PMIN, or raise PMAX.")
             running.append((row, cost, bus, low, high))
         ends = [end for *_, low, high in running for end in (low, high)]
-        # More than everything else could give or take, so that it does not bind.
-        reach = 2 * (self._demand + sum(abs(end) for end in ends if isfinite(end))) or 1.0
+        reach = self._reach = 2 * (self._demand + sum(abs(end) for end in ends if isfinite(end))) or 1.0
         if not all(map(isfinite, ends)):
             self._remarks.append(f"Infinite generator limits became {reach:g} MW, twice all other limits and demand.")
         split = 0
@@ -154,14 +195,14 @@ class _Case:
         if split:
             self._remarks.append(f"Generators with piecewise-linear costs ({split}) became one unit for each segment.")
 
-    def _read_branches(self) -> list[tuple[CaseRow, int, int]]:
+    def _read_branches(self, what: str, rows: list[CaseRow], status_column: int) -> list[tuple[CaseRow, int, int]]:
         branches = []
-        for row in self._tables["branch"]:
+        for row in rows:
             source, target = self._bus(row, 1, "F_BUS"), self._bus(row, 2, "T_BUS")
-            if row.number(11, "BR_STATUS") <= 0 or source not in self._buses or target not in self._buses:
-                self._left_out["branches out of service"] += 1
+            if row.number(status_column, "BR_STATUS") <= 0 or source not in self._buses or target not in self._buses:
+                self._left_out[f"{what} out of service"] += 1
             elif source == target:
-                self._left_out["branches from a bus to itself"] += 1
+                self._left_out[f"{what} from a bus to itself"] += 1
             else:
                 branches.append((row, source, target))
         return branches
@@ -173,17 +214,15 @@ class _Case:
 
     def _islands(self) -> list[list[int]]:
         """The groups of connected buses that have any device."""
-        parts = connected_parts(map(str, self._buses), ((str(one), str(other)) for _, one, other in self._branches))
+        pairs = ((str(one), str(other)) for _, one, other in (*self._branches, *self._dc_lines))
+        parts = connected_parts(map(str, self._buses), pairs)
         return [[int(bus) for bus in part] for part in parts if any(self._buses[int(bus)] for bus in part)]
 
     def _costs_of_losses(self) -> list[float]:
         """A flow of P MW loses r·P²/baseMVA, which is paid for at the case's own price."""
         if not self._branches:
             return []
-        if not self._tables.get("baseMVA"):
-            raise InputError(f"{self.path}: `baseMVA` is missing. Add `mpc.baseMVA = 100;`, or give a line cost.")
-        if (base := self._tables["baseMVA"][0].number(1, "baseMVA")) <= 0:
-            raise self._tables["baseMVA"][0].error(f"baseMVA is {base:g}. Make it above 0.")
+        base = self._base(", or give a line cost")
         given = [row.number(3, "BR_R") for row, _, _ in self._branches]
         usual = median([resistance for resistance in given if resistance > 0] or [_USUAL_RESISTANCE])
         used = [min(max(resistance, usual / _SPREAD), usual * _SPREAD) for resistance in given]
@@ -210,16 +249,6 @@ def _complete_tables(file: CaseFile) -> dict[str, list[CaseRow]]:
             "give each generator one row, such as `2 0 0 3 0.01 40 0;`."
         )
     return tables
-
-
-def _rating(branch: CaseRow) -> float | None:
-    if (rating := branch.number(6, "RATE_A", infinite=True)) < 0:
-        raise branch.error(f"RATE_A is {rating:g}. Give the limit in MVA, or 0 for none.")
-    return rating if 0 < rating < inf else None
-
-
-def _body(devices: dict[str, Device], star: bool) -> dict[str, Any]:
-    return {"participants": devices, "links": [(ROUTER, name) for name in devices] if star else None}
 
 
 def _merit_price(generators: list[Fuel], demand: float) -> float:

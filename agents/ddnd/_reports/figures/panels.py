@@ -11,7 +11,19 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
 from ddnd._model.arrays import Floats
-from ddnd._reports.figures.style import BLACK, BLUE, COLOURS, DASHES, GREEN, GREY, ORANGE, PURPLE, SKY, plain_label
+from ddnd._reports.figures.style import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    plain_label,
+)
 
 Style = dict[str, Any]
 
@@ -20,6 +32,8 @@ KINDS: dict[str, tuple[str, str]] = {
     "chp": ("CHP", ORANGE),
     "fuel": ("fuel", "#3A3A3A"),
     "gas": ("gas supply", PURPLE),
+    "grid": ("grid", "#8C6D31"),
+    "converter": ("converter", VERMILION),
     "storage": ("storage", SKY),
     "load": ("load", BLUE),
 }

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ddnd._model.arrays import Floats
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.devices import CarriedState
+from ddnd._model.devices.base import CarriedState
 from ddnd._model.result import PeriodResult
 from ddnd._reports.figures.panels import (
     KINDS,
@@ -142,6 +142,7 @@ def _flows(day: _Day, row: SubFigure) -> None:
     for carrier, axes in day.panels(row, day.data.line_carriers, f"flow ({day.data.units.power})", "flows").items():
         names = [name for name, line in lines.items() if line.carrier == carrier]
         draw_with_legend(axes, day.hours, {name: day.series("flows", name, 0.0) for name in names})
+        axes.update_datalim([(0.0, 0.0)])  # Without 0 in view, a steady flow's rounding errors would fill the panel.
 
 
 def _charge(day: _Day, row: SubFigure) -> None:

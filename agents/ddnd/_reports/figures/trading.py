@@ -12,7 +12,7 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
 from ddnd._model.arrays import Floats
-from ddnd._model.system import Line
+from ddnd._model.lines import Line
 from ddnd._reports.figures.body_positions import MOST_ON_A_CIRCLE, place_bodies
 from ddnd._reports.figures.panels import legend_below
 from ddnd._reports.figures.style import BLACK, BLUE, GREY, ORANGE, PAGE_WIDTH, SKY, VERMILION, new_figure, plain_label
@@ -84,7 +84,7 @@ class _Map:
             bow = 0.35 * ((rank + 1) // 2) * (-1) ** rank * (1 if ends[0] < ends[1] else -1)
             if name not in self.live:
                 label, colour, dash, text = "line out", GREY, ":", "out"
-            elif line.capacity is not None and abs(flow) >= line.capacity * (1 - _NEGLIGIBLE_SHARE):
+            elif abs(flow) >= line.capacity_in(0) * (1 - _NEGLIGIBLE_SHARE):
                 label, colour, dash, text = "line full", VERMILION, "-", f"{_short(abs(flow))} full"
             else:
                 label, colour, dash, text = "line", BLUE, "-", _short(abs(flow)) if abs(flow) > self.negligible else "0"

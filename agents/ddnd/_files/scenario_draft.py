@@ -1,0 +1,148 @@
+"""A scenario that an importer puts together piece by piece, from names and numbers that come from another format."""
+
+import re
+from collections import defaultdict
+from collections.abc import Container, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ddnd._model import limits
+from ddnd._model.fields import keyword, normalised_text
+from ddnd._model.names import ROUTER
+
+SHORT_CIRCUIT = 1e-6
+"""A reactance of 0 is replaced by this share of the typical one, since the format needs a value other than 0."""
+_LONGEST_RING = 6
+"""A price crosses a long ring slowly, so a body with more participants links them all to its router."""
+_FORBIDDEN = re.compile("[/\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+
+
+class Bus(NamedTuple):
+    """Where something is connected."""
+
+    body: str
+    carrier: str
+
+
+class Output(NamedTuple):
+    bus: Bus
+    efficiency: Any
+
+
+class ScenarioDraft:
+    """Its numbers may be NumPy arrays with one value a period. An array that never changes becomes one number."""
+
+    def __init__(self) -> None:
+        self.renamed: list[tuple[str, str]] = []
+        """Each name that was taken or not allowed, with the one that it got instead."""
+        self.link_bodies = 0
+        self._bodies: dict[str, dict[str, Any]] = {}
+        self._lines: dict[str, dict[str, Any]] = {}
+        self._carriers = {word: word for word in ("power", "heat", "gas")}
+        self._stand_ins: dict[tuple[Bus, str], float] = defaultdict(float)
+
+    def carrier(self, name: str) -> str:
+        """The scenario's name for a carrier, which is declared if it is new."""
+        name = allowed_name(name)
+        name += " carrier" if keyword(name) in ("kind", "ratios", "file", "money") else ""
+        return self._carriers.setdefault(keyword(name), name)
+
+    def add_body(self, name: str, what: str, position: Sequence[float] | None = None) -> str:
+        """Returns the body's name. `what` tells it from another of the same name, as in the other methods."""
+        name = self._free_name(name, what, self._bodies)
+        self._bodies[name] = {"participants": {}, "position": position and list(position)}
+        return name
+
+    def add_device(self, body: str, name: str, what: str, device: Any) -> None:
+        members = self._bodies[body]["participants"]
+        members[self._free_name(name, what, members, reserved=ROUTER)] = _plain(device)
+
+    def add_line(self, name: str, what: str, source: Bus, target: str, **fields: Any) -> None:
+        ends = {"carrier": source.carrier, "from": source.body, "to": target}
+        self._lines[self._free_name(name, what, self._lines)] = ends | _plain(fields)
+
+    def add_link(self, name: str, what: str, source: Bus, outputs: Sequence[Output], **fields: Any) -> None:
+        """Add something that takes energy at one bus and gives it at others. `fields` are those of a converter.
+
+        It becomes a line if it can, and otherwise a converter in a body of its own, with a free line to each bus.
+        """
+        if line := _as_line(source, outputs, _plain(fields)):
+            self.add_line(name, what, source, outputs[0].bus.body, **line)
+            return
+        places = [self._bodies[bus.body]["position"] for bus in (source, *(output.bus for output in outputs))]
+        body = self.add_body(name, what, np.mean(places, axis=0).tolist() if all(places) else None)
+        self.link_bodies += 1
+        self.add_line(f"{body} in", what, source, body)
+        efficiencies: dict[str, Any] = {}
+        for number, (bus, efficiency) in enumerate(outputs, 1):
+            carrier, count = bus.carrier, 1
+            # A converter has each carrier once, so a repeated one travels to its bus under another name.
+            while carrier == source.carrier or carrier in efficiencies:
+                carrier, count = self.carrier(f"{bus.carrier} via link{f' {count}' if count > 1 else ''}"), count + 1
+            if carrier != bus.carrier:
+                self._stand_ins[bus, carrier] += np.max(np.abs(efficiency) * np.maximum(-fields["min"], fields["max"]))
+            efficiencies[carrier] = efficiency
+            self.add_line(f"{body} out{f' {number}' if len(outputs) > 1 else ''}", what, Bus(body, carrier), bus.body)
+        converter = {"kind": "converter", "input": source.carrier, "outputs": efficiencies, **fields}
+        self.add_device(body, body, what, converter)
+
+    def position_of(self, body: str) -> Sequence[float] | None:
+        position: Sequence[float] | None = self._bodies[body]["position"]
+        return position
+
+    def finish(self) -> dict[str, Any]:
+        """The keys `carriers`, `bodies` and `lines` of the scenario."""
+        for (bus, carrier), most in self._stand_ins.items():
+            reach = 2.0 * most  # It must never bind, or the price behind it would be left open.
+            device = {"kind": "converter", "input": carrier, "outputs": {bus.carrier: 1.0}, "min": -reach, "max": reach}
+            self.add_device(bus.body, carrier, "converter", device)
+        for body in self._bodies.values():
+            if len(body["participants"]) > _LONGEST_RING:
+                body["links"] = [(ROUTER, name) for name in body["participants"]]
+        return {"carriers": list(self._carriers.values()), "bodies": self._bodies, "lines": self._lines}
+
+    def _free_name(self, wanted: str, what: str, taken: Container[str], reserved: str = "") -> str:
+        name = base = allowed_name(wanted)
+        count = 0
+        while name in taken or name == reserved:
+            count += 1
+            name = f"{base} ({what}{f' {count}' if count > 1 else ''})"
+        if name != wanted:
+            self.renamed.append((wanted, name))
+        return name
+
+
+def allowed_name(name: str) -> str:
+    """A name that the format allows, with room for a suffix."""
+    return _FORBIDDEN.sub("-", normalised_text(name))[: limits.NAME_LENGTH - 30].strip() or "unnamed"
+
+
+def _as_line(source: Bus, outputs: Sequence[Output], fields: dict[str, Any]) -> dict[str, Any] | None:
+    """The fields of a line that does the same as this link, if there is one."""
+    (bus, efficiency), *others = outputs
+    efficiency, cost = _plain(efficiency), fields.get("a", 0.0)
+    if others or bus.carrier != source.carrier or bus.body == source.body or fields.get("b") or "ramp" in fields:
+        return None
+    if isinstance(efficiency, list) or isinstance(cost, list) or np.min(fields["max"]) < 0:
+        return None
+    if fields["min"] == 0 and 0 <= efficiency <= 1:
+        return {"capacity": fields["max"], "cost": cost, "one_way": True, "loss": _rounded(1 - efficiency)}
+    if efficiency == 1 and np.array_equal(np.negative(fields["min"]), fields["max"]):
+        return {"capacity": fields["max"], "cost": cost}
+    return None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, np.ndarray):
+        value = float(value.flat[0]) if (value == value.flat[0]).all() else value.tolist()
+    if isinstance(value, list):
+        return list(map(_rounded, value))
+    return _rounded(value) if isinstance(value, float) else value
+
+
+def _rounded(value: float) -> float:
+    """Without the last digits, in which a product such as 0.1·3 differs from what a person would write."""
+    return float(f"{value:.14g}") + 0.0

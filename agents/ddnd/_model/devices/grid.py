@@ -1,0 +1,60 @@
+"""The `grid`: a connection to an outside supplier, with a tariff."""
+
+from collections.abc import Iterator
+from operator import neg
+from typing import Literal
+
+from pydantic import Field
+
+from ddnd._model.devices.base import BaseDevice, CarriedState, check_not_negative
+from ddnd._model.errors import FieldError
+from ddnd._model.fields import CarrierName, Series, at, is_ever
+from ddnd._model.program import Cost, LimitNames, Program, Term, Variable, Window
+
+
+class Grid(BaseDevice):
+    """An outside supplier. Its output is positive when the body buys from it, and negative when the body sells."""
+
+    kind: Literal["grid"] = "grid"
+    carrier: CarrierName
+    buy_max: Series = Field(description="The most that can be bought.")
+    buy_price: Series
+    sell_max: Series = Field(0.0, description="The most that can be sold.")
+    sell_price: Series = 0.0
+
+    @property
+    def ports(self) -> tuple[str, ...]:
+        return (self.carrier,)
+
+    def program(self, window: Window, carry: CarriedState) -> Program:
+        buy_max, buying = window.of(self.buy_max), Cost((0.0, window.of(self.buy_price)))
+        if self._has_one_price:
+            names = LimitNames("sell_max", "buy_max")
+            net = Variable(window.apply(lambda most: 0.0 - most, self.sell_max), buy_max, buying, names)
+            return Program((net,), {self.carrier: (Term(0),)})
+        bought = Variable(0.0, buy_max, buying, LimitNames(high="buy_max"))
+        selling = Cost((0.0, window.apply(neg, self.sell_price)))
+        sold = Variable(0.0, window.of(self.sell_max), selling, LimitNames(high="sell_max"))
+        return Program((bought, sold), {self.carrier: (Term(0), Term(1, -1.0))})
+
+    def beyond_unit(self) -> Iterator[str]:
+        yield from super().beyond_unit()
+        if not self._has_one_price:
+            yield "a `sell_price` that differs from the `buy_price`"
+
+    def new_features(self) -> Iterator[str]:
+        yield "`kind: grid`"
+
+    @property
+    def _has_one_price(self) -> bool:
+        return not is_ever(self.sell_max) or self.sell_price == self.buy_price
+
+    def _check(self, period: int) -> None:
+        check_not_negative(self, period, "buy_max", "sell_max")
+        buy, sell = at(self.buy_price, period), at(self.sell_price, period)
+        if at(self.sell_max, period) and sell > buy:
+            raise FieldError(
+                f"`sell_price` ({sell:.12g}) is above `buy_price` ({buy:.12g}), so buying in order to sell would pay. "
+                "Lower `sell_price`, or raise `buy_price`.",
+                "sell_price",
+            )

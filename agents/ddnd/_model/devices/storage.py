@@ -1,0 +1,205 @@
+"""The `storage` device: a battery, a tank or a reservoir.
+
+With h the period's hours, c the charging and d the discharging power:
+
+    soc[t] = soc[t−1]·(1 − self_discharge)^h + h·(charge_efficiency·c − d/discharge_efficiency + inflow − spill)
+    injection = d − c        0 ≤ spill ≤ inflow        cost = wear·d + a·(injection + b)²
+
+Without the keys of version 2, these are equations (11), (12) and (22).
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from math import inf
+from typing import Any, Literal, Self
+
+from pydantic import Field
+
+from ddnd._model.conventions import Conventions
+from ddnd._model.devices.base import BaseDevice, CarriedState, check_not_negative, check_order
+from ddnd._model.devices.ramps import narrowed_at_first
+from ddnd._model.errors import FieldError
+from ddnd._model.fields import CarrierName, Flag, Number, Series, at, is_ever
+from ddnd._model.program import Constraint, Cost, LimitNames, Product, Program, Term, Values, Variable, Window
+
+_CHARGE_KEYS = ("charge_efficiency", "discharge_efficiency", "self_discharge", "inflow", "soc_final")
+"""The keys of version 2 that mean nothing unless the charge is tracked."""
+
+
+class Storage(BaseDevice):
+    """A battery, tank or reservoir, whose output x is positive when it discharges. Cost: a·(x + b)², and its wear."""
+
+    kind: Literal["storage"] = "storage"
+    carrier: CarrierName
+    charge_max: Series
+    discharge_max: Series
+    a: Series = 0.0
+    b: Series = 0.0
+    soc: Number | None = Field(None, description="The energy stored at the start. If absent, it is not tracked.")
+    soc_min: Series = 0.0
+    soc_max: Series | None = None
+    charge_efficiency: Series = 1.0
+    discharge_efficiency: Series = 1.0
+    self_discharge: Series = Field(0.0, description="The share of the charge that is lost in an hour.")
+    inflow: Series = Field(0.0, description="Energy that arrives by itself, per hour. It may be spilled.")
+    wear: Series = Field(0.0, description="The cost of each unit of energy that is discharged.")
+    soc_final: Series | None = Field(None, description="The least charge at the end of each plan.")
+    cyclic: Flag = Field(False, description="The run ends with the charge that it began with, which is chosen freely.")
+
+    @property
+    def ports(self) -> tuple[str, ...]:
+        return (self.carrier,)
+
+    @property
+    def tracks_charge(self) -> bool:
+        return self.soc is not None or self.cyclic
+
+    def program(self, window: Window, carry: CarriedState) -> Program:
+        variables, port, products = self._exchange(window)
+        if not self.tracks_charge:
+            return Program(tuple(variables), {self.carrier: port}, products=products)
+        hours, before = window.hours, self._stored(carry)
+        if is_split := len(variables) > 1:
+            drawn = [
+                Term(0, window.apply(lambda efficiency: hours / efficiency, self.discharge_efficiency)),
+                Term(1, window.apply(lambda efficiency: -hours * efficiency, self.charge_efficiency)),
+            ]
+        else:
+            drawn = [Term(0, hours)]
+        charge = Variable(window.of(self.soc_min), window.of(self._full), names=LimitNames("soc_min", "soc_max"))
+        if before is not None and not any(self.beyond_unit()):
+            # The first period's limits of charge become limits of output, which a `Unit` can express.
+            room = (before - at(charge.high, 0)) / hours, (before - at(charge.low, 0)) / hours
+            variables[0] = narrowed_at_first(variables[0], window, *room, "charge")
+            charge = _with_first_limits(charge, window, -inf, inf)
+        elif before is not None:
+            charge = self._within_reach(charge, window, before)
+        if is_ever(self.inflow):
+            drawn.append(Term(len(variables), hours))
+            variables.append(Variable(0.0, window.of(self.inflow), is_waste=True))
+        return Program(
+            (*variables, self._with_final_limits(charge, window, carry)),
+            {self.carrier: port},
+            (self._charge_balance(window, before, len(variables), drawn),),
+            products,
+            charge=len(variables),
+            opposed=(0, 1) if is_split else None,
+        )
+
+    def beyond_unit(self) -> Iterator[str]:
+        yield from super().beyond_unit()
+        yield from (f"`{key}`" for key in (*_CHARGE_KEYS, "wear", "cyclic") if self._uses(key))
+
+    def state_after(self, carry: CarriedState, output: Mapping[str, float] | None, hours: float) -> CarriedState:
+        soc = self._stored(carry)
+        if soc is not None and output is not None:
+            soc -= output[self.carrier] * hours
+        return CarriedState(output, soc)
+
+    def state_after_set(self, carry: CarriedState, values: Mapping[str, Any]) -> CarriedState:
+        return replace(carry, soc=self.soc) if "soc" in values and carry.soc is not None else carry
+
+    def checked(self, conventions: Conventions, *path: str | int) -> Self:
+        if self.cyclic and not conventions.is_one_plan:
+            fix = f"Set `horizon: {conventions.periods}` and no `advance`, or give `soc` and `soc_final` instead."
+            raise FieldError(f"a cyclic store needs one plan for the whole run. {fix}", *path, "cyclic")
+        return super().checked(conventions, *path)
+
+    @property
+    def _full(self) -> Values:
+        return inf if self.soc_max is None else self.soc_max
+
+    def _uses(self, key: str) -> bool:
+        return bool(getattr(self, key) != Storage.model_fields[key].default)
+
+    def _stored(self, carry: CarriedState) -> float | None:
+        """The charge before a plan. It is None if it is not tracked, or is still free to be chosen."""
+        return carry.soc if self.tracks_charge and carry.soc is not None else self.soc
+
+    def _exchange(self, window: Window) -> tuple[list[Variable], tuple[Term, ...], tuple[Product, ...]]:
+        """The variables of the power that goes in and out, their port, and their joint cost."""
+        a, most = window.of(self.a), window.of(self.discharge_max)
+        constant = window.apply(lambda a, b: a * b * b, self.a, self.b)
+        slope = window.apply(lambda a, b, wear: 2 * a * b + wear, self.a, self.b, self.wear)
+        if not any(map(self._uses, ("charge_efficiency", "discharge_efficiency", "wear"))):
+            least = window.apply(lambda rate: 0.0 - rate, self.charge_max)
+            net = Variable(least, most, Cost((constant, slope, a)), LimitNames("charge_max", "discharge_max"))
+            return [net], (Term(0),), ()
+        charging_cost = Cost((0.0, window.apply(lambda a, b: -2 * a * b, self.a, self.b), a))
+        discharging = Variable(0.0, most, Cost((constant, slope, a)), LimitNames(high="discharge_max"), is_waste=True)
+        charging = Variable(
+            0.0, window.of(self.charge_max), charging_cost, LimitNames(high="charge_max"), is_waste=True
+        )
+        return (
+            [discharging, charging],
+            (Term(0), Term(1, -1.0)),
+            (Product(0, 1, window.apply(lambda a: -2 * a, self.a)),),
+        )
+
+    def _charge_balance(self, window: Window, before: float | None, charge: int, drawn: list[Term]) -> Constraint:
+        """soc[t] − kept·soc[t−1] + drawn = h·inflow."""
+        minus_kept = window.apply(lambda share: -((1 - share) ** window.hours), self.self_discharge)
+        gained = window.apply(lambda inflow: window.hours * inflow, self.inflow)
+        if before is not None:
+            gained = window.with_first(gained, at(gained, 0) - at(minus_kept, 0) * before)
+            minus_kept = window.with_first(minus_kept, 0.0)
+        return Constraint("charge", (Term(charge), Term(charge, minus_kept, lagged=True), *drawn), gained, gained)
+
+    def _within_reach(self, charge: Variable, window: Window, before: float) -> Variable:
+        """Widen the first period's limits of charge, if no allowed rate can reach them."""
+        period, hours = window.first, window.hours
+        kept = before * (1 - at(self.self_discharge, period)) ** hours
+        least = kept - hours * at(self.discharge_max, period) / at(self.discharge_efficiency, period)
+        most = kept + hours * (
+            at(self.charge_max, period) * at(self.charge_efficiency, period) + at(self.inflow, period)
+        )
+        return _with_first_limits(charge, window, min(at(charge.low, 0), most), max(at(charge.high, 0), least))
+
+    def _with_final_limits(self, charge: Variable, window: Window, carry: CarriedState) -> Variable:
+        low, high, key = at(charge.low, -1), at(charge.high, -1), ""
+        if self.soc_final is not None and at(self.soc_final, window.last) > low:
+            low, key = at(self.soc_final, window.last), "soc_final"
+        if self.cyclic and carry.soc is not None and carry.planned_soc is not None:
+            low = high = min(max(carry.planned_soc, low), high)
+            key = "cyclic"
+        if not key:
+            return charge
+        limits = window.with_last(charge.low, low), window.with_last(charge.high, high)
+        return Variable(*limits, names=charge.names._replace(last=key))
+
+    def _check(self, period: int) -> None:
+        check_not_negative(self, period, "charge_max", "discharge_max", "soc_min", "inflow", "soc_final")
+        check_not_negative(self, period, "a", why=", so the cost is not convex")
+        check_not_negative(self, period, "wear", why=", so the store would earn money by running in circles")
+        check_not_negative(self, period, "self_discharge", why=", so the store would gain energy")
+        if (share := at(self.self_discharge, period)) > 1:
+            fix = "Give the share that is lost in an hour, from 0 to 1, such as 0.01 for 1 %."
+            raise FieldError(f"`self_discharge` is {share:g}. {fix}", "self_discharge")
+        for key in "charge_efficiency", "discharge_efficiency":
+            if not 1e-9 <= (efficiency := at(getattr(self, key), period)) <= 1:
+                why = ", so the store would gain energy" if efficiency > 1 else ""
+                fix = "Give a share above 0 and at most 1, such as 0.95 for 95 %."
+                raise FieldError(f"`{key}` is {efficiency:g}{why}. {fix}", key)
+        check_order(self, "soc_min", "soc_max", period)
+        check_order(self, "soc_final", "soc_max", period)
+        if period == 0:
+            self._check_start()
+
+    def _check_start(self) -> None:
+        if self.cyclic and self.soc is not None:
+            raise FieldError("a cyclic store chooses its own charge at the start. Remove `soc` or `cyclic`.", "soc")
+        if not self.tracks_charge:
+            if self.soc_min or self.soc_max is not None:
+                raise FieldError("`soc_min` and `soc_max` need `soc`. Add it: the energy stored at the start.")
+            for key in filter(self._uses, _CHARGE_KEYS):
+                raise FieldError(f"`{key}` needs `soc`. Add it: the energy stored at the start.", key)
+        # A list gives the limit at the end of each period, so the charge at the start may lie outside it.
+        if not isinstance(self.soc_min, tuple):
+            check_order(self, "soc_min", "soc", 0)
+        if not isinstance(self.soc_max, tuple):
+            check_order(self, "soc", "soc_max", 0)
+        check_not_negative(self, 0, "soc")
+
+
+def _with_first_limits(charge: Variable, window: Window, low: float, high: float) -> Variable:
+    return charge._replace(low=window.with_first(charge.low, low), high=window.with_first(charge.high, high))

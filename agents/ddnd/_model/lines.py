@@ -1,0 +1,85 @@
+"""A power line or a pipeline between two bodies."""
+
+from collections.abc import Iterator
+from math import inf
+from operator import neg
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ddnd._model.conventions import Conventions
+from ddnd._model.errors import FieldError
+from ddnd._model.fields import CarrierName, Flag, Model, Name, Number, Series, at
+from ddnd._model.program import Cost, LimitNames, Program, Term, Variable, Window
+
+_SMALLEST = 1e-30
+
+
+class Line(Model):
+    """A power line or pipeline. Carrying a flow x costs cost·x², equation (26)."""
+
+    carrier: CarrierName
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    cost: Number = Field(0.0, ge=0)
+    capacity: Series | None = Field(None, description="The largest flow, either way. If absent, unlimited.")
+    reactance: Number | None = Field(
+        None, description="reactance·flow = angle at `from` − angle at `to` − shift. If absent, the flow is controlled."
+    )
+    shift: Number = Field(0.0, description="The phase shift in the angle law.")
+    one_way: Flag = Field(False, description="The flow is at least 0.")
+    loss: Number = Field(0.0, description="The share of the flow that does not arrive. It needs `one_way`.")
+
+    def capacity_in(self, period: int) -> float:
+        return inf if self.capacity is None else at(self.capacity, period)
+
+    def program(self, window: Window) -> Program:
+        """The flow, with its cost and limits. The angle law involves other lines, and so is not part of it."""
+        capacity = inf if self.capacity is None else self.capacity
+        flow = Variable(
+            low=0.0 if self.one_way else window.apply(neg, capacity),
+            high=window.of(capacity),
+            cost=Cost((0.0, 0.0, self.cost)),
+            names=LimitNames("one_way" if self.one_way else "capacity", "capacity"),
+            is_waste=self.reactance is None and not self.cost,
+        )
+        return Program((flow,), {"from": (Term(0, -1.0),), "to": (Term(0, 1.0 - self.loss),)})
+
+    def new_features(self) -> Iterator[str]:
+        """What this line uses of format version 2."""
+        yield from (f"`{key}`" for key in ("reactance", "loss", "one_way") if getattr(self, key))
+        if isinstance(self.capacity, tuple):
+            yield "a `capacity` that changes by period"
+        if not self.cost:
+            yield "a `cost` of 0"
+
+    def checked(self, conventions: Conventions, *path: str | int) -> "Line":
+        """The line with its carrier spelled as declared. Raises `FieldError` if it does not fit the scenario."""
+        conventions.check_length(self.capacity, *path, "capacity")
+        carrier = conventions.declared(self.carrier, *path, "carrier")
+        return self if carrier == self.carrier else self.model_copy(update={"carrier": carrier})
+
+    @field_validator("capacity", mode="before")
+    @classmethod
+    def _unlimited(cls, capacity: object) -> object:
+        return None if isinstance(capacity, float) and capacity == inf else capacity
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if 0 < self.cost < _SMALLEST:
+            raise FieldError(f"{self.cost:g} is out of range. Make it 0, or at least {_SMALLEST:g}.", "cost")
+        if (least := min(self.capacity) if isinstance(self.capacity, tuple) else self.capacity or 0.0) < 0:
+            raise FieldError(f"{least:g} is out of range. Make it at least 0.", "capacity")
+        if self.reactance is not None and abs(self.reactance) < _SMALLEST:
+            fix = "Give a small one for a very short line, or leave it out for a line whose flow is controlled."
+            raise FieldError(f"a reactance of {self.reactance:g} leaves the flow undefined. {fix}", "reactance")
+        if self.shift and self.reactance is None:
+            raise FieldError("`shift` is part of the angle law, and needs `reactance`. Add that.", "shift")
+        if not 0 <= self.loss <= 1:
+            raise FieldError(f"`loss` is {self.loss:g}. Give a share from 0 to 1, such as 0.04 for 4 %.", "loss")
+        if self.loss and self.reactance is not None:
+            raise FieldError("the angle law holds only without losses. Remove `loss` or `reactance`.", "loss")
+        if self.loss and not self.one_way:
+            fix = "Add `one_way: true`. For both directions, write two lines."
+            raise FieldError(f"a line with a `loss` carries energy one way only. {fix}", "loss")
+        return self

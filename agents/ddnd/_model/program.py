@@ -1,0 +1,122 @@
+"""The general form of a device or a line: a convex programme over the periods of one plan, with named ports.
+
+Every kind of device reduces to this form, so neither the central reference nor an algorithm knows about kinds.
+
+- A variable has one value in each period, and a constraint has one row in each period.
+- A row holds values of its own period, and through a lagged term those of the period before.
+- A port is what the device injects of one carrier: a linear sum of its variables, positive for supply.
+- The cost is per hour, and is the sum over the periods.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import repeat
+from typing import NamedTuple
+
+Values = float | tuple[float, ...]
+"""One number for all periods of a plan, or one for each."""
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """The periods that are planned together."""
+
+    first: int
+    length: int
+    hours: float
+    """The length of each period."""
+
+    @property
+    def last(self) -> int:
+        return self.first + self.length - 1
+
+    def of(self, series: Values) -> Values:
+        """The part of a whole run's series that lies in this window."""
+        if not isinstance(series, tuple):
+            return series
+        return series[self.first] if self.length == 1 else series[self.first : self.first + self.length]
+
+    def apply(self, function: Callable[..., float], *series: Values) -> Values:
+        """A function of some of a whole run's series, for each period of this window."""
+        parts = [self.of(one) for one in series]
+        if not any(isinstance(part, tuple) for part in parts):
+            return function(*parts)
+        return tuple(map(function, *(part if isinstance(part, tuple) else repeat(part) for part in parts)))
+
+    def with_first(self, values: Values, first: float) -> Values:
+        """This window's values, with another one in its first period."""
+        return first if self.length == 1 else (first, *self._listed(values)[1:])
+
+    def with_last(self, values: Values, last: float) -> Values:
+        return last if self.length == 1 else (*self._listed(values)[:-1], last)
+
+    def _listed(self, values: Values) -> tuple[float, ...]:
+        return values if isinstance(values, tuple) else (values,) * self.length
+
+
+class Cost(NamedTuple):
+    """The cost of one variable x: Σ polynomial[k]·xᵏ + weight·exp(rate·(x − origin))."""
+
+    polynomial: tuple[Values, ...] = ()
+    weight: Values = 0.0
+    rate: Values = 0.0
+    origin: Values = 0.0
+
+
+class LimitNames(NamedTuple):
+    """The keys from which a variable's limits come, for explanations. A limit without a name is not mentioned."""
+
+    low: str = ""
+    high: str = ""
+    first: tuple[str, str] = ("", "")
+    """`ramp` or `charge`, where the period before makes the first period's low or high limit tighter."""
+    last: str = ""
+    """The key that sets the last period's limit instead."""
+
+
+class Variable(NamedTuple):
+    low: Values
+    high: Values
+    cost: Cost = Cost()
+    names: LimitNames = LimitNames()
+    is_waste: bool = False
+    """Whether it should be as small as possible among plans that cost the same, as spilled water should."""
+
+
+class Term(NamedTuple):
+    variable: int
+    coefficient: Values = 1.0
+    lagged: bool = False
+    """Whether it is the value of the period before. Before a plan's first period comes its last, as in a cycle."""
+
+
+class Constraint(NamedTuple):
+    """low ≤ Σ terms ≤ high in each period."""
+
+    name: str
+    terms: tuple[Term, ...]
+    low: Values
+    high: Values
+
+
+class Product(NamedTuple):
+    """The cost coefficient·first·second of two variables. With their own costs, it is convex."""
+
+    first: int
+    second: int
+    coefficient: Values
+
+
+@dataclass(frozen=True, slots=True)
+class Program:
+    """One device or line over one window. Terms and products name variables by their positions."""
+
+    variables: tuple[Variable, ...]
+    ports: Mapping[str, tuple[Term, ...]]
+    """By carrier for a device. A line has the ports `from` and `to`."""
+    constraints: tuple[Constraint, ...] = ()
+    products: tuple[Product, ...] = ()
+    charge: int | None = None
+    """The variable that holds the stored energy at the end of each period."""
+    opposed: tuple[int, int] | None = None
+    """Two variables that cannot really be above 0 together, although the convex model allows it."""
