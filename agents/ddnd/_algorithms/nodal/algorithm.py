@@ -109,6 +109,7 @@ class Nodal(Algorithm):
             market.injection, market.device_size = start[carrier], max(-unit.low[carrier], unit.high[carrier])
             market.min_volume = max(_power_of_ten(_MIN_VOLUME * market.device_size), _SMALLEST)
             market.coupled = bool(unit.faces or unit.coupling)
+            market.is_converter = unit.direction is not None
             # With too little quantity damping added to it, the Hessian of a CHP unit can be singular.
             market.response_limit = 1e10 / max(*curvatures, _SMALLEST) if unit.coupling else inf
         # Use the cheaper end of the range, because an exponential cost can be huge at the other.

@@ -23,6 +23,18 @@ Offers do not show the coupling, so errors can circulate through the device. Abo
 """
 _OVERSHOOT_DAMPING = 4.0
 _NEGLIGIBLE = 1e-6
+_CONVERTER_SLOPE = 10.0
+"""The steepest slope that a converter offers, in volumes per price.
+
+A converter's slope in one carrier is that of its market in another. So two converters between the same carriers would
+pass a slope round and round, until it was so steep that no price could move.
+"""
+_ANCHOR_KEPT = 0.9
+"""While the safeguard is active, a converter's anchor keeps this share of its distance from the last injection.
+
+Converters and prices can swing against each other without loss. A pull towards a slow mean takes the swing away.
+"""
+_CAP_ROUNDING = 1e-14
 _VOLUME_KEPT = 0.7
 """The share of a neighbour's volume that counts, so that a volume which is out of date dies away."""
 _NO_OFFERS: Mapping[str, Offer] = {}
@@ -32,6 +44,7 @@ class LocalMarket:
     """A round calls `read_offers`, then `quote` and `clear` until the quote holds, and then `make_offers`."""
 
     __slots__ = (
+        "_anchor",
         "_base_flow",
         "_cap_side",
         "_conductance",
@@ -48,6 +61,7 @@ class LocalMarket:
         "coupled",
         "device_size",
         "injection",
+        "is_converter",
         "min_volume",
         "offers",
         "price",
@@ -69,6 +83,8 @@ class LocalMarket:
         """The energy that errors are measured against, and a floor for it from the device's size."""
         self.coupled = False
         """Whether the device couples this carrier to another."""
+        self.is_converter = False
+        """Whether the device ties this carrier to another in a fixed ratio."""
         self.response_limit = inf
         """The steepest slope at which the device's step can still be computed."""
         self.injection = self.response = 0.0
@@ -77,6 +93,8 @@ class LocalMarket:
         """The shortage or surplus that slack covers, at a price beyond the cap."""
         self._cap_side = 0
         """+1 or −1 while the price is beyond its upper or lower cap, and otherwise 0."""
+        self._anchor = 0.0
+        """The injection that quantity damping pulls towards. It is usually the last one."""
         self._price_trend = Trend()
         self._open_routes: list[Route] = []
         self._lines: list[LineRoute] = []
@@ -109,6 +127,8 @@ class LocalMarket:
         self._open_routes, self._lines = open_routes, lines
         self._base_flow, self._conductance = base_flow, conductance
         self._damping_raised = False
+        kept = _ANCHOR_KEPT if self.is_converter and safeguard.active else 0.0
+        self._anchor = self.injection + kept * (self._anchor - self.injection)
         share = _COUPLED_DAMPING if self.coupled and safeguard.active else _BASE_DAMPING
         self.price_damping = max(self.price_damping * safeguard.damping_kept, share * self.response, scales.min_slope)
 
@@ -121,9 +141,10 @@ class LocalMarket:
         base_flow, conductance = self._rest_of_market(scales)
         if not self._damping_raised:
             # A linear cost has an infinite slope. The allowed slope grows each round while no limit is met.
-            self._max_response = min(conductance + 2.0 * self.response, scales.max_slope, self.response_limit)
+            steepest = _CONVERTER_SLOPE * scales.typical_slope if self.is_converter else scales.max_slope
+            self._max_response = min(conductance + 2.0 * self.response, steepest, self.response_limit)
         quantity_damping = 1.0 / self._max_response
-        price = self.price + base_flow / conductance + quantity_damping * self.injection
+        price = self.price + base_flow / conductance + quantity_damping * self._anchor
         return self.injection, price, 1.0 / conductance + quantity_damping
 
     def clear(self, injection: float, sensitivity: float) -> bool:
@@ -151,7 +172,7 @@ class LocalMarket:
         price_change, scales = self._price_change, self._scales
         price = self.price = bounded(self.price + price_change)
         error = (abs(price_change) - scales.price_noise) * self.price_damping
-        if self.device_size and (moved := abs(self._next_injection - self.injection)):
+        if self.device_size and (moved := abs(self._next_injection - self._anchor)):
             # If quantity damping held the device back, the device is much further from rest than it has moved.
             remaining = 1.0 / max(1.0 - self._next_response / self._max_response, self._max_response / scales.max_slope)
             error = max(error, (moved - scales.price_noise * (self._max_response + scales.typical_slope)) * remaining)
@@ -160,7 +181,8 @@ class LocalMarket:
         own_slope, self.slack = self.response + self.price_damping, 0.0
         if self._cap_side:
             own_slope += self.device_size / scales.cost
-            self.slack = (abs(price) - scales.price_cap) * self.device_size / scales.cost
+            # A price that has come to rest at the cap, as an unused carrier's may, exceeds it only by rounding.
+            self.slack = (abs(price) - (1.0 + _CAP_ROUNDING) * scales.price_cap) * self.device_size / scales.cost
         if self._lines:
             total_slope = own_slope + sum(route.conductance for route in self._open_routes if not route.at_limit)
         else:
