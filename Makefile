@@ -8,7 +8,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 INSTALL := -m pip install --disable-pip-version-check --quiet
 
-.PHONY: help demo test slow-test lint compose-test install-test oldest-test sweep bench paper
+.PHONY: help demo test slow-test lint compose-test install-test oldest-test sweep bench plan-bench paper
 .DELETE_ON_ERROR:
 
 help: ## This list
@@ -45,9 +45,15 @@ sweep: $(VENV)/has-dev ## Grade thousands of random runs against the central sol
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --uneven
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm nodal --deaths
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --deaths
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm nodal --converters --faults
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --converters --faults
+	$(BIN)/python benchmarks/pypsa_sweep.py --jobs $(JOBS) --count 200
 
 bench: $(BENCH)/has-peers ## Measure rounds per second beside other MQTT clients (needs Mosquitto)
 	$(BENCH)/bin/python benchmarks/rounds.py
+
+plan-bench: $(VENV)/has-dev ## Time `ddnd solve` on a year, and beside PyPSA on NETWORK=FILE.nc
+	$(BIN)/python benchmarks/planning.py $(NETWORK)
 
 paper: $(VENV)/has-plot ## Regenerate the paper's four studies
 	$(BIN)/python benchmarks/paper.py

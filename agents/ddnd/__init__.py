@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ddnd._algorithms.newton import NewtonStep
     from ddnd._api.result import Result
     from ddnd._api.run import Options, run, run_async, solve, start
-    from ddnd._api.scenarios import build, load, save
+    from ddnd._api.scenarios import build, from_pypsa, load, save
     from ddnd._api.session import Session
     from ddnd._model.carriers import CARRIERS, Vector
     from ddnd._model.errors import InputError
@@ -37,6 +37,7 @@ __all__ = [
     "Unit",
     "Vector",
     "build",
+    "from_pypsa",
     "load",
     "run",
     "run_async",
@@ -50,7 +51,7 @@ _NAMES_BY_MODULE = {
     "_algorithms.newton": ("NewtonStep",),
     "_api.result": ("Result",),
     "_api.run": ("Options", "run", "run_async", "solve", "start"),
-    "_api.scenarios": ("build", "load", "save"),
+    "_api.scenarios": ("build", "from_pypsa", "load", "save"),
     "_api.session": ("Session",),
     "_model.carriers": ("CARRIERS", "Vector"),
     "_model.errors": ("InputError",),

@@ -11,9 +11,9 @@ from ddnd._cli.main import build
 from support.command import ROOT, command
 
 NAMES = """CARRIERS Algorithm BrokerError Gains InputError LineEnd NewtonStep Options Place Reading Result Scenario
-    Session Unit Vector build load run run_async save solve start"""
+    Session Unit Vector build from_pypsa load run run_async save solve start"""
 MEMBERS = {
-    "Result": "as_json cost costs error exports flows injections prices reason rounds soc to_frame",
+    "Result": "as_json cost costs error exports flows injections open_prices prices reason rounds soc to_frame",
     "Session": "broker send settled",
 }
 OPTIONS = "algorithm broker faults gains max_rounds out pace run seed tolerance transport workers"
@@ -25,14 +25,14 @@ FLAGS = {
     "agent": f"{TERMS} --broker --json --only --shard --wait",
     "watch": TARGET,
     "fault": TARGET,
-    **{f"fault {verb}": f"{TARGET} --round" for verb in ("cut", "heal", "kill", "revive", "trip", "restore")},
-    **{f"fault {verb}": f"{TARGET} --round" for verb in ("set", "unset")},
+    **{f"fault {verb}": f"{TARGET} --round --period" for verb in ("cut", "heal", "kill", "revive", "trip", "restore")},
+    **{f"fault {verb}": f"{TARGET} --round --period" for verb in ("set", "unset")},
     **{f"fault {verb}": TARGET for verb in ("list", "reset", "pause", "resume", "step", "pace")},
-    "fault degrade": f"{TARGET} --round --delay --duplicate --jitter --loss --one-way",
-    "fault join": f"{TARGET} --round --link",
+    "fault degrade": f"{TARGET} --round --period --delay --duplicate --jitter --loss --one-way",
+    "fault join": f"{TARGET} --round --period --link",
     "check": "--json",
     "generate": "--bodies --force --output -o --seed",
-    "import": "--force --line-cost --output -o --single-body",
+    "import": "--drop --force --line-cost --output -o --power-flow --single-body",
     "schema": "",
     "dashboard": "--allow-host --broker --host --port --read-only --run",
     "compare": "--algorithm --broker --json --max-rounds --out --seed --transport",

@@ -1,4 +1,4 @@
-"""The functions that load, build and save scenarios."""
+"""The functions that load, build, import and save scenarios."""
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ddnd._files.scenario_file import dump_scenario, load_scenario, parse_scenario
-from ddnd._model.errors import InputError, quoted
+from ddnd._model.errors import InputError, quoted, warn_user
 from ddnd._model.scenario import Scenario
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | PathLike[str]
@@ -34,8 +34,25 @@ def save(scenario: Scenario, path: str | PathLike[str]) -> None:
     Path(path).write_bytes(dump_scenario(scenario).encode())
 
 
+def from_pypsa(network: Any, *, drop: Iterable[str] = ()) -> Scenario:
+    """Make a scenario that has the same optimum as a PyPSA network. PyPSA must be installed.
+
+    `network` is a `pypsa.Network`, which is left unchanged, or the path of a netCDF file or a CSV folder. Each bus
+    becomes a body, and all snapshots are planned together.
+
+    Raises `InputError` if the network has a feature that a scenario cannot hold, such as "commitment", unless
+    `drop` names it or is "all". Whatever is dropped or altered is reported as a warning.
+    """
+    from ddnd._files.pypsa.importer import import_pypsa
+
+    imported = import_pypsa(network, [drop] if isinstance(drop, str) else drop, option='drop="{}"')
+    for message in imported.changes:
+        warn_user(message)
+    return imported.scenario
+
+
 def as_scenario(source: ScenarioLike, faults: Iterable[Mapping[str, Any]] = ()) -> Scenario:
-    """Load or build the scenario, and append `faults` to its events. A fault without a round gets round 0."""
+    """Load or build the scenario, and append `faults` to its events. A fault with no time gets round 0."""
     if isinstance(source, str | PathLike):
         source = load(source)
     elif not isinstance(source, Scenario):
@@ -46,7 +63,7 @@ def as_scenario(source: ScenarioLike, faults: Iterable[Mapping[str, Any]] = ()) 
             raise InputError(
                 f'faults: {quoted(fault)} is not a command. Give a list like [{{"do": "trip", "line": "P1"}}].'
             )
-        events.append({"round": 0, **fault})
+        events.append(fault if fault.get("period") is not None else {"round": 0, **fault})
     if not events:
         return source
     data = source.as_json()

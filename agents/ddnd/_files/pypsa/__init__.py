@@ -1,0 +1,1 @@
+"""PyPSA networks as scenarios. PyPSA itself reads the files, and is an optional dependency."""

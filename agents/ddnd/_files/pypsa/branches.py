@@ -1,0 +1,99 @@
+"""Lines and transformers, which obey the angle law, and links and processes, which are controlled."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf, isfinite, radians
+from statistics import median
+
+import numpy as np
+
+from ddnd._files.pypsa.tables import Component
+from ddnd._files.pypsa.translation import Translation
+from ddnd._files.scenario_draft import SHORT_CIRCUIT, Output
+from ddnd._model.errors import InputError
+from ddnd._model.graph import connected_parts
+
+
+def bus_pairs(branches: Iterable[Component]) -> list[tuple[str, str]]:
+    return [(str(branch.get("bus0")), str(branch.get("bus1"))) for branch in branches]
+
+
+def add_passive_branches(translation: Translation, branches: Sequence[Component], kinds: Mapping[str, str]) -> None:
+    """`kinds` has PyPSA's carrier for each bus's sub-network. The flows of an AC one follow x, and the others' r."""
+    reactances = []
+    for branch in branches:
+        for attribute in "bus0", "bus1":
+            translation.bus(branch, attribute)
+        reactance = branch.optional("x_pu_eff" if kinds[str(branch.get("bus0"))] == "AC" else "r_pu_eff")[0]
+        if not isfinite(reactance):
+            raise InputError(f"{branch}: its reactance per unit is {reactance}. Check `x`, `s_nom` and `v_nom`.")
+        reactances.append(reactance)
+    tiny = SHORT_CIRCUIT * median([abs(reactance) for reactance in reactances if reactance] or [1.0])
+    pairs = bus_pairs(branches)
+    islands = connected_parts((end for pair in pairs for end in pair), pairs)
+    island_of = {bus: number for number, island in enumerate(islands) for bus in island}
+    has_angles = {island_of[pair[0]] for pair, reactance in zip(pairs, reactances, strict=True) if reactance}
+    shorted = []
+    for branch, (one, other), reactance in zip(branches, pairs, reactances, strict=True):
+        if one == other:
+            translation.remarks["Left out: branches from a bus to itself ({})."] += 1
+            continue
+        if not reactance and island_of[one] in has_angles:
+            translation.remarks["Branches with no reactance ({}) got a tiny one, a millionth of the median."] += 1
+            reactance = tiny
+            shorted.append(branch)
+        _add_passive_branch(translation, branch, reactance)
+    pairs = bus_pairs(shorted)
+    ends = {end for pair in pairs for end in pair}
+    if len(pairs) > len(ends) - len(connected_parts(ends, pairs)):
+        for branch in shorted:
+            translation.omissions.add("zero-reactance", branch)
+
+
+def _add_passive_branch(translation: Translation, branch: Component, reactance: float) -> None:
+    """With a reactance of 0, nothing ties the flow to the others."""
+    shifts = np.nan_to_num(branch.optional("phase_shift"))
+    if np.ptp(shifts) or branch.optional("phase_shift_min")[0] < branch.optional("phase_shift_max")[0]:
+        translation.omissions.add("phase-shifters", branch)
+    size, angle = translation.capacity(branch), radians(branch.number("v_ang_max"))
+    capacity = (
+        np.inf
+        if size == inf and branch.values("s_max_pu").all()
+        else translation.share(branch.values("s_max_pu"), size)
+    )
+    if isfinite(angle) and (branch.table.noun == "transformer" or branch.get("carrier") == "AC"):
+        if shifts[0]:
+            translation.omissions.add("angle-limits", branch)
+        elif x := abs(branch.number("x_pu_eff")):
+            capacity = np.minimum(capacity, angle / x)
+    law = {"reactance": reactance, "shift": radians(shifts[0])} if reactance else {}
+    source, target = translation.bus(branch, "bus0"), translation.bus(branch, "bus1")
+    translation.draft.add_line(branch.name, branch.table.noun, source, target.body, capacity=capacity, **law)
+
+
+def add_link(translation: Translation, link: Component) -> None:
+    outputs = [
+        Output(translation.bus(link, f"bus{port}"), link.values("efficiency" if port == 1 else f"efficiency{port}"))
+        for port in _ports(link)
+        if port
+    ]
+    translation.draft.add_link(link.name, "link", translation.bus(link, "bus0"), outputs, **translation.dispatch(link))
+
+
+def add_process(translation: Translation, process: Component) -> None:
+    """A process gives rate·p at each bus. A link takes p, so a first rate other than −1 is made up at the same bus."""
+    source = translation.bus(process, "bus0")
+    outputs = [
+        Output(translation.bus(process, f"bus{port}"), process.values(f"rate{port}"))
+        for port in _ports(process)
+        if port
+    ]
+    if (rest := process.values("rate0") + 1).any():
+        outputs.append(Output(source, rest))
+    translation.draft.add_link(process.name, "process", source, outputs, **translation.dispatch(process))
+
+
+def _ports(component: Component) -> list[int]:
+    """The numbers of the buses that a link or process is connected to."""
+    numbers = (int(column[3:]) for column in component.table.static if re.fullmatch(r"bus\d+", column))
+    return sorted(port for port in numbers if port < 2 or (isinstance(bus := component.get(f"bus{port}"), str) and bus))

@@ -1,0 +1,118 @@
+"""What a PyPSA network may hold and a scenario cannot. It is refused by name, unless the user lets it be dropped."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ddnd._files.pypsa.tables import Table
+from ddnd._model.errors import InputError, hint, listing, quoted
+from ddnd._model.fields import keyword
+
+FEATURES = {
+    "expansion": ("capacities that are still to be chosen", "the present capacity is used, or its minimum"),
+    "commitment": ("unit commitment", "a unit may run at any output down to 0, with no costs of starting"),
+    "global-constraints": ("global constraints", "they are ignored"),
+    "energy-limits": ("limits on a generator's total energy", "they are ignored"),
+    "unequal-ramps": ("ramps that differ between up and down", "the looser one holds both ways"),
+    "uneven-weights": ("snapshot weightings that vary", "every snapshot gets their mean"),
+    "storage-costs": (
+        "costs of storing or spilling, or negative or quadratic ones of a storage unit",
+        "they are ignored",
+    ),
+    "storage-set-points": ("set points for charging or for discharging alone", "they are ignored"),
+    "negative-inflow": ("a negative inflow", "it becomes 0"),
+    "negative-charge": ("a charge below 0 in a store with a standing loss", "the charge stays at 0 or more"),
+    "phase-shifters": ("phase shifts that vary or are optimised", "the first snapshot's shift is kept"),
+    "angle-limits": ("a limit of angle on a transformer with a phase shift", "it is ignored"),
+    "zero-reactance": ("a loop of branches with no reactance", "they share their flow evenly"),
+    "delays": ("delays of links or processes", "energy arrives at once"),
+    "maintenance": ("maintenance that is still to be scheduled", "there is none"),
+    "piecewise": ("piecewise costs or efficiencies", "the attribute's single value is used"),
+    "other": ("attributes that this importer does not know", "they are ignored"),
+}
+"""For each name that `--drop` takes: what it is, and what happens when it is dropped."""
+
+_MOST_ERRORS = 5
+_ATTRIBUTES = {
+    "committable": "commitment",
+    "maintainable": "maintenance",
+    "e_sum_min|e_sum_max": "energy-limits",
+    "marginal_cost_storage|spill_cost": "storage-costs",
+    "p_dispatch_set|p_store_set": "storage-set-points",
+    r"delay\d*": "delays",
+}
+_KNOWN = re.compile(
+    # Those that are kept.
+    r"bus\d*|active|sign|[pse]_(nom|nom_extendable|min_pu|max_pu|set|init|initial|cyclic)|marginal_cost(_quadratic)?"
+    r"|efficiency(\d*|_store|_dispatch)|rate\d+|ramp_limit_\w+|state_of_charge_(initial|set)|cyclic_state_of_charge"
+    r"|max_hours|standing_loss|inflow|[xrgb]|type|model|length|num_parallel|tap_\w+|phase_shift\w*|v_ang_m(in|ax)"
+    # Those that matter only for a power flow, or together with one of the features above.
+    r"|name|carrier|control|q_set|weight|[pse]_nom_\w+|capital_cost|overnight_cost|discount_rate|fom_cost|build_year"
+    r"|lifetime|terrain_factor|\w+_per_period|(start_up|shut_down|stand_by)_cost|min_(up|down)_time|\w+_time_before"
+    r"|maintenance_\w+|cyclic_delay\d*"
+)
+
+
+class Omissions:
+    """Collects what cannot be kept, with the components that have it."""
+
+    def __init__(self, drop: Iterable[str]) -> None:
+        self._found: dict[str, dict[str, None]] = defaultdict(dict)
+        self._allowed: set[str] = set()
+        self.errors: list[str] = []
+        """Problems that no option can drop."""
+        for given in drop:
+            for name in (keyword(word).replace("_", "-") for word in str(given).split(",")):
+                if name != "all" and name not in FEATURES:
+                    raise InputError(
+                        f"there is nothing called {quoted(name)} to drop. {hint(name, ['all', *FEATURES])}"
+                    )
+                self._allowed.update(FEATURES if name == "all" else [name])
+
+    def add(self, feature: str, where: object) -> None:
+        self._found[feature][str(where)] = None
+
+    def add_attributes(self, table: Table) -> None:
+        """Look for attributes that are set, and that the importer does not keep."""
+        for attribute, curves in table.components.piecewise.items():
+            if attribute != "capital_cost" and not curves.empty:
+                for name in table.static.index.intersection(curves.columns.get_level_values(0)):
+                    self.add("piecewise", f"{table.noun} {quoted(str(name))} (`{attribute}`)")
+        for attribute, definition in table.components.defaults.iterrows():
+            feature = next((name for pattern, name in _ATTRIBUTES.items() if re.fullmatch(pattern, attribute)), "other")
+            if str(definition["status"]).startswith("Input") and not (
+                feature == "other" and _KNOWN.fullmatch(attribute)
+            ):
+                for name in table.names(_is_set(table, attribute, definition["default"])):
+                    self.add(feature, f"{table.noun} {quoted(name)} (`{attribute}`)")
+
+    def settle(self, option: str) -> list[str]:
+        """Return a note for each feature that was dropped, or raise `InputError`. `option` formats the way to drop."""
+        if refused := [feature for feature in FEATURES if feature in self._found and feature not in self._allowed]:
+            lines = [
+                f"  {feature}: {self._describe(feature)}. If dropped, {FEATURES[feature][1]}." for feature in refused
+            ]
+            fix = f"To import it without them, add {option.format(','.join(refused))}."
+            if "expansion" in refused:
+                fix += " Or optimise the network in PyPSA first: the capacities that it chooses are then used."
+            heading = "the network has features that would change the optimum, and that a scenario cannot hold:"
+            raise InputError("\n".join([heading, *lines, fix]))
+        if self.errors:
+            more = [f"… and {len(self.errors) - _MOST_ERRORS} more problems."] * (len(self.errors) > _MOST_ERRORS)
+            raise InputError("\n".join([*self.errors[:_MOST_ERRORS], *more]))
+        return [f"Dropped {self._describe(feature)}. Instead, {FEATURES[feature][1]}." for feature in self._found]
+
+    def _describe(self, feature: str) -> str:
+        places = self._found[feature]
+        count = f" ({len(places):,} in all)" if len(places) > 3 else ""
+        return f"{FEATURES[feature][0]}, in {listing(places, 3)}{count}"
+
+
+def _is_set(table: Table, attribute: str, default: Any) -> Any:
+    if isinstance(default, str):
+        return np.array([value not in (default, None) for value in table.column(attribute)], dtype=bool)
+    values = table.series(attribute)
+    return ((values != default) & ~np.isnan(values)).any(axis=1)
