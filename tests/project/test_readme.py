@@ -4,7 +4,9 @@ import re
 import shlex
 
 import pytest
+import yaml
 
+import ddnd
 from support.brokers import eavesdrop, wait_for
 from support.command import ROOT, background, command
 
@@ -41,6 +43,14 @@ def test_more_to_try(tmp_path, monkeypatch):
         done = command(*shlex.split(line, comments=True))
         assert done.status == 0, done.err
     assert list(tmp_path.glob("day/**/*.html"))
+
+
+def test_the_plan_in_the_manual_does_what_it_says():
+    page = (ROOT / "docs" / "reference" / "scenarios.md").read_text(encoding="utf-8").partition("## Plans")[2]
+    scenario = ddnd.build(yaml.safe_load(re.search(r"```yaml\n(.*?)```", page, re.S)[1]))
+    result = ddnd.solve(scenario)
+    assert f"a cost of {result.cost * scenario.period_hours:.2f} EUR" in page
+    assert (result.injections()[:, result.agents.index("workshop/battery")] > 0).tolist() == [False, True, False, True]
 
 
 @pytest.mark.parametrize(
