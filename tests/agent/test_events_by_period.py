@@ -81,6 +81,11 @@ def test_a_comparison_takes_the_first_period_and_its_events(tmp_path):
     assert (done.status, done.json["algorithms"][0]["status"]) == (0, "converged")
 
 
+def test_a_device_that_joins_in_a_period_gets_its_topics_at_the_broker(tmp_path):
+    write_deployment(ddnd.build(towns()), Settings(), tmp_path)
+    assert "topic readwrite ddnd/by-hand/state/B/bath" in (tmp_path / "broker" / "acl").read_text()
+
+
 async def test_a_live_command_waits_for_its_period(tmp_path):
     async with ddnd.start(towns([], 3), algorithm="nodal", transport="memory", pace=1e6, out=tmp_path) as session:
         await session.send({"do": "pause"})

@@ -1,5 +1,7 @@
 """Random sector-coupled PyPSA networks, each a function of one seed, and PyPSA's own optimum of them."""
 
+import logging
+
 import numpy as np
 import pandas
 import pypsa
@@ -7,6 +9,7 @@ import pypsa
 from ddnd._files.pypsa.network_file import quiet
 
 pypsa.options.general.allow_network_requests = False
+logging.getLogger("linopy").setLevel(logging.ERROR)
 
 
 def network_of(snapshots=1, **buses):

@@ -34,6 +34,10 @@ class SharedSettings:
     max_rounds: int | None
 
     @property
+    def whole_script(self) -> tuple[Order, ...]:
+        return *self.script, *(order for _, order in self.period_script)
+
+    @property
     def periods(self) -> int:
         return self.conventions.periods
 

@@ -31,7 +31,7 @@ class Account:
 def agent_accounts(config: RunConfig) -> dict[str, Account]:
     """A new account for each agent of a whole run."""
     neighbours = {agent.name: [*agent.neighbours, *agent.clock_links] for agent in config.agents}
-    for order in config.shared.script:
+    for order in config.shared.whole_script:
         if order.do == "join":
             newcomer, *links = order.names
             neighbours[newcomer] = links

@@ -90,8 +90,7 @@ class BodyFile(Body):
         """Configure the body's agents. There are no `known_names`, because the file does not name every body."""
         local = configure_run(self._local_scenario(), settings, self.run.gains).only(self.body)
         numbers = [number for number, _ in self._sorted_events()]
-        every_order = *local.shared.script, *(order for _, order in local.shared.period_script)
-        orders = {order: order._replace(serial=numbers[order.serial]) for order in every_order}
+        orders = {order: order._replace(serial=numbers[order.serial]) for order in local.shared.whole_script}
         agents = tuple(
             replace(
                 agent,

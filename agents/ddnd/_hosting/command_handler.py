@@ -98,7 +98,7 @@ def _check_command(owner: Agent, command: Command) -> None:
     if isinstance(command, Set) and not owner.solver.device_state.changed(command.values):
         raise InputError(f"{quoted(owner.name)} is a router, and has no device to set. Name a participant.")
     if isinstance(command, Join):
-        to_come = (*owner.commands.orders.waiting, *(order for _, order in owner.shared.period_script))
+        to_come = (*owner.commands.orders.waiting, *owner.shared.whole_script)
         joining = [order.names[0] for order in to_come if order.do == "join"]
         joining += [held.agent for held in owner.commands.held if isinstance(held, Join)]
         if command.agent in (*owner.solver.members, *joining):
