@@ -1,8 +1,9 @@
-"""paho's client on an asyncio transport: paho speaks the protocol, and asyncio moves the bytes.
+"""paho's client on an asyncio transport: paho keeps the session, and asyncio moves the bytes.
 
 paho's own loops make three system calls for each packet read and one for each written, and fail past
 1,024 descriptors. Here its socket is a pair of buffers on an asyncio transport, so a round's frames
-cross in a few calls, on any event loop, with TLS and TCP_NODELAY from asyncio.
+cross in a few calls, on any event loop, with TLS and TCP_NODELAY from asyncio. Messages at QoS 0
+need no session, and go past paho, which would spend a quarter of a round on them.
 """
 
 import asyncio
@@ -10,24 +11,24 @@ from collections.abc import Callable
 from io import BytesIO
 from typing import Any, cast
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
-from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.client import Client, MQTTMessage
+
+from ddnd._transport.packets import PUBLISH, RETAIN, PacketSplitter, publish_packet
 
 Receiver = Callable[[str, bytes, bool], None]
 """Takes a topic, its payload, and whether the broker had kept it from before we subscribed."""
 
 _PACKETS_PER_WRITE = 12
 """Few enough that the broker works on the first frames of a round while the rest are computed."""
-_UNTRACKED = MQTTMessageInfo(0)
 
 
 class Pipe(asyncio.Protocol):
     """The adapter between the two: asyncio uses it as a protocol, and paho uses it as a socket."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: "PipedClient") -> None:
         self._client = client
         self._loop = asyncio.get_running_loop()
-        self._incoming = BytesIO()
+        self._splitter, self._incoming = PacketSplitter(), BytesIO()
         self._outgoing: list[bytes] = []
         self.lost = asyncio.Event()
         self.has_received = False
@@ -40,15 +41,15 @@ class Pipe(asyncio.Protocol):
         self.lost.set()
 
     def data_received(self, data: bytes) -> None:
-        self.has_received = True
-        self._incoming = incoming = BytesIO(data)
-        read, size = self._client.loop_read, len(data)
-        while incoming.tell() < size:
-            if read():
+        # paho must see a packet now and then, or it takes the broker for silent.
+        bypasses, self.has_received, receive = self.has_received, True, self._client.receive
+        for packet, header in self._packets(data):
+            if bypasses and packet[0] & ~RETAIN == PUBLISH and len(packet) > header + 1:
+                payload = header + 2 + (packet[header] << 8 | packet[header + 1])
+                receive(packet[header + 2 : payload].decode(errors="replace"), packet[payload:], packet[0] != PUBLISH)
+            elif not self._pass_to_paho(packet):
                 self._transport.abort()
                 return
-        if self._client.want_write():  # paho holds back what is published inside its callbacks
-            self._client.loop_write()
 
     def recv(self, size: int) -> bytes:
         if data := self._incoming.read(size):
@@ -76,6 +77,23 @@ class Pipe(asyncio.Protocol):
     def setblocking(self, flag: bool) -> None:
         """paho calls this on its socket, but a pipe never blocks."""
 
+    def _packets(self, data: bytes) -> list[tuple[bytes, int]]:
+        try:
+            return self._splitter.feed(data)
+        except ValueError:
+            self._transport.abort()
+            return []
+
+    def _pass_to_paho(self, packet: bytes) -> bool:
+        """Returns whether paho has accepted the packet."""
+        self._incoming = incoming = BytesIO(packet)
+        while incoming.tell() < len(packet):
+            if self._client.loop_read():
+                return False
+        if self._client.want_write():  # paho holds back what is sent inside its callbacks
+            self._client.loop_write()
+        return True
+
     def _flush(self) -> None:
         if self._outgoing and not self._transport.is_closing():
             self._transport.write(b"".join(self._outgoing))
@@ -89,8 +107,7 @@ class PipedClient(Client):
     receive: Receiver
 
     def post(self, topic: str, payload: bytes, retain: bool) -> None:
-        """`publish` at QoS 0, without the locks that it makes for every message."""
-        self._send_publish(0, topic.encode(), payload, 0, retain, False, _UNTRACKED)
+        self.pipe.send(publish_packet(topic, payload, retain))
 
     def ping(self) -> None:
         self._send_pingreq()
@@ -99,16 +116,5 @@ class PipedClient(Client):
         vars(self).update(_sock_recv=self.pipe.recv, _sock_send=self.pipe.send)
         return self.pipe
 
-    def _easy_log(self, level: Any, fmt: str, *args: Any) -> None:
-        """Skip paho's logging, which nothing reads."""
-
-    def _packet_queue(self, command: int, packet: Any, mid: int, qos: int, info: Any = None) -> MQTTErrorCode:
-        """The pipe never blocks, so a posted packet need not wait in paho's queue."""
-        if info is _UNTRACKED:
-            self.pipe.send(packet)
-            return MQTTErrorCode.MQTT_ERR_SUCCESS
-        return super()._packet_queue(command, packet, mid, qos, info)
-
     def _handle_on_message(self, message: MQTTMessage) -> None:
-        """Call the only receiver directly. paho would first search its filters, under two locks."""
         self.receive(message.topic, bytes(message.payload), message.retain)
