@@ -37,6 +37,8 @@ Converters and prices can swing against each other without loss. A pull towards 
 _CAP_ROUNDING = 1e-14
 _VOLUME_KEPT = 0.7
 """The share of a neighbour's volume that counts, so that a volume which is out of date dies away."""
+NO_VOLUME = 1e-20
+"""The volume of a carrier that no device of the island trades."""
 _NO_OFFERS: Mapping[str, Offer] = {}
 
 
@@ -79,7 +81,7 @@ class LocalMarket:
         self.offers: dict[str, Offer] = {}
         self.device_size = 0.0
         """The most that the device can inject or draw."""
-        self.volume = self.min_volume = 1e-20
+        self.volume = self.min_volume = NO_VOLUME
         """The energy that errors are measured against, and a floor for it from the device's size."""
         self.coupled = False
         """Whether the device couples this carrier to another."""
@@ -116,8 +118,12 @@ class LocalMarket:
         """Read each route's offer, and let the price damping decay."""
         self._scales = scales
         open_routes, lines, base_flow, conductance = [], [], 0.0, 0.0
+        # With no device in reach, an old flow could go round a loop of lines for ever. So the market starts afresh.
+        is_unused = safeguard.active and self.volume <= NO_VOLUME
         for route in self.routes:
             if offer := heard[route.peer]["offers"].get(self.carrier, _NO_OFFERS).get(route.address):
+                if is_unused:
+                    self.price, route.flow, offer = 0.0, 0.0, (0.0, 0.0, offer[2])
                 route.receive(offer, self.price, safeguard.smoothing)
                 base_flow += route.base_flow
                 conductance += route.conductance
