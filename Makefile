@@ -47,6 +47,8 @@ sweep: $(VENV)/has-dev ## Grade thousands of random runs against the central sol
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --deaths
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm nodal --converters --faults
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --converters --faults
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm nodal --free
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --free
 	$(BIN)/python benchmarks/pypsa_sweep.py --jobs $(JOBS) --count 200
 
 bench: $(BENCH)/has-peers ## Measure rounds per second beside other MQTT clients (needs Mosquitto)

@@ -2,6 +2,7 @@
 #
 #   docker compose up
 #   SCENARIO=fifteen-bodies ALGORITHM=nodal docker compose up
+#   TIMING=free docker compose up
 #   SCENARIO=examples/two-towns.yaml docker compose up
 #   SCENARIO_DIR=~/grids SCENARIO=mine.yaml docker compose up
 #
@@ -19,6 +20,7 @@ x-agents: &agents
   environment:
     SCENARIO: ${SCENARIO:-five-bodies}
     ALGORITHM: ${ALGORITHM:-ddnd}
+    TIMING: ${TIMING:-lockstep}
   # Only the dashboard builds the image, because two builds of one name can collide.
   # The agents depend on it, so that the image is built whichever services are started.
   depends_on: [dashboard]
@@ -35,7 +37,8 @@ x-agents: &agents
         exit 2
       esac
       cd /scenarios
-      exec ddnd agent "$$SCENARIO" --shard "$$0" --algorithm "$$ALGORITHM" --live --broker mqtt://broker:1883 --wait inf
+      exec ddnd agent "$$SCENARIO" --shard "$$0" --algorithm "$$ALGORITHM" --timing "$$TIMING" \
+        --live --broker mqtt://broker:1883 --wait inf
 
 services:
   broker:

@@ -1,6 +1,7 @@
 """Run an algorithm on random scenarios and grade each against the central reference.
 
     python benchmarks/sweep.py --algorithm nodal --count 1000 [--faults | --deaths] [--harsh | --uneven] [--converters]
+    python benchmarks/sweep.py --algorithm nodal --count 1000 --free
 
 A failing seed is printed at once; `--start SEED --count 1 --save FILE.yaml` writes its scenario.
 The exit status is 1 if any run was wrong, unconverged or crashed.
@@ -32,6 +33,7 @@ from support.random_cases import (
     uneven_scenario,
     with_converters,
 )
+from support.schedules import random_schedule, run_schedule
 
 FAILURES = ("wrong", "unconverged", "crashed")
 
@@ -54,6 +56,8 @@ def scenario_of(seed, options):
         return random_ring(seed)
     scenario = uneven_scenario(seed) if options.uneven else random_scenario(seed, options.harsh)
     scenario = with_converters(scenario, seed) if options.converters else scenario
+    if options.free:
+        return random_schedule(scenario, seed)
     return random_faults(scenario, seed) if options.faults else scenario
 
 
@@ -66,7 +70,10 @@ def attempt(seed, options):
             victims, round = random_death(scenario, seed)
             result, error, where, killed = run_blocking(run_with_death(scenario, settings, victims, round))
         else:
-            result = run_blocking(launch(scenario, settings))
+            if options.free:
+                result, killed = run_blocking(run_schedule(scenario, settings))
+            else:
+                result = run_blocking(launch(scenario, settings))
             graded = grade(scenario, result, find_algorithm(options.algorithm).formulation)
             error, where = graded.error, graded.where
     except Exception:
@@ -89,13 +96,13 @@ def trials_of(options):
             yield future.result()
 
 
-def summarise(trials):
+def summarise(trials, is_free):
     verdicts = Counter(trial.verdict for trial in trials)
     print(f"{len(trials)} scenarios: " + ", ".join(f"{verdicts[name]} {name}" for name in FAILURES))
     statuses = Counter(trial.status for trial in trials)
     print("statuses: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
     if killed := sum(trial.killed for trial in trials):
-        print(f"a process was killed in {killed}; any other run ended before the round of its death")
+        print(f"{'the root of a tree' if is_free else 'a process'} was killed in {killed}")
     if right := [trial for trial in trials if trial.verdict == "right"]:
         slowest = max(right, key=lambda trial: trial.rounds)
         median = statistics.median(trial.rounds for trial in right)
@@ -110,6 +117,7 @@ def main():
     parser.add_argument("--start", type=int, default=0, help="the first seed")
     parser.add_argument("--faults", action="store_true", help="add a random schedule of faults to each scenario")
     parser.add_argument("--deaths", action="store_true", help="run over MQTT, and end one process with SIGKILL")
+    parser.add_argument("--free", action="store_true", help="free timing, with faults, uneven speeds and dying roots")
     parser.add_argument("--harsh", action="store_true", help="linear costs, tight limits, nearly free lines")
     parser.add_argument("--uneven", action="store_true", help="a tiny carrier or a quiet period beside the others")
     parser.add_argument("--converters", action="store_true", help="add heat pumps and the like; some have only those")
@@ -126,7 +134,7 @@ def main():
             print(f"seed {trial.seed}: {trial.verdict}, {trial.detail}", flush=True)
         if len(trials) % 50 == 0:
             print(f"{len(trials)} of {options.count} done", file=sys.stderr, flush=True)
-    summarise(trials)
+    summarise(trials, options.free)
     return any(trial.verdict in FAILURES for trial in trials)
 
 

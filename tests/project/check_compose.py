@@ -48,7 +48,7 @@ class Stack:
         self.port, self.page_port = free_port(), free_port()
         self._command = [*client(), "-p", f"ddnd-check-{self.port}"]
         ports = {"MQTT_PORT": str(self.port), "DASHBOARD_PORT": str(self.page_port)}
-        defaults = {"SCENARIO": "", "SCENARIO_DIR": "", "ALGORITHM": "", "COMPOSE_HTTP_TIMEOUT": "600"}
+        defaults = {"SCENARIO": "", "SCENARIO_DIR": "", "ALGORITHM": "", "TIMING": "", "COMPOSE_HTTP_TIMEOUT": "600"}
         self._environment = os.environ | defaults | ports | variables
 
     def __call__(self, *words):
@@ -164,6 +164,18 @@ def test_a_users_own_file_with_a_profile_two_bodies_and_the_broker_last(tmp_path
         wait_for(lambda: accepts(compose.port), "the broker")
         # The plant's marginal cost at 100 MW is 10 + 2·0.05·100, and the cable adds 2·0.01·100.
         compose.await_prices("valley", {"hill/power": 20.0, "town/power": 22.0})
+
+
+def test_free_timing_goes_on_without_a_container_and_takes_it_back():
+    intact, island = expected_prices("five-bodies"), expected_prices("five-bodies-island")
+    with stack(TIMING="free") as compose:
+        compose("up", "-d")
+        compose.await_prices("five-bodies", intact)
+        compose("kill", "agents-4")
+        compose.await_prices("five-bodies", {key: price for key, price in island.items() if "EB4" not in key})
+        compose("start", "agents-4")
+        compose.await_prices("five-bodies", intact)
+        assert "free timing" in compose("logs", "agents-1")
 
 
 def test_the_broker_and_the_dashboard_start_without_agents():

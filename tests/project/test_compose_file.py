@@ -21,7 +21,7 @@ def start(service, broker, **variables):
     words = [word.replace("$$", "$") for word in SERVICES[service]["entrypoint"] + SERVICES[service]["command"]]
     words = [word.replace("mqtt://broker:1883", broker).replace("/scenarios", ".") for word in words]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "ALGORITHM": "nodal"} | variables
+    environment = os.environ | {"PATH": path, "ALGORITHM": "nodal", "TIMING": "lockstep"} | variables
     return subprocess.Popen(words, cwd=ROOT, env=environment, stderr=subprocess.PIPE, text=True)
 
 
@@ -49,9 +49,10 @@ def test_mounts_are_read_only_and_labelled_for_selinux():
 
 
 @needs_a_shell
-def test_a_containers_command_runs_live_until_it_is_asked_to_stop(mosquitto):
+@pytest.mark.parametrize("timing", ["lockstep", "free"])
+def test_a_containers_command_runs_live_until_it_is_asked_to_stop(mosquitto, timing):
     with eavesdrop(mosquitto.port, "ddnd/+/status") as outside:
-        process = start("agents-1", mosquitto.url, SCENARIO="scenarios/wood-wollenberg.yaml")
+        process = start("agents-1", mosquitto.url, SCENARIO="scenarios/wood-wollenberg.yaml", TIMING=timing)
         try:
             wait_for(lambda: any(status["status"] == "converged" for _, status in outside.messages), "the verdict")
         finally:
@@ -59,6 +60,7 @@ def test_a_containers_command_runs_live_until_it_is_asked_to_stop(mosquitto):
             process.communicate()
     assert process.returncode == 0
     assert outside.messages[0][1]["live"]
+    assert outside.messages[0][1]["timing"] == timing
 
 
 @needs_a_shell

@@ -16,8 +16,10 @@ MEMBERS = {
     "Result": "as_json cost costs error exports flows injections open_prices prices reason rounds soc to_frame",
     "Session": "broker send settled",
 }
-OPTIONS = "algorithm broker faults gains max_rounds out pace run seed tolerance transport workers"
-TERMS = "--algorithm --gain --live --max-rounds --pace --run --seed --tolerance"
+OPTIONS = """algorithm broker faults gains latency latency_spread max_rounds out pace run seed speed_spread threshold
+    timeout timing tolerance transport workers"""
+TIMING = "--timing --threshold --timeout --latency --latency-spread --speed-spread"
+TERMS = f"{TIMING} --algorithm --gain --live --max-rounds --pace --run --seed --tolerance"
 TARGET = "--broker --json --run"
 FLAGS = {
     "run": f"{TERMS} --broker --dashboard --json --out --transport --workers",
@@ -35,7 +37,7 @@ FLAGS = {
     "import": "--drop --force --line-cost --output -o --power-flow --single-body",
     "schema": "",
     "dashboard": "--allow-host --broker --host --port --read-only --run",
-    "compare": "--algorithm --broker --json --max-rounds --out --seed --transport",
+    "compare": f"{TIMING} --algorithm --broker --json --max-rounds --out --seed --transport",
     "report": "--out --unit",
     "split": f"{TERMS} --output -o --port",
 }

@@ -5,7 +5,8 @@ from math import inf
 from random import Random
 from unittest.mock import patch
 
-from ddnd._hosting import mqtt_host, timeouts
+from ddnd._hosting import timeouts
+from ddnd._hosting.hosts import mqtt_host
 from ddnd._hosting.listener import Listener, Sampling
 from ddnd._hosting.result_collector import ResultCollector
 from ddnd._hosting.run_config import configure_run
@@ -57,7 +58,7 @@ async def run_with_death(scenario, settings, victims, round):
         async with embedded_broker() as broker:
             killer.worker = Worker(config.subset(victims), [collector, killer], broker)
             doomed = asyncio.create_task(killer.worker.run_once())
-            await mqtt_host.MqttHost(survivors, [collector, killer], broker, wait=120).run()
+            await mqtt_host(survivors, [collector, killer], broker, wait=120).run()
             await doomed
     result = collector.result()
     error, where = _worst_error(scenario, config.shared.algorithm.formulation, result, victims, killer)

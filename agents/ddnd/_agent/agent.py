@@ -1,4 +1,4 @@
-"""One agent, with no I/O: its neighbours' frames go in, and its own frame for the next round comes out.
+"""One agent in lock-step, with no I/O: its neighbours' frames go in, and its own frame for the next round comes out.
 
 It is built from its own configuration and the shared settings, and refers to no scenario and no other
 agent. A frame has two parts: the algorithm's message, and control data (the clock, orders and searches).
@@ -7,11 +7,13 @@ agent. A frame has two parts: the algorithm's message, and control data (the clo
 """
 
 from collections.abc import Mapping
+from typing import Literal
 
 from ddnd._agent.clock import Clock
 from ddnd._agent.commands import Commands
 from ddnd._agent.config import AgentConfig, SharedSettings
 from ddnd._agent.local_solver import LocalSolver
+from ddnd._agent.neighbours import Neighbours
 from ddnd._agent.outbox import NewAgent, Outbox
 from ddnd._agent.periods import Periods
 from ddnd._agent.termination import Termination
@@ -33,7 +35,7 @@ class Agent:
         self.name, self.config, self.shared = config.name, config, shared
         self.clock = clock = Clock(process_id, process_id, *((joining.round, joining.period) if joining else ()))
         self.outbox = outbox = Outbox(clock)
-        self.solver = LocalSolver(config, shared, clock, outbox)
+        self.solver = LocalSolver(config, shared, clock, outbox, Neighbours)
         self.termination = Termination(shared, clock)
         self.periods = Periods(config, shared, clock, self.solver, self.termination, outbox)
         known = joining.orders if joining else None
@@ -50,6 +52,14 @@ class Agent:
             self.step(algorithm, frames)
         self.finish_round()
         return self.compose_frame()
+
+    @property
+    def status(self) -> Status | Literal["running"]:
+        return self.periods.status
+
+    @property
+    def ended(self) -> bool:
+        return self.periods.ended
 
     @property
     def working_algorithm(self) -> Algorithm | None:
@@ -83,8 +93,11 @@ class Agent:
 
     def step(self, algorithm: Algorithm, delivered: Mapping[str, Frame]) -> dict[str, int]:
         """Step the algorithm on whatever has arrived. Returns the age of each message that it used."""
-        heard, ages = self.solver.receive(delivered)
-        if self.solver.neighbours.changed:
+        neighbours = self.solver.neighbours
+        heard, ages = neighbours.update(self.clock.round, delivered)
+        for neighbour, is_up in neighbours.link_changes:
+            self.outbox.add_event("found" if is_up else "lost", agent=self.name, neighbour=neighbour)
+        if neighbours.changed:
             self.termination.mark_moved()
         algorithm.step(heard, ages)
         self._check_step(algorithm)

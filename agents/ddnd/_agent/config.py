@@ -9,6 +9,24 @@ from ddnd._model.conventions import Conventions
 from ddnd._model.devices.kinds import Device
 from ddnd._transport.frames import Order
 
+_HEARTBEAT = 0.55
+
+
+@dataclass(frozen=True, slots=True)
+class FreeTiming:
+    """The settings of free timing. Times are in seconds. The last three describe the world, and no agent reads them."""
+
+    threshold: float
+    """The relative change of a message at which it is sent, while its agent is far from rest."""
+    timeout: float
+    latency: float
+    latency_spread: float
+    speed_spread: float
+
+    @property
+    def heartbeat(self) -> float:
+        return min(_HEARTBEAT, self.timeout / 4)
+
 
 @dataclass(frozen=True, slots=True)
 class SharedSettings:
@@ -32,6 +50,8 @@ class SharedSettings:
     seed: int
     tolerance: float
     max_rounds: int | None
+    free: FreeTiming | None = None
+    """None for lock-step rounds."""
 
     @property
     def whole_script(self) -> tuple[Order, ...]:

@@ -1,25 +1,42 @@
-"""The part of an agent that computes: its device, its instance of the algorithm, and the messages that feed it."""
+"""The part of an agent that computes: its device and its instance of the algorithm. Both timings use it."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Container
+from typing import Generic, Protocol, TypeVar
 
 from ddnd._agent.clock import Clock
 from ddnd._agent.config import AgentConfig, SharedSettings
 from ddnd._agent.device_state import DeviceState
-from ddnd._agent.neighbours import Neighbours
 from ddnd._agent.orders import OrderLog
 from ddnd._agent.outbox import NewLink, Outbox, Outcome, Sample
 from ddnd._algorithms.base import Algorithm, Place
 from ddnd._model.errors import InputError
 from ddnd._model.names import body_of, is_router
 from ddnd._model.result import Status
-from ddnd._transport.frames import RESERVED_KEYS, Frame
+from ddnd._transport.frames import RESERVED_KEYS
 
 
-class LocalSolver:
+class _Reach(Protocol):
+    def add(self, neighbour: str) -> None: ...
+
+    def is_up(self, neighbour: str) -> bool: ...
+
+
+Reach = TypeVar("Reach", bound=_Reach)
+
+
+class LocalSolver(Generic[Reach]):
     """Runs one agent's algorithm, and keeps the algorithm's `Place` up to date."""
 
-    def __init__(self, config: AgentConfig, shared: SharedSettings, clock: Clock, outbox: Outbox) -> None:
+    def __init__(
+        self,
+        config: AgentConfig,
+        shared: SharedSettings,
+        clock: Clock,
+        outbox: Outbox,
+        track: Callable[[str, list[str], frozenset[str]], Reach],
+    ) -> None:
+        """`track` makes what tracks the links, from the agent's name, its neighbours and the peers among them."""
+        self._track = track
         self._config, self._shared, self._clock, self._outbox = config, shared, clock, outbox
         self._peers = frozenset(name for name in config.neighbours if body_of(name) != body_of(config.name))
         self.device_state = DeviceState(config.device, shared)
@@ -40,7 +57,7 @@ class LocalSolver:
             raise InputError(
                 f"--algorithm {shared.algorithm_name}: the key {key!r} is the runtime's. Give yours another name."
             )
-        self.neighbours = Neighbours(self._config.name, self.neighbour_names, self._peers)
+        self.neighbours = self._track(self._config.name, self.neighbour_names, self._peers)
 
     def switch_off(self) -> None:
         self.algorithm = None
@@ -59,12 +76,9 @@ class LocalSolver:
                 self.neighbours.add(new)
                 self._outbox.items.append(NewLink(new))
 
-    def receive(self, delivered: Mapping[str, Frame]) -> tuple[dict[str, Any], dict[str, int]]:
-        """Record the arrivals. Returns the newest message of each neighbour in reach, and the ages of late ones."""
-        heard, ages = self.neighbours.update(self._clock.round, delivered)
-        for neighbour, is_up in self.neighbours.link_changes:
-            self._outbox.add_event("found" if is_up else "lost", agent=self._config.name, neighbour=neighbour)
-        return heard, ages
+    def choose_price_reporter(self, dead: Container[str]) -> None:
+        """While a router is dead, the first living member reports the body's prices."""
+        self.reports_prices = self._config.name == next((name for name in self.members if name not in dead), None)
 
     @property
     def trouble(self) -> str | None:
@@ -92,7 +106,8 @@ class LocalSolver:
         if reading := sample.reading:
             delivery = sum(end.cost * reading.flows.get(end.name, 0.0) ** 2 for end in self.place.lines)
             cost = self.place.unit.cost(reading.injection) + delivery / 2
-        return Outcome(sample, status, cost)
+        in_reach = tuple(filter(self.neighbours.is_up, self.neighbour_names)) if self.algorithm else ()
+        return Outcome(sample, status, cost, in_reach, tuple(self.out_of_reach))
 
     def _place(self, tripped: set[str]) -> Place:
         return Place(

@@ -53,10 +53,12 @@ class OrderLog:
 
     def add(self, order: Order) -> bool:
         """Queue an order, unless it is malformed, known already or outdated. Returns whether it was queued."""
-        if not _is_well_formed(order) or order in self.waiting or self._is_outdated(order):
-            return False
-        insort(self.waiting, order)
-        return True
+        if is_new := self.is_new(order):
+            insort(self.waiting, order)
+        return is_new
+
+    def is_new(self, order: Order) -> bool:
+        return _is_well_formed(order) and order not in self.waiting and not self._is_outdated(order)
 
     def take_due(self, round: int) -> list[Order]:
         """Put into effect the orders whose round has come."""

@@ -39,6 +39,14 @@ class Outcome:
     status: Status
     cost: float
     """The cost of the agent's device, plus half the cost of its lines."""
+    in_reach: tuple[str, ...] = ()
+    out_of_reach: tuple[str, ...] = ()
+    """The agent's neighbours, by whether its link to them is up."""
+    parts: int | None = None
+    """Under free timing, the number of parts that gave a verdict."""
+    messages: int = 0
+    bytes: int = 0
+    """What the agent has sent since the run began, heartbeats left out."""
 
 
 @dataclass(frozen=True, slots=True)

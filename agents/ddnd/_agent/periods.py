@@ -12,6 +12,7 @@ from typing import Literal
 from ddnd._agent.clock import Clock
 from ddnd._agent.config import AgentConfig, SharedSettings
 from ddnd._agent.local_solver import LocalSolver
+from ddnd._agent.neighbours import Neighbours
 from ddnd._agent.outbox import Outbox, Outcome
 from ddnd._agent.termination import Termination
 from ddnd._model.result import Status
@@ -28,7 +29,7 @@ class Periods:
         config: AgentConfig,
         shared: SharedSettings,
         clock: Clock,
-        solver: LocalSolver,
+        solver: LocalSolver[Neighbours],
         termination: Termination,
         outbox: Outbox,
     ) -> None:
@@ -104,7 +105,7 @@ class Periods:
 
     def _report(self, status: Status, outcome: Outcome | None = None) -> Outcome:
         outcome = outcome or self._solver.outcome(status)
-        outcome = Outcome(replace(outcome.sample, round=self._clock.round), status, outcome.cost)
+        outcome = replace(outcome, sample=replace(outcome.sample, round=self._clock.round), status=status)
         self._outbox.items.append(outcome)
         if status != self.status:
             if self._solver.trouble and status != "not_converged":

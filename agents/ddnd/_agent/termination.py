@@ -19,9 +19,13 @@ from ddnd._transport.frames import Frame
 _QUIET_ROUNDS = 3
 _DIVERGED = 1e30
 """Only unstable gains cause a residual this large. The run then ends, while its numbers still fit in a frame."""
-_STRICT_TOLERANCE = 1e-4
-_AFTER_VERDICT = 5.0
+STRICT_TOLERANCE = 1e-4
+AFTER_VERDICT = 5.0
 """After a verdict, the tolerance is this many times wider, or a live market's last small swings would revoke it."""
+
+
+def has_diverged(residual: float) -> bool:
+    return residual != inf and not residual < _DIVERGED
 
 
 class Termination:
@@ -82,14 +86,14 @@ class Termination:
             return False
         # A loose tolerance allows a rougher answer, but must not lead to a wrong verdict that there is no solution.
         if algorithm.trouble or round - max(self.infeasible, self.unroutable) <= min(self.diameter.hops, round):
-            tolerance = min(tolerance, _STRICT_TOLERANCE)
-        if not residual <= tolerance * (_AFTER_VERDICT if has_verdict else 1.0):
+            tolerance = min(tolerance, STRICT_TOLERANCE)
+        if not residual <= tolerance * (AFTER_VERDICT if has_verdict else 1.0):
             self.moved = self.busy = round
         if algorithm.trouble == "infeasible":
             self.infeasible = round
         elif algorithm.trouble == "unroutable":
             self.unroutable = round
-        return residual != inf and not residual < _DIVERGED
+        return has_diverged(residual)
 
     def verdict(self, round: int) -> Status | None:
         """The status of the market after this round, or None while any agent may be busy."""

@@ -77,6 +77,10 @@ class Algorithm(ABC):
     """The default limit on the rounds of one period."""
     live_pace: ClassVar[float] = 200.0
     """The default rounds per second of a live run."""
+    needs_lockstep: ClassVar[str] = ""
+    """Why the algorithm cannot run under free timing, if it cannot."""
+    untracked_keys: ClassVar[frozenset[str]] = frozenset()
+    """Keys of the message, such as a counter, whose change alone is no reason to send it under free timing."""
 
     residual: float = 1.0
     """This agent's distance from equilibrium after the last step, in units that compare with the tolerance."""

@@ -37,8 +37,10 @@ class BodyTree:
     def update(self, heard: Mapping[str, Any]) -> None:
         """Take in the neighbours' messages. Set `place` first if the body has grown."""
         place = self.place
-        peers = place.peers
-        seen = [(name, message["tree"]) for name, message in heard.items() if name not in peers]
+        peers, seen = place.peers, []
+        for name, message in heard.items():
+            if name not in peers:
+                seen.append((name, message["tree"]))
         if seen == self._seen:
             self.changed = False
             return

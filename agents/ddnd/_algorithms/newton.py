@@ -64,9 +64,11 @@ class NewtonStep:
         """How far each injection of the last step would move for a unit rise in its own price."""
         if self._coupled:
             return self._coupled.sensitivity()
-        low, high = self._unit.low, self._unit.high
-        power, heat, gas = (1.0 / self._metric[c] if low[c] < self._point[c] < high[c] else 0.0 for c in range(3))
-        return power, heat, gas
+        unit, moves = self._unit, [0.0, 0.0, 0.0]
+        for carrier in unit.carriers:
+            if unit.low[carrier] < self._point[carrier] < unit.high[carrier]:
+                moves[carrier] = 1.0 / self._metric[carrier]
+        return moves[0], moves[1], moves[2]
 
     def project(self, point: Vector) -> Vector:
         """The nearest point within the limits, in the Euclidean metric."""

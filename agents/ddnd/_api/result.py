@@ -35,6 +35,10 @@ class Result:
             so they are left out.
         lines: The names of the lines.
         carriers: The names of the carriers: power, heat and gas, and then the scenario's own.
+        messages: The frames that the agents sent, heartbeats left out. It is None for `solve`, as the next two are.
+        bytes: The size of those frames.
+        parts: The number of groups of living agents that ended out of each other's reach. A whole network has 1.
+        out_of_reach: The agents that the largest of those groups could not reach, dead ones included.
         commands: The commands that took effect, each with its `round` and `period`.
     """
 
@@ -48,6 +52,10 @@ class Result:
         self.agents: tuple[str, ...] = tuple(dict.fromkeys([*scenario.devices(), *seen]))
         self.lines: tuple[str, ...] = tuple(scenario.lines)
         self.carriers: tuple[str, ...] = scenario.all_carriers
+        self.messages: int | None = answer.result.messages
+        self.bytes: int | None = answer.result.bytes
+        self.parts: int | None = answer.result.parts
+        self.out_of_reach: tuple[str, ...] = answer.result.out_of_reach
         self.commands: tuple[dict[str, Any], ...] = answer.result.commands
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from ddnd._api.session import Session
 from ddnd._hosting.event_loop import run_blocking
 from ddnd._hosting.run import Run
 from ddnd._hosting.run_config import configure_run
-from ddnd._hosting.settings import Settings, Transport
+from ddnd._hosting.settings import Settings, Timing, Transport
 from ddnd._model.errors import hint
 from ddnd._model.scenario import Scenario
 from ddnd._records.recorder import Recorder
@@ -36,6 +36,13 @@ class Options(TypedDict, total=False):
             default is the algorithm's own limit, and no limit for `start`.
         workers: The number of processes that share the bodies. The default is 1.
         gains: Values that override the algorithm's gains, by name.
+        timing: "lockstep" (the default), or "free", in which each agent acts on its own timer and waits for nobody.
+            The next five options are for free timing only.
+        threshold: The relative change of a message at which it is sent. The default is 1e-9.
+        timeout: The seconds of silence after which a neighbour is given up. The default is 2.5.
+        latency: The least delay of a frame, in seconds. The default is 0.001 in memory, and otherwise 0.
+        latency_spread: The factor by which a frame's delay may exceed `latency`. The default is 2.
+        speed_spread: The factor by which an agent may be slower than others. The default is 2 in memory, or else 1.
         out: A new or empty folder in which to keep a record of the run.
         faults: Commands to add to the scenario's events, such as `[{"do": "trip", "line": "P1"}]`. A command
             with no `round` or `period` applies from the start.
@@ -51,6 +58,12 @@ class Options(TypedDict, total=False):
     max_rounds: int | None
     workers: int
     gains: Mapping[str, float]
+    timing: Timing
+    threshold: float | None
+    timeout: float | None
+    latency: float | None
+    latency_spread: float | None
+    speed_spread: float | None
     out: str | PathLike[str] | None
     faults: Iterable[Mapping[str, Any]]
 

@@ -82,6 +82,41 @@ GainPairs = Annotated[
 ]
 
 
+_FREE = "Free timing"
+TimingName = Annotated[
+    str | None,
+    Option(
+        "--timing",
+        metavar="lockstep|free",
+        help="In lockstep (the default), agents take each round together. In free, each acts on its own timer.",
+        rich_help_panel=_FREE,
+    ),
+]
+
+
+def _free_option(flag: str, metavar: str, text: str) -> Any:
+    return Option(flag, metavar=metavar, help=text, rich_help_panel=_FREE)
+
+
+Threshold = Annotated[
+    float | None, _free_option("--threshold", "X", "Send a message once it has changed by this share. Default: 1e-9.")
+]
+Timeout = Annotated[
+    float | None, _free_option("--timeout", "SECONDS", "Give up a neighbour after this much silence. Default: 2.5.")
+]
+Latency = Annotated[
+    float | None,
+    _free_option("--latency", "SECONDS", "Delay each frame by at least this. Default: 0.001 in memory, or 0."),
+]
+LatencySpread = Annotated[
+    float | None, _free_option("--latency-spread", "X", "Delay each frame by up to X times the latency. Default: 2.")
+]
+SpeedSpread = Annotated[
+    float | None,
+    _free_option("--speed-spread", "X", "Make each agent up to X times slower. Default: 2 in memory, or 1."),
+]
+
+
 def read_gains(pairs: Iterable[str]) -> dict[str, float]:
     gains = {}
     for pair in pairs:

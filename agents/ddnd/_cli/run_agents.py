@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from typer import Exit
 
+from ddnd._agent.config import SharedSettings
 from ddnd._algorithms.registry import BUILT_IN
 from ddnd._cli.output.number_format import counted
 from ddnd._cli.output.progress_line import progress_if_slow
@@ -51,7 +52,7 @@ def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboar
         run.add_listener(Recorder(out, scenario, settings))
     shared, agents = config.shared, len(config.agents)
     size = f"{counted(agents, 'agent')} in {counted(len(scenario.bodies), 'body', 'bodies')}"
-    print_note(f"{shared.run}: {size}, {shared.algorithm_name} {medium}")
+    print_note(f"{shared.run}: {size}, {_method(shared)} {medium}")
 
     async def finish() -> RunResult:
         if settings.transport == "mqtt" and not settings.broker:
@@ -81,7 +82,7 @@ def run_part(config: RunConfig, settings: Settings, wait: float, as_json: bool) 
     shared, address = config.shared, Broker.parse(settings.broker or "").url
     listeners = [ProgressListener(shared.periods, shared.live, part=True)]
     part = Run(config, settings, listeners, part=True, wait=wait, accounts=accounts_from_environment(config))
-    print_note(f"{shared.run}: {counted(len(config.agents), 'agent')}, {shared.algorithm_name} over {address}")
+    print_note(f"{shared.run}: {counted(len(config.agents), 'agent')}, {_method(shared)} over {address}")
     result, seconds, signal = _until_signal(part.finish, part)
     status = print_summary(Assessment(result, shared.algorithm.formulation), None, as_json, seconds, signal)
     # A signal is the normal end of a live part. It may be unconverged only because other parts were stopped first.
@@ -132,3 +133,7 @@ class _DashboardListener(Listener):
                 await asyncio.Event().wait()
         except InputError as error:
             self._progress.print(f"error: {error}")
+
+
+def _method(shared: SharedSettings) -> str:
+    return f"{shared.algorithm_name} with free timing" if shared.free else shared.algorithm_name

@@ -27,7 +27,7 @@ def run_comparison(scenario: Scenario, all_settings: Sequence[Settings], out: Pa
     if scenario.periods > 1:
         print_note(f"Comparing the first of {scenario.periods} periods.")
     entries, signal = run_blocking(_measure(trials))
-    comparison = Comparison(scenario.name, all_settings[0].transport, entries)
+    comparison = Comparison(scenario.name, all_settings[0].transport, entries, all_settings[0].timing)
     if as_json:
         print_json(comparison.as_json())
     else:

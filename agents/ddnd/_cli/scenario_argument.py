@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ddnd._cli.output.progress_line import progress_if_slow
 from ddnd._files.scenario_file import load_scenario
-from ddnd._hosting.settings import Settings
+from ddnd._hosting.settings import FREE_OPTIONS, Settings
 from ddnd._model.errors import InputError
 from ddnd._model.scenario import Scenario
 
@@ -48,6 +48,7 @@ def load_run(source: str, chosen: Mapping[str, Any]) -> tuple[Scenario, Settings
             gains = {**(settings.gains if same_algorithm else {}), **chosen.get("gains", {})}
             needs_broker = "broker" in chosen or chosen.get("workers", 1) > 1
             transport = "mqtt" if needs_broker else settings.transport
-            return scenario, replace(settings, **{"transport": transport, **chosen, "gains": gains})
+            unused = dict.fromkeys(FREE_OPTIONS) if chosen.get("timing") == "lockstep" else {}
+            return scenario, replace(settings, **{"transport": transport, **unused, **chosen, "gains": gains})
     settings = Settings(**chosen)
     return load_whole(source), settings

@@ -61,6 +61,7 @@ class Comparison:
     scenario: str
     transport: str
     entries: Sequence[Measurement]
+    timing: str = "lockstep"
 
     def groups(self) -> list[list[Measurement]]:
         """Group the entries that ran: first those that count only rounds, then those that have a simulated time."""
@@ -75,7 +76,8 @@ class Comparison:
     def as_json(self) -> dict[str, Any]:
         entries = [asdict(entry) for entry in self.entries]
         ratios = [asdict(ratio) for ratio in self.ratios()]
-        return {"scenario": self.scenario, "transport": self.transport, "algorithms": entries, "ratios": ratios}
+        heading = {"scenario": self.scenario, "transport": self.transport, "timing": self.timing}
+        return heading | {"algorithms": entries, "ratios": ratios}
 
 
 MEASURES = ("rounds", "simulated_seconds", "messages", "bytes", "wall_seconds")

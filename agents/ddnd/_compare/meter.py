@@ -80,7 +80,7 @@ class Traffic:
 
 
 class Meter(Listener):
-    """Collects a run's states and traffic. Its clock starts at the first frame, and leaves out the meter's own work."""
+    """Collects a run's states and traffic. Its clock starts with the run, and leaves out the meter's own work."""
 
     sampling = SAMPLING
     wants_frames = True
@@ -101,6 +101,7 @@ class Meter(Listener):
 
     def sample(self, sample: Sample) -> None:
         now = perf_counter()
+        self._start = self._start or now
         self._agents.add(sample.agent)
         if SAMPLING.after(sample.round - 1) == sample.round:
             self._add(sample, now - self._start)

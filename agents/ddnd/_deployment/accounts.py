@@ -92,6 +92,7 @@ def _agent_account(agent: AgentConfig, neighbours: Mapping[str, list[str]], topi
     reads = (
         topics.of("control"),
         topics.of("status"),
+        topics.all("world"),
         *(topics.of("state", name) for name in senders),
         *(topics.of("presence", name) for name in dict.fromkeys([*own, *senders])),
         *(topics.of("carry", name) for name in own),
@@ -102,5 +103,6 @@ def _agent_account(agent: AgentConfig, neighbours: Mapping[str, list[str]], topi
         topics.of("price", body_of(agent.name)) + "/+",
         *(map(topics.of, ("status", "faults")) if is_router(agent.name) else ()),
         topics.of("events"),
+        topics.of("world", agent.name),
     )
     return Account(_username(agent.name), reads, writes)

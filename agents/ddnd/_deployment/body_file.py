@@ -6,7 +6,7 @@ agents that it configures are the same as those from the whole scenario.
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -15,7 +15,7 @@ from ddnd._agent.agent import Agent
 from ddnd._files.scenario_file import AnyPath, open_document, read_version
 from ddnd._files.yaml_document import write_document
 from ddnd._hosting.run_config import RunConfig, configure_run
-from ddnd._hosting.settings import FINEST_TOLERANCE, Settings
+from ddnd._hosting.settings import FINEST_TOLERANCE, FREE_OPTIONS, Settings, Timing
 from ddnd._model import limits
 from ddnd._model.commands import Command, Reset, Restore, ScenarioEvent, Trip, agents_in
 from ddnd._model.conventions import Conventions
@@ -50,6 +50,12 @@ class RunSection(Conventions):
     diameter: Whole = Field(ge=0, le=limits.AGENTS)
     last_event: Whole = Field(ge=0, le=limits.ROUND)
     gains: dict[str, Any]
+    timing: Timing = "lockstep"
+    threshold: Number | None = None
+    timeout: Number | None = None
+    latency: Number | None = None
+    latency_spread: Number | None = None
+    speed_spread: Number | None = None
 
 
 def _numbered_keys(data: object) -> object:
@@ -78,8 +84,9 @@ class BodyFile(Body):
     def settings(self, **given: Any) -> Settings:
         """The file's settings, overridden by any given values that are not None."""
         run = self.run
-        own = run.model_dump(include={"algorithm", "live", "pace", "seed", "tolerance", "max_rounds"})
+        own = run.model_dump(include={"algorithm", "live", "pace", "seed", "tolerance", "max_rounds", "timing"})
         given = {key: value for key, value in given.items() if value is not None}
+        own |= run.model_dump(include=set(FREE_OPTIONS)) if given.get("timing", run.timing) == run.timing else {}
         settings = replace(Settings(run=run.name, **own), **given)
         if settings.algorithm != run.algorithm or settings.gains:
             fix = "To change them, give --algorithm or --gain to `ddnd split`."
@@ -172,7 +179,8 @@ def split_scenario(scenario: Scenario, config: RunConfig) -> Iterator[BodyFile]:
     """Make a file for each body. `config` is the configuration of the whole run."""
     shared = config.shared
     own = {"name": shared.run, "algorithm": shared.algorithm_name, **vars(shared.conventions)}
-    rest = {key: getattr(shared, key) for key in RunSection.model_fields if key not in own}
+    own |= {"timing": "free", **asdict(shared.free)} if shared.free else {}
+    rest = {key: getattr(shared, key) for key in RunSection.model_fields if hasattr(shared, key) and key not in own}
     run = validated(RunSection.model_validate, own | rest)
     lines: dict[str, dict[str, Line]] = {body: {} for body in scenario.bodies}
     for name, line in scenario.lines.items():
@@ -225,7 +233,7 @@ def _validate(data: object) -> BodyFile:
     try:
         config = body_file.config(body_file.settings())
     except InputError as error:
-        raise FieldError(str(error), "run", "algorithm") from None
+        raise FieldError(str(error), "run", *["algorithm"] * ("algorithm" in str(error))) from None
     try:  # Only the algorithm knows the shape of its gains, so each agent tries one round.
         json.dumps(body_file.run.gains, allow_nan=False)
         for agent in config.agents:

@@ -10,10 +10,9 @@ from typing import Any
 
 import orjson
 
-from ddnd._agent.agent import Agent
 from ddnd._agent.orders import as_order, owner_of
 from ddnd._algorithms.support import check_device
-from ddnd._hosting.host import Host
+from ddnd._hosting.host import Host, HostedAgent
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Pacing, Reset, Restore, Set, Trip, parse_command
 from ddnd._model.errors import InputError, hint, listing, quoted
 from ddnd._model.names import body_of, router_of
@@ -26,7 +25,7 @@ class CommandHandler:
         self._host = host
         self.accepts_joins = True
         """False where the broker lets each agent write only to topics that were named in advance."""
-        self._lead = next((hosted.agent for hosted in host.agents.values() if hosted.agent.config.lead), None)
+        self._lead = next((agent for agent in host.agents.values() if agent.config.lead), None)
         self._line_owners = {
             end.name: config.name for config in host.config.agents for end in config.lines if end.direction > 0
         }
@@ -60,11 +59,11 @@ class CommandHandler:
             self._answer("refused", command.as_json(), reason=str(error))
 
     def _answer(self, kind: str, command: Mapping[str, Any], **details: Any) -> None:
-        agent = self._lead or next(iter(self._host.agents.values())).agent
+        agent = self._lead or next(iter(self._host.agents.values()))
         event = {"event": kind, "round": agent.clock.round, "period": agent.clock.period, "command": command}
         self._host.announce(event | details)
 
-    def _find_owner(self, command: Command) -> Agent | None:
+    def _find_owner(self, command: Command) -> HostedAgent | None:
         """The agent that the command is about, or None if another process must answer."""
         agents = self._host.agents
         known_names = self._host.config.known_names if self._lead else None
@@ -75,20 +74,20 @@ class CommandHandler:
                 raise InputError(
                     f"there is no line {quoted(command.line)}. {hint(command.line, sorted(known_names.lines))}"
                 )
-            return agents[name].agent if (name := self._line_owners.get(command.line)) else None
+            return agents[name] if (name := self._line_owners.get(command.line)) else None
         name = owner_of(as_order(command, 0, "", 0))
         if name in agents:
-            return agents[name].agent
+            return agents[name]
         body = body_of(name)
         if router := agents.get(router_of(body)):
-            _check_member(router.agent, name)
+            _check_member(router, name)
         elif known_names and body not in known_names.bodies:
             raise InputError(f"there is no body {quoted(body)}. {hint(body, sorted(known_names.bodies))}")
         return None
 
 
-def _check_command(owner: Agent, command: Command) -> None:
-    if owner.periods.ended:
+def _check_command(owner: HostedAgent, command: Command) -> None:
+    if owner.ended:
         raise InputError("the run has ended. Start it with --live to keep it going.")
     command.check_period(owner.shared.periods)
     if isinstance(command, Cut | Heal | Degrade) and command.link[1] not in owner.solver.neighbour_names:
@@ -108,7 +107,7 @@ def _check_command(owner: Agent, command: Command) -> None:
         check_device(command.checked_device(owner.shared.conventions), owner.shared.algorithm_name)
 
 
-def _check_member(member: Agent, name: str) -> None:
+def _check_member(member: HostedAgent, name: str) -> None:
     if name not in member.solver.members:
         raise InputError(f"there is no agent {quoted(name)}. {hint(name, member.solver.members)}")
 

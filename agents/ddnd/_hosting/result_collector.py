@@ -6,17 +6,18 @@ from typing import Any
 from ddnd._agent.outbox import Event, Outcome
 from ddnd._hosting.listener import Listener
 from ddnd._model.carriers import CARRIERS
-from ddnd._model.names import body_of
-from ddnd._model.result import PeriodResult, RunResult, Status
+from ddnd._model.graph import connected_parts
+from ddnd._model.names import body_of, link_between
+from ddnd._model.result import PeriodResult, RunResult, worst_status
 
-_WORST_FIRST: tuple[Status, ...] = ("not_converged", "infeasible", "unroutable", "converged")
 _PACING = ("pause", "resume", "step", "pace")
 
 
 class ResultCollector(Listener):
     """Keeps each agent's latest outcome for each period, and the commands that took effect."""
 
-    def __init__(self, agents: Iterable[str]) -> None:
+    def __init__(self, agents: Iterable[str], is_whole: bool = True) -> None:
+        self._is_whole = is_whole
         self._rank = {name: rank for rank, name in enumerate(agents)}
         self._outcomes: dict[int, dict[str, Outcome]] = {}
         self._applied: list[tuple[int, int, dict[str, Any]]] = []
@@ -31,24 +32,40 @@ class ResultCollector(Listener):
 
     def result(self) -> RunResult:
         periods: list[PeriodResult] = []
-        start = 0
+        start, last = 0, []
         for _, by_agent in sorted(self._outcomes.items()):
             # The order is fixed, so that the sums do not depend on who finished first.
             names = sorted(by_agent, key=lambda name: (self._rank.get(name, len(self._rank)), name))
             end = max(outcome.sample.round for outcome in by_agent.values())
-            periods.append(_period_result([by_agent[name] for name in names], end - start))
+            last = [by_agent[name] for name in names]
+            periods.append(_period_result(last, end - start))
             start = end
         commands = tuple(command for *_, command in sorted(self._applied, key=lambda entry: entry[:2]))
-        return RunResult(_worst(period.status for period in periods), tuple(periods), commands)
+        status, (parts, out_of_reach) = worst_status(period.status for period in periods), _reach(last, self._is_whole)
+        messages, size = sum(outcome.messages for outcome in last), sum(outcome.bytes for outcome in last)
+        return RunResult(status, tuple(periods), commands, (), messages, size, parts, out_of_reach)
 
 
-def _worst(statuses: Iterable[Status]) -> Status:
-    return min(statuses, key=_WORST_FIRST.index, default="not_converged")
+def _reach(outcomes: list[Outcome], is_whole: bool) -> tuple[int | None, tuple[str, ...]]:
+    """The number of parts, and who is out of reach. A process that has only some agents knows only their neighbours."""
+    living = {outcome.sample.agent: outcome for outcome in outcomes if outcome.sample.reading}
+    counted = next((outcome.parts for outcome in outcomes if outcome.parts is not None), None)
+    lost = [name for outcome in living.values() for name in outcome.out_of_reach]
+    if not is_whole:
+        heard = {name for outcome in living.values() for name in outcome.in_reach}
+        return counted, tuple(dict.fromkeys(name for name in lost if name not in heard))
+    parts = connected_parts(living, ((name, other) for name, outcome in living.items() for other in outcome.in_reach))
+    largest = set(max(parts, key=len, default=()))
+    known = dict.fromkeys([*(outcome.sample.agent for outcome in outcomes), *lost])
+    return len(parts) if counted is None else counted, tuple(name for name in known if name not in largest)
 
 
 def _period_result(outcomes: list[Outcome], rounds: int) -> PeriodResult:
-    status = _worst(outcome.status for outcome in outcomes)
+    status = worst_status(outcome.status for outcome in outcomes)
     period = PeriodResult(status, rounds, sum(outcome.cost for outcome in outcomes))
+    free = (outcome for outcome in outcomes if outcome.parts is not None)
+    lost = {link_between(outcome.sample.agent, name) for outcome in free for name in outcome.out_of_reach}
+    period.lost_links.extend(map(list, sorted(lost)))
     samples = [outcome.sample for outcome in outcomes]
     traded: dict[str, set[int]] = {}
     for sample in samples:

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack
-from dataclasses import replace
 from secrets import token_hex
 from typing import Any
 
@@ -11,8 +10,8 @@ from ddnd._agent.outbox import Event
 from ddnd._hosting.command_handler import CommandHandler
 from ddnd._hosting.event_loop import infrequent_garbage_collection
 from ddnd._hosting.host import Host
+from ddnd._hosting.hosts import hosts_on_broker, memory_host
 from ddnd._hosting.listener import Listener
-from ddnd._hosting.mqtt_host import MqttHost
 from ddnd._hosting.processes import reserve_descriptors
 from ddnd._hosting.result_collector import ResultCollector
 from ddnd._hosting.run_config import RunConfig, configure_run
@@ -63,7 +62,7 @@ class Run:
         """
         self.config, self.settings = config, settings
         self._part, self._wait, self._accounts = part, wait, accounts
-        self._collector = ResultCollector(agent.name for agent in config.agents)
+        self._collector = ResultCollector((agent.name for agent in config.agents), is_whole=not part)
         self._acknowledgements = _Acknowledgements()
         self._listeners = [self._collector, self._acknowledgements, *listeners]
         self._hosts: list[Host | Worker] = []
@@ -130,18 +129,14 @@ class Run:
     def _create_hosts(self, broker: Broker | None) -> None:
         config, listeners, workers = self.config, self._listeners, self.settings.workers
         if broker is None:
-            host = Host(config, listeners)
+            host = memory_host(config, listeners)
             self._hosts, self._submitters = [host], [CommandHandler(host).submit]
         elif workers > 1:
             shards = [config.shard(index, workers) for index in range(workers)]
             processes = [Worker(shard, listeners, broker) for shard in shards if shard.agents]
             self._hosts, self._submitters = [*processes], [process.submit for process in processes]
         else:
-            logins = [
-                (config.subset([name]), replace(broker, username=username, password=password))
-                for name, (username, password) in (self._accounts or {}).items()
-            ] or [(config, broker)]
-            mqtt_hosts = [MqttHost(shard, listeners, login, self._wait, not self._part) for shard, login in logins]
+            mqtt_hosts = hosts_on_broker(config, listeners, broker, self._accounts, self._wait, not self._part)
             for host in mqtt_hosts:
                 host.command_handler.accepts_joins = not self._accounts
             self._hosts, self._submitters = [*mqtt_hosts], [host.command_handler.submit for host in mqtt_hosts]

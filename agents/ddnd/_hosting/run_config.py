@@ -56,6 +56,9 @@ def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = 
     """Configure every agent. Give `gains` if the scenario is only one body's view, from which they cannot be tuned."""
     algorithm = find_algorithm(settings.algorithm)
     check_scenario(scenario, algorithm_name(settings.algorithm))
+    if settings.timing == "free" and algorithm.needs_lockstep:
+        name, fix = algorithm_name(settings.algorithm), "Use --timing lockstep, or the algorithm ddnd or nodal."
+        raise InputError(f"the algorithm {name} cannot run under free timing: {algorithm.needs_lockstep}. {fix}")
     links = scenario.links()
     clock_links = list(pairwise(part[0] for part in connected_parts(scenario.agents(), links)))
     neighbours, clock_neighbours = adjacency(links), adjacency(clock_links)
@@ -119,6 +122,7 @@ def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = 
         seed=settings.seed,
         tolerance=settings.tolerance,
         max_rounds=settings.max_rounds,
+        free=settings.free_timing(),
     )
     return RunConfig(shared, tuple(agents), KnownNames(frozenset(scenario.bodies), frozenset(scenario.lines)))
 

@@ -1,14 +1,26 @@
 """The settings that say how a scenario is run, and the checks on them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from ddnd._agent.config import FreeTiming
 from ddnd._algorithms.base import Algorithm
 from ddnd._model.errors import InputError
 
 Transport = Literal["mqtt", "memory"]
+Timing = Literal["lockstep", "free"]
 FINEST_TOLERANCE = 1e-9
+FREE_OPTIONS = {
+    "threshold": (0.0, 1.0, "a relative change"),
+    "timeout": (0.01, 3600.0, "seconds"),
+    "latency": (0.0, 3600.0, "seconds"),
+    "latency_spread": (1.0, 1e6, "a factor"),
+    "speed_spread": (1.0, 1000.0, "a factor"),
+}
+"""The options that only free timing has, each with its least and greatest value."""
+_ON_A_BROKER = FreeTiming(threshold=1e-9, timeout=2.5, latency=0.0, latency_spread=2.0, speed_spread=1.0)
+_IN_MEMORY = replace(_ON_A_BROKER, latency=0.001, speed_spread=2.0)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -30,11 +42,24 @@ class Settings:
     """The limit for a period, counted from its last event. A live run has none by default, and ends at one."""
     workers: int = 1
     gains: Mapping[str, float] = field(default_factory=dict)
+    timing: Timing = "lockstep"
+    threshold: float | None = None
+    timeout: float | None = None
+    latency: float | None = None
+    latency_spread: float | None = None
+    speed_spread: float | None = None
+
+    def free_timing(self) -> FreeTiming | None:
+        """The settings of free timing, with the transport's defaults. It is None for lock-step."""
+        given = {name: float(value) for name in FREE_OPTIONS if (value := getattr(self, name)) is not None}
+        defaults = _IN_MEMORY if self.transport == "memory" else _ON_A_BROKER
+        return replace(defaults, **given) if self.timing == "free" else None
 
     def __post_init__(self) -> None:
         in_memory = self.transport == "memory"
         for wrong, message in (
             (self.transport not in ("mqtt", "memory"), f"--transport {self.transport}: use mqtt or memory."),
+            (self.timing not in ("lockstep", "free"), f"--timing {self.timing}: use lockstep or free."),
             (in_memory and self.broker, "--broker has no use with --transport memory. Leave one of them out."),
             (in_memory and self.workers > 1, "--workers talk through a broker. Use --transport mqtt, or one worker."),
             (self.workers < 1, f"--workers {self.workers}: use 1 or more."),
@@ -48,3 +73,9 @@ class Settings:
         ):
             if wrong:
                 raise InputError(message)
+        for name, (least, most, what) in FREE_OPTIONS.items():
+            flag, value = f"--{name.replace('_', '-')}", getattr(self, name)
+            if value is not None and self.timing != "free":
+                raise InputError(f"{flag} has no use in lock-step rounds. Add --timing free, or leave it out.")
+            if value is not None and not least <= value <= most:
+                raise InputError(f"{flag} {value}: give {what} from {least:g} to {most:g}.")

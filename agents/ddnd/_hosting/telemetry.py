@@ -11,8 +11,8 @@ from typing import Any
 
 from pydantic import BaseModel, FiniteFloat
 
-from ddnd._agent.agent import Agent
 from ddnd._agent.outbox import Outcome, Sample
+from ddnd._hosting.account_connections import AccountConnections
 from ddnd._hosting.host import Host, HostedAgent
 from ddnd._model.carriers import CARRIERS, Vector
 from ddnd._model.devices.base import CarriedState
@@ -25,21 +25,28 @@ _AGENTS_PER_TICK = 150
 """In a larger process the agents are published in turns, which keeps the overhead to a few per cent."""
 
 
-class _CarryReport(BaseModel):
-    """The payload of `carry/<body>/<name>`: a device's state at the start of a period, kept for a restart."""
+class _Carry(BaseModel):
+    output: tuple[FiniteFloat, FiniteFloat, FiniteFloat] | None
+    soc: FiniteFloat | None
+
+    def state(self) -> CarriedState:
+        return CarriedState(_by_carrier(self.output, range(3)) if self.output else None, self.soc)
+
+
+class _CarryReport(_Carry):
+    """The payload of `carry/<body>/<name>`."""
 
     session: str
     period: int
-    output: tuple[FiniteFloat, FiniteFloat, FiniteFloat] | None
-    soc: FiniteFloat | None
+    next: _Carry | None = None
 
 
 class Telemetry:
     """Publishes the telemetry of one host's agents."""
 
-    def __init__(self, host: Host, topics: Topics, connection: Connection) -> None:
+    def __init__(self, host: Host, topics: Topics, connection: Connection | AccountConnections) -> None:
         self._host, self._topics, self._connection = host, topics, connection
-        self._first_agent = next(iter(host.agents.values())).agent
+        self._first_agent = next(iter(host.agents.values()))
         self._is_lead = self._first_agent.config.lead
         self._retained: dict[str, object] = {}
         """The session and version of what each retained topic holds, so that only changes are published."""
@@ -57,8 +64,8 @@ class Telemetry:
         if kind == "carry" and name in host.agents:
             with suppress(ValueError):
                 report = _CarryReport.model_validate_json(payload)
-                state = CarriedState(_by_carrier(report.output, range(3)) if report.output else None, report.soc)
-                host.agents[name].saved_states = {(report.session, report.period): state}
+                carries = enumerate((report, report.next), report.period)
+                host.saved_states[name] = {(report.session, period): each.state() for period, each in carries if each}
         elif kind == "price" and host.config.known_names and body_of(name) not in host.config.known_names.bodies:
             self._connection.publish(self._topics.of("price", name), b"", retain=True)
 
@@ -78,32 +85,37 @@ class Telemetry:
         turns = -(-len(agents) // _AGENTS_PER_TICK)
         self._turn += 1
         for hosted in agents[self._turn % turns :: turns]:
-            self._publish_agent(hosted.agent, hosted.agent.solver.sample())
+            self._publish_agent(hosted, hosted.solver.sample())
         self._publish_status(ended=False, replaces_lead=replaces_lead)
 
-    def publish_outcome(self, hosted: HostedAgent, outcome: Outcome) -> None:
-        agent = hosted.agent
+    def publish_outcome(self, agent: HostedAgent, outcome: Outcome) -> None:
         self._publish_prices(agent, outcome.sample)
         self._publish_carry(agent)
 
+    def publish_next_carry(self, agent: HostedAgent, coming: CarriedState) -> None:
+        """Add the state that the next period would start from, since others may begin it after this process dies."""
+        carry, period = agent.solver.device_state.carry, agent.clock.period
+        if coming != CarriedState():
+            payload = {"period": period, **_carry_fields(carry), "next": _carry_fields(coming)}
+            self._retained.pop(self._topics.of("carry", agent.name), None)
+            self._retain(agent, "carry", agent.name, (period, carry.soc), payload)
+
     def publish_final(self, run_over: bool) -> None:
         for hosted in self._host.agents.values():
-            self._publish_agent(hosted.agent, hosted.agent.solver.sample(), retain=True)
+            self._publish_agent(hosted, hosted.solver.sample(), retain=True)
         if run_over:
             self._publish_status(
-                ended=True, replaces_lead=any(hosted.agent.solver.out_of_reach for hosted in self._host.agents.values())
+                ended=True, replaces_lead=any(hosted.solver.out_of_reach for hosted in self._host.agents.values())
             )
 
     def _publish_status(self, ended: bool, replaces_lead: bool = False) -> None:
         host, agent = self._host, self._first_agent
-        if not (self._is_lead or (replaces_lead and agent.solver.place.is_router)) or (
-            agent.periods.ended and not ended
-        ):
+        if not (self._is_lead or (replaces_lead and agent.solver.place.is_router)) or (agent.ended and not ended):
             return
         # Wait for all agents here, so that their final prices are published before the verdict.
-        agreed = ended or all(hosted.agent.periods.status == agent.periods.status for hosted in host.agents.values())
+        agreed = ended or all(hosted.status == agent.status for hosted in host.agents.values())
         status = {
-            "status": agent.periods.status if agreed else "running",
+            "status": agent.status if agreed else "running",
             "round": agent.clock.round,
             "period": agent.clock.period,
             "periods": host.shared.periods,
@@ -114,12 +126,13 @@ class Telemetry:
             "pace": host.pacer.rate,
             "ended": ended,
             "dropped": dict(host.dropped),
+            "timing": "free" if host.shared.free else "lockstep",
         }
         faults = {"faults": agent.commands.orders.faults()}
         self._retain(agent, "faults", "", faults, faults)
         self._retain(agent, "status", "", status, status)
 
-    def _publish_agent(self, agent: Agent, sample: Sample, retain: bool = False) -> None:
+    def _publish_agent(self, agent: HostedAgent, sample: Sample, retain: bool = False) -> None:
         if self._retained.get(self._topics.of("info", agent.name)) != (agent.clock.session, agent.revision):
             self._retain(agent, "info", agent.name, agent.revision, _info(agent))
         self._publish_carry(agent)
@@ -140,7 +153,7 @@ class Telemetry:
         }
         self._connection.publish(self._topics.of("reading", agent.name), encode(payload), retain)
 
-    def _publish_prices(self, agent: Agent, sample: Sample) -> None:
+    def _publish_prices(self, agent: HostedAgent, sample: Sample) -> None:
         if sample.reading:
             # An agent that joins a body and brings a new carrier publishes that carrier's price.
             carriers = sample.prices + tuple(c for c in sample.carriers if c not in agent.config.carriers)
@@ -149,20 +162,23 @@ class Telemetry:
                 trouble = {"trouble": agent.solver.trouble} if agent.solver.trouble else {}
                 self._retain(agent, "price", f"{body_of(agent.name)}/{carrier}", sample.round, payload | trouble)
 
-    def _publish_carry(self, agent: Agent) -> None:
+    def _publish_carry(self, agent: HostedAgent) -> None:
         carry, period = agent.solver.device_state.carry, agent.clock.period
         if period and carry != CarriedState():
-            payload = {"period": period, "output": carry.output and list(carry.output.values()), "soc": carry.soc}
-            self._retain(agent, "carry", agent.name, (period, carry.soc), payload)
+            self._retain(agent, "carry", agent.name, (period, carry.soc), {"period": period, **_carry_fields(carry)})
 
-    def _retain(self, agent: Agent, kind: str, name: str, version: object, payload: Mapping[str, Any]) -> None:
+    def _retain(self, agent: HostedAgent, kind: str, name: str, version: object, payload: Mapping[str, Any]) -> None:
         topic, session = self._topics.of(kind, name), agent.clock.session
         if self._retained.get(topic) != (session, version):
             self._retained[topic] = session, version
             self._connection.publish(topic, encode({**payload, "session": session}), retain=True)
 
 
-def _info(agent: Agent) -> dict[str, Any]:
+def _carry_fields(carry: CarriedState) -> dict[str, Any]:
+    return {"output": carry.output and list(carry.output.values()), "soc": carry.soc}
+
+
+def _info(agent: HostedAgent) -> dict[str, Any]:
     """The agent's kind, neighbours, limits and lines, for drawing a map. Costs are never published."""
     unit, device = agent.solver.place.unit, agent.solver.device_state.device
     lines = [

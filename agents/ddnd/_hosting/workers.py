@@ -15,8 +15,8 @@ from typing import Any, BinaryIO
 
 from ddnd._agent.outbox import Event, Outcome, Sample
 from ddnd._hosting.event_loop import run_blocking
+from ddnd._hosting.hosts import mqtt_host
 from ddnd._hosting.listener import Listener
-from ddnd._hosting.mqtt_host import MqttHost
 from ddnd._hosting.processes import start_module
 from ddnd._hosting.run_config import RunConfig
 from ddnd._model.errors import InputError
@@ -128,7 +128,7 @@ async def _run_worker(source: BinaryIO, output: BinaryIO) -> None:
     requests = [Listener() for _ in samplings]
     for request, sampling in zip(requests, samplings, strict=True):
         request.sampling = sampling
-    host = MqttHost(config, [forwarder, *requests], broker, ends_run=True)
+    host = mqtt_host(config, [forwarder, *requests], broker, ends_run=True)
     loop = asyncio.get_running_loop()
 
     def read_commands() -> None:

@@ -1,5 +1,8 @@
 """The state of a scenario's network after some commands have been applied."""
 
+from collections.abc import Iterable, Sequence
+from copy import copy
+
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Kill, Reset, Restore, Revive, Set, Trip, Unset
 from ddnd._model.devices.kinds import Device
 from ddnd._model.errors import InputError, hint, listing, quoted
@@ -53,6 +56,12 @@ class Network:
                 for faults in self.dead, self.cut, self.tripped:
                     faults.clear()
                 self.devices.update(self._original_devices)
+
+    def without(self, links: Iterable[Sequence[str]]) -> "Network":
+        """A view of the network in which these links are cut too."""
+        view = copy(self)
+        view.cut = self.cut | {link_between(*link) for link in links}
+        return view
 
     def parts(self) -> list[list[str]]:
         """The groups of living agents that reach each other."""

@@ -5,13 +5,19 @@ the sum of its injections. A flow is positive from `from` to `to`. Dead agents a
 of service are absent or 0. Periods count from 0.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 Status = Literal["converged", "infeasible", "unroutable", "not_converged"]
 ByCarrier = dict[str, dict[str, float]]
 """Values by a body's or an agent's name, and then by carrier."""
+
+
+def worst_status(statuses: Iterable[Status]) -> Status:
+    """The status of a whole, from those of its parts. With none, nothing has converged."""
+    order = "not_converged", "infeasible", "unroutable", "converged"
+    return min(statuses, key=order.index, default="not_converged")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,11 +38,15 @@ class PeriodResult:
     """Why there is no solution, for a person to read."""
     open_prices: dict[str, list[str]] = field(default_factory=dict)
     """By body, the carriers whose price the optimum does not determine. Only `solve` looks for them."""
+    lost_links: list[list[str]] = field(default_factory=list)
+    """Under free timing, the links that a living agent had given up. The numbers are those of what was left."""
 
     def as_json(self) -> dict[str, Any]:
         """The period as `--json` prints it."""
         data = {item.name: getattr(self, item.name) for item in fields(self)}
-        return {key: value for key, value in data.items() if value or key not in ("reason", "open_prices")}
+        return {
+            key: value for key, value in data.items() if value or key not in ("reason", "open_prices", "lost_links")
+        }
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "PeriodResult":
@@ -54,15 +64,36 @@ class RunResult:
     """The commands that took effect, in order, each with its `round` and `period`."""
     warnings: tuple[str, ...] = ()
     """What is optimal in the model, but may not be possible in reality."""
+    messages: int | None = None
+    bytes: int | None = None
+    """The frames that carried an algorithm's data, and their size. They are None for the central reference."""
+    parts: int | None = None
+    """The number of groups of living agents that ended out of each other's reach, where that is known."""
+    out_of_reach: tuple[str, ...] = ()
+    """The agents that the largest of those groups could not reach, dead ones included."""
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
         periods = [period.as_json() for period in self.periods]
         data = {"status": self.status, "periods": periods, "commands": list(self.commands)}
-        return data | {"warnings": list(self.warnings)} if self.warnings else data
+        agents = {
+            "messages": self.messages,
+            "bytes": self.bytes,
+            "parts": self.parts,
+            "out_of_reach": list(self.out_of_reach),
+        }
+        return (
+            data
+            | ({} if self.messages is None else agents)
+            | ({"warnings": list(self.warnings)} if self.warnings else {})
+        )
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "RunResult":
         """Read `as_json` back."""
         periods = tuple(map(PeriodResult.from_json, data["periods"]))
-        return cls(data["status"], periods, tuple(data.get("commands", ())), tuple(data.get("warnings", ())))
+        commands, warnings, out_of_reach = (
+            tuple(data.get(key, ())) for key in ("commands", "warnings", "out_of_reach")
+        )
+        messages, size, parts = (data.get(key) for key in ("messages", "bytes", "parts"))
+        return cls(data["status"], periods, commands, warnings, messages, size, parts, out_of_reach)

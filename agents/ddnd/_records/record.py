@@ -12,7 +12,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from ddnd._algorithms.base import Formulation
 from ddnd._files.scenario_file import load_scenario, parse_scenario
-from ddnd._hosting.settings import Settings, Transport
+from ddnd._hosting.settings import FREE_OPTIONS, Settings, Timing, Transport
 from ddnd._model.commands import Pacing, parse_command
 from ddnd._model.errors import InputError
 from ddnd._model.result import RunResult
@@ -36,6 +36,12 @@ class SavedSettings(BaseModel):
     max_rounds: int | None
     workers: int
     gains: dict[str, float]
+    timing: Timing = "lockstep"
+    threshold: float | None = None
+    timeout: float | None = None
+    latency: float | None = None
+    latency_spread: float | None = None
+    speed_spread: float | None = None
 
 
 class Header(BaseModel):
@@ -81,7 +87,7 @@ class Record:
         """
         unreached = [event.as_json() for event in self.scenario.events if event.as_json() not in self.events]
         scenario = parse_scenario(self.scenario.as_json() | {"events": [*self.events, *unreached]}, warn=False)
-        kept = {"algorithm", "transport", "seed", "tolerance", "max_rounds", "gains"}
+        kept = {"algorithm", "transport", "seed", "tolerance", "max_rounds", "gains", "timing", *FREE_OPTIONS}
         return scenario, Settings(**self.header.settings.model_dump(include=kept))
 
 

@@ -98,7 +98,8 @@ def add_premium(scenario: Scenario, assessment: Assessment) -> Assessment:
         or {assessment.result.status, optimum.status} != {"converged"}
     ):
         return assessment
-    joint = solve(scenario, "joint", assessment.result.commands, until=len(optimum.periods))
+    lost = [period.lost_links for period in assessment.result.periods]
+    joint = solve(scenario, "joint", assessment.result.commands, until=len(optimum.periods), lost_links=lost)
     return (
         replace(assessment, premium=total_cost(optimum) - total_cost(joint))
         if joint.status == "converged"

@@ -6,6 +6,7 @@ cannot hide an error in a small one.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import zip_longest
 from math import inf, isnan
 from statistics import median
@@ -66,13 +67,11 @@ class Deviation:
 
 def grade(scenario: Scenario, result: RunResult, formulation: Formulation, until: int | None = None) -> Grade:
     """Compare a result with the optimum of the network that its commands left, in all periods or the first `until`."""
-    reference = solve(scenario, formulation, result.commands, near=result, until=until)
+    lost = [period.lost_links for period in result.periods]
+    optimum = partial(solve, scenario, formulation, result.commands, until=until, lost_links=lost)
+    reference = optimum(near=result)
     # A price that the optimum leaves open may be huge, and must not set the scale that the others are held to.
-    nearest_zero = (
-        solve(scenario, formulation, result.commands, until=until)
-        if any(map(_has_outlier, reference.periods))
-        else reference
-    )
+    nearest_zero = optimum() if any(map(_has_outlier, reference.periods)) else reference
     grader, errors = PeriodGrader(scenario), []
     for index, (got, want) in enumerate(zip_longest(result.periods, reference.periods)):
         statuses = [period.status if period else "absent" for period in (got, want)]

@@ -9,13 +9,11 @@ from ddnd._model.lines import Line
 from ddnd._model.names import body_of, is_router, router_of
 from ddnd._model.network import Network
 from ddnd._model.program import Window
-from ddnd._model.result import PeriodResult, Status
+from ddnd._model.result import PeriodResult, Status, worst_status
 from ddnd._reference.clearing import PartSolution, Preference, clear
 from ddnd._reference.part import NetworkPart, ends
 from ddnd._reference.wording import join_clauses, join_names
 
-SEVERITY: tuple[Status, ...] = ("converged", "unroutable", "infeasible", "not_converged")
-"""Statuses from best to worst. A plan has the worst status of any of its parts."""
 OpenPrices = Literal["ignore", "mark", "omit"]
 """Whether a result lists the prices that the optimum leaves open, and whether it then leaves out their values."""
 
@@ -63,7 +61,7 @@ class Plan:
             examined = 0 if open_prices == "ignore" else carried_out
             preference = Preference(None if open_prices == "omit" else prices, near, examined)
             self.solutions.append(clear(part, formulation, preference))
-        status = SEVERITY[max((SEVERITY.index(solution.status) for solution in self.solutions), default=0)]
+        status = worst_status(["converged", *(solution.status for solution in self.solutions)])
         return [
             self._period(offset, status, open_prices) for offset in range(carried_out if status == "converged" else 1)
         ]

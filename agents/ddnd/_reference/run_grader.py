@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from ddnd._hosting.run import Run
-from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
 from ddnd._reference.assessment import Assessment, assess
 from ddnd._reference.watchdog import Watchdog
@@ -25,7 +24,7 @@ class RunGrader:
             return Assessment(result, formulation)
         index, found = self._watchdog.finding
         period = replace(result.periods[index], status=found.status, reason=found.reason)
-        stopped = RunResult(found.status, (*result.periods[:index], period), result.commands)
+        stopped = replace(result, status=found.status, periods=(*result.periods[:index], period))
         return Assessment(stopped, formulation, status_from="reference")
 
     def grade(self, assessment: Assessment) -> Assessment:

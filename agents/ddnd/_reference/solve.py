@@ -26,6 +26,7 @@ def solve(
     near: RunResult | None = None,
     *,
     until: int | None = None,
+    lost_links: Sequence[Iterable[Sequence[str]]] = (),
     open_prices: OpenPrices = "ignore",
     on_plan: Callable[[Window], None] | None = None,
 ) -> RunResult:
@@ -34,6 +35,7 @@ def solve(
     `commands` are a run's `RunResult.commands`. Without them, the scenario's events apply from their periods, and
     those with a round from the start. Where several answers are optimal, the one nearest to `near` is given; without
     it, the prices are the ones nearest to 0. `until` is the number of periods that are wanted, if not all are.
+    `lost_links` are, for each period, those that the agents had given up, whether or not a command had cut them.
     `on_plan` is called before each plan is made.
     """
     if formulation == "uniform":
@@ -55,7 +57,7 @@ def solve(
         end = min(first + (scenario.advance or scenario.horizon), wanted, next(iter(due), wanted))
         if on_plan:
             on_plan(window)
-        plan = Plan(network, window, carries)
+        plan = Plan(network.without(lost_links[first] if first < len(lost_links) else ()), window, carries)
         periods += plan.solve(formulation, end - first, near.periods[first:end] if near else (), open_prices)
         carries = plan.carries_after(periods[-1])
         for solution in plan.solutions:

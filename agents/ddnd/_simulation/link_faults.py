@@ -49,19 +49,13 @@ class LinkFaults:
 
     def configure(self, orders: Iterable[Order]) -> None:
         """Apply the cuts and degradations in force. Messages in transit on a link whose fault changes are lost."""
-        before, self._inbound, self._severed = self._inbound, {}, set()
-        for order in orders:
-            if self._name not in order.names:
-                continue
-            first, second = order.names
-            sender = first if second == self._name else second
-            if order.fault.loss == 1.0:
-                self._severed.add(sender)
-            if sender == first or not order.fault.one_way:
-                link = before.get(sender)
-                if not link or link.fault != order.fault:
-                    link = _FaultyLink(order.fault, f"{self._seed}\n{sender}\n{self._name}".encode())
-                self._inbound[sender] = link
+        before, self._inbound, orders = self._inbound, {}, [order for order in orders if self._name in order.names]
+        self._severed = {name for order in orders if order.fault.loss == 1.0 for name in order.names} - {self._name}
+        for sender, fault in inbound_faults(self._name, orders).items():
+            link = before.get(sender)
+            if not link or link.fault != fault:
+                link = _FaultyLink(fault, f"{self._seed}\n{sender}\n{self._name}".encode())
+            self._inbound[sender] = link
         self.faulty = bool(self._inbound or self._severed)
 
     def deliver(self, round: int, frames: Mapping[str, Frame], newest: Mapping[str, int]) -> dict[str, Frame]:
@@ -82,6 +76,16 @@ class LinkFaults:
     def is_open(self, sender: str, frame: Frame | None) -> bool:
         """Whether messages will get through both ways, sooner or later."""
         return frame is not None and sender not in self._severed and not _is_silent(frame)
+
+
+def inbound_faults(name: str, orders: Iterable[Order]) -> dict[str, LinkFault]:
+    """What these cuts and degradations do to the messages for one agent, by their sender."""
+    faults = {}
+    for order in orders:
+        first, second = order.names
+        if name == second or (name == first and not order.fault.one_way):
+            faults[first if name == second else second] = order.fault
+    return faults
 
 
 def _is_silent(frame: Frame) -> bool:

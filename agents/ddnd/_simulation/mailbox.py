@@ -61,7 +61,11 @@ class Mailbox:
         self._round += 1
         for sender in self._absent:
             self._now.setdefault(sender, None)
-        return {sender: frame for sender in self.senders if (frame := now[sender])}
+        frames = {}
+        for sender in self.senders:
+            if frame := now[sender]:
+                frames[sender] = frame
+        return frames
 
     def wait(self, loop: asyncio.AbstractEventLoop) -> "asyncio.Future[None]":
         self._waiter = loop.create_future()

@@ -8,12 +8,13 @@ slow link would take the link for dead, and each side would come to rest on its 
 from collections.abc import Mapping
 
 from ddnd._agent.local_solver import LocalSolver
+from ddnd._agent.neighbours import Neighbours
 from ddnd._simulation.link_faults import LinkFaults
 from ddnd._transport.frames import MOVED, Frame
 
 
 def update_is_in_transit(
-    round: int, sent: Mapping[str, Frame], ages: Mapping[str, int], faults: LinkFaults, solver: LocalSolver
+    round: int, sent: Mapping[str, Frame], ages: Mapping[str, int], faults: LinkFaults, solver: LocalSolver[Neighbours]
 ) -> bool:
     """Whether the agent's view of a neighbour or of a link is out of date.
 

@@ -66,5 +66,4 @@ class SimulatedAgent:
             solver.switch_off()
         elif not solver.algorithm:
             solver.switch_on()
-        # While a router is dead, the first living member reports the body's prices.
-        solver.reports_prices = name == next((member for member in solver.members if member not in dead), None)
+        solver.choose_price_reporter(dead)

@@ -82,22 +82,11 @@ class Search(NamedTuple):
     """From the origin to the farthest agent that the sender has heard of."""
 
 
-class Codec:
-    """Checks frames against one algorithm's message type."""
+class FrameCodec:
+    """Checks frames against the type of their control data, and one algorithm's message type."""
 
-    def __init__(self, message: Any) -> None:
+    def __init__(self, message: Any, control: Any) -> None:
         self._untyped = message is None
-        relayed: Any = dict[str, Any] if self._untyped else message
-        link = _typed_dict(
-            lost=NotRequired[list[str]],
-            relay=NotRequired[dict[str, tuple[_Round, relayed]]],
-            orders=NotRequired[list[Order]],
-            search=NotRequired[Search],
-            silent=NotRequired[bool],
-            resent=NotRequired[bool],
-            ended=NotRequired[Literal["converged", "infeasible", "unroutable", "not_converged"]],
-        )
-        control = _typed_dict(round=_Round, clock=_ClockTuple, link=NotRequired[link])
         self._control_only = TypeAdapter(control).validator
         self._full = self._control_only if self._untyped else TypeAdapter(_merged(control, message)).validator
 
@@ -116,9 +105,34 @@ class Codec:
         return frame
 
 
+class Codec(FrameCodec):
+    """Checks the frames of lock-step rounds."""
+
+    def __init__(self, message: Any) -> None:
+        relayed: Any = dict[str, Any] if message is None else message
+        link = typed_dict(
+            lost=NotRequired[list[str]],
+            relay=NotRequired[dict[str, tuple[_Round, relayed]]],
+            orders=NotRequired[list[Order]],
+            search=NotRequired[Search],
+            silent=NotRequired[bool],
+            resent=NotRequired[bool],
+            ended=NotRequired[Literal["converged", "infeasible", "unroutable", "not_converged"]],
+        )
+        super().__init__(message, typed_dict(round=_Round, clock=_ClockTuple, link=NotRequired[link]))
+
+
 def encode(payload: Mapping[str, Any]) -> bytes:
     """JSON whose floats read back to the same bits."""
     return orjson.dumps(payload, default=_plain)
+
+
+def size_of(frame: Frame) -> int:
+    """Its bytes on a broker. In memory a user's message need not be JSON, and then it counts as 0."""
+    try:
+        return len(orjson.dumps(frame, default=_plain))
+    except TypeError:
+        return 0
 
 
 def _plain(value: Any) -> Any:
@@ -126,7 +140,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else list(value)
 
 
-def _typed_dict(**keys: Any) -> Any:
+def typed_dict(**keys: Any) -> Any:
     return TypedDict("Frame", keys)  # type: ignore[operator]
 
 

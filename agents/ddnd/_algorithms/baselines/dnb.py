@@ -25,7 +25,7 @@ from typing_extensions import TypedDict
 
 from ddnd._algorithms.base import Algorithm, Gains, LineEnd, MessageNumber, MessageVector, Place, Reading
 from ddnd._algorithms.baselines.curvature import Curvatures, greatest_curvature, measure_curvatures
-from ddnd._algorithms.baselines.timestep import all_links, choose_step
+from ddnd._algorithms.baselines.timestep import ONE_CLOCK, all_links, choose_step
 from ddnd._algorithms.body_tree import BodyTree, Branch
 from ddnd._algorithms.ddnd.gains import derive_gains, merge_overrides
 from ddnd._algorithms.lateness import lateness_after
@@ -234,6 +234,7 @@ class DnbEuler(Dnb):
     """DNB in the paper's scaling: costs have the weight 1, both terms use ϖ, and a round is `step` seconds."""
 
     max_rounds = 200_000
+    needs_lockstep = ONE_CLOCK
 
     @classmethod
     def _choose_gains(

@@ -20,7 +20,7 @@ from typing import Any
 
 from ddnd._algorithms.base import Gains, LineEnd, Reading
 from ddnd._algorithms.baselines.curvature import Curvatures, measure_curvatures
-from ddnd._algorithms.baselines.timestep import all_links, choose_step
+from ddnd._algorithms.baselines.timestep import ONE_CLOCK, all_links, choose_step
 from ddnd._algorithms.ddnd.algorithm import Ddnd
 from ddnd._algorithms.ddnd.gains import derive_gains
 from ddnd._algorithms.lateness import lateness_after
@@ -37,6 +37,8 @@ _DIVERGED = 1e24
 
 class DdndEuler(Ddnd):
     """DDND as the paper gives it. A round is `step` simulated seconds."""
+
+    needs_lockstep = ONE_CLOCK
 
     @classmethod
     def tune(cls, scenario: Scenario, overrides: Mapping[str, float]) -> Gains:

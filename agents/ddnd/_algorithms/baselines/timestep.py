@@ -8,6 +8,7 @@ from ddnd._model.errors import InputError
 from ddnd._model.names import Link
 from ddnd._model.scenario import Scenario
 
+ONE_CLOCK = "each of its rounds is a step of simulated time that all agents must take together"
 _SHARE = 0.8
 """The share of the stability limit, step·ϖ·λmax < 1, that the chosen gains use."""
 

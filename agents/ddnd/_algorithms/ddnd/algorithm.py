@@ -111,8 +111,8 @@ class Ddnd(Algorithm):
             message["lambda"] = self._lambda
         if self._lateness:
             message["late"] = self._lateness
-        if self._y_leaps:
-            message["leaps"] = self._y_leaps.message
+        if self._y_leaps.is_under_way and (leaps := self._y_leaps.message):
+            message["leaps"] = leaps
         return message
 
     def reading(self) -> Reading:
@@ -137,7 +137,7 @@ class Ddnd(Algorithm):
             self._flows = {}
         self.residual = max(_MARGIN * residual, self._tree.changed or self._scale.falling)
 
-        if self._y_leaps or any("leaps" in message for message in heard.values()):
+        if self._y_leaps.is_under_way or _announces_leap(heard):
             self._y = _clip(self._y_leaps.advance(self._y, heard, ages, self._shared_carriers), self._y_cap)
         self._rounds += 1
         if self._rounds % self._window == 0:
@@ -190,11 +190,12 @@ class Ddnd(Algorithm):
         k0, k1, k2 = m0 * g0, m1 * g1, m2 * g2
         # z closes a loop through the neighbours, so it must also allow for how late they hear this agent.
         consensus, integral = gains.consensus, gains.integral / step_factor / (1.0 + late)
-        level = max(abs(y0), abs(y1), abs(y2))
+        dear = gains.dear_price
+        is_plain = -dear <= y0 <= dear and -dear <= y1 <= dear and -dear <= y2 <= dear
         y0 -= m0 * consensus * dy0 + k0 * dz0
         y1 -= m1 * consensus * dy1 + k1 * dz1
         y2 -= m2 * consensus * dy2 + k2 * dz2
-        respond = self._respond if level <= gains.dear_price else self._respond_compressed
+        respond = self._respond if is_plain else self._respond_compressed
         u0, u1, u2 = self._injection = respond((y0, y1, y2), (k0, k1, k2))  # (37)
         y0, y1, y2 = self._y = y0 - k0 * u0, y1 - k1 * u1, y2 - k2 * u2  # (38)
         self._z = z0 + m0 * integral / g0 * dy0, z1 + m1 * integral / g1 * dy1, z2 + m2 * integral / g2 * dy2  # (39)
@@ -205,7 +206,7 @@ class Ddnd(Algorithm):
         unbalanced = gains.agents * max(abs(e0) / s0, abs(e1) / s1, abs(e2) / s2)
         # A difference of price is an error in itself, and it also keeps energy moving from one agent to another.
         dy0, dy1, dy2 = abs(m0 * dy0), abs(m1 * dy1), abs(m2 * dy2)
-        least = _MIN_PRICE * gains.dear_price
+        least = _MIN_PRICE * dear
         disagreement = max(dy0 / (abs(y0) + least), dy1 / (abs(y1) + least), dy2 / (abs(y2) + least)) / gains.gap
         return max(unbalanced, max(disagreement, dy0 / g0 / s0, dy1 / g1 / s1, dy2 / g2 / s2) / step_factor)
 
@@ -310,6 +311,13 @@ class Ddnd(Algorithm):
         first = next((message for name, message in heard.items() if name not in self.place.peers), None)
         if first:
             self._y, self._z, self._v, self._w = (first[key] for key in "yzvw")
+
+
+def _announces_leap(heard: Mapping[str, Any]) -> bool:
+    for message in heard.values():  # noqa: SIM110  # `any` would take three times as long, in every round
+        if "leaps" in message:
+            return True
+    return False
 
 
 def _leap(drifts: list[Drift], vector: Vector) -> Vector:

@@ -82,21 +82,20 @@ class JointLeaps:
     So a leap is announced a window ahead, under a message's key `leaps`, and the earliest one wins.
     """
 
-    __slots__ = ("_drifts", "_leapt", "_pending", "_window")
+    __slots__ = ("_drifts", "_leapt", "_pending", "_taken", "_window", "is_under_way")
 
     def __init__(self, scale: float, window: int) -> None:
         self._drifts = [Drift(scale) for _ in ZERO]
         self._window = window
         self._leapt = [False, False, False]
         self._pending: dict[int, tuple[int, float]] = {}
+        self._taken: set[tuple[int, float]] = set()
+        """The leaps that this agent has taken, and that a slower neighbour still announces."""
+        self.is_under_way = False
 
     @property
     def message(self) -> list[tuple[int, int, float]]:
         return [(carrier, *leap) for carrier, leap in self._pending.items()]
-
-    def __bool__(self) -> bool:
-        """Whether a leap is pending."""
-        return bool(self._pending)
 
     def end_window(self, position: Vector) -> None:
         """Look for a drift in each carrier's price, and announce a leap if there is one."""
@@ -105,15 +104,19 @@ class JointLeaps:
             just_leapt, self._leapt[carrier] = self._leapt[carrier], False
             if (length := drift.propose(position[carrier])) and not just_leapt:
                 self._pending.setdefault(carrier, (self._window, length))
+                self.is_under_way = True
 
     def advance(
         self, position: Vector, heard: Mapping[str, Any], ages: Mapping[str, int], shared: Mapping[str, Sequence[int]]
     ) -> Vector:
         """Count down a round, and return the position after the leaps that are due."""
+        taken, self._taken = self._taken, set()
         for name, message in heard.items():
             for carrier, rounds, length in message.get("leaps", ()):
                 leap = rounds - ages.get(name, 0), length
-                if leap[0] > 0 and carrier in shared.get(name, (carrier,)):
+                if (carrier, length) in taken:
+                    self._taken.add((carrier, length))
+                elif leap[0] > 0 and carrier in shared.get(name, (carrier,)):
                     self._pending[carrier] = min(self._pending.get(carrier, leap), leap)
         ends = list(position)
         for carrier, (rounds, length) in list(self._pending.items()):
@@ -122,5 +125,7 @@ class JointLeaps:
             else:
                 del self._pending[carrier]
                 self._leapt[carrier] = True
+                self._taken.add((carrier, length))
                 ends[carrier] = self._drifts[carrier].leap(ends[carrier], length)
+        self.is_under_way = bool(self._pending or self._taken)
         return ends[0], ends[1], ends[2]

@@ -44,8 +44,8 @@ class EnergyScale:
         (u0, u1, u2), (a, b, c) = injection, self._own
         if not (0.9 * a <= abs(u0) <= 3 * a and 0.9 * b <= abs(u1) <= 3 * b and 0.9 * c <= abs(u2) <= 3 * c):
             a, b, c = self._own = _coarse(u0, a), _coarse(u1, b), _coarse(u2, c)
-        kept = self._kept
-        known = max(kept * power, a), max(kept * heat, b), max(kept * gas, c)
+        power, heat, gas = self._kept * power, self._kept * heat, self._kept * gas
+        known = a if a > power else power, b if b > heat else heat, c if c > gas else gas
         self.falling = False
         if known != self.message:
             self.falling = any(

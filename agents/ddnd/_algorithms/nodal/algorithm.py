@@ -26,7 +26,7 @@ from typing_extensions import TypedDict
 from ddnd._algorithms.base import Algorithm, Gains, MessageNumber, Place, Reading
 from ddnd._algorithms.body_tree import BodyTree, Branch
 from ddnd._algorithms.newton import NewtonStep
-from ddnd._algorithms.nodal.local_market import LocalMarket
+from ddnd._algorithms.nodal.local_market import NO_VOLUME, LocalMarket
 from ddnd._algorithms.nodal.routes import LineRoute, Route
 from ddnd._algorithms.nodal.safeguard import MAX_AGE, MAX_NUMBER, Scales, safeguard_at
 from ddnd._model.carriers import CARRIERS, ZERO, Carrier
@@ -74,6 +74,7 @@ class Nodal(Algorithm):
     Message = NodalMessage
     max_rounds = 50_000
     live_pace = 20.0
+    untracked_keys = frozenset({"age"})
 
     @classmethod
     def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
@@ -107,7 +108,7 @@ class Nodal(Algorithm):
             self._markets.setdefault(end.carrier, LocalMarket(CARRIERS[end.carrier]))
         for carrier, market in self._markets.items():
             market.injection, market.device_size = start[carrier], max(-unit.low[carrier], unit.high[carrier])
-            market.min_volume = max(_power_of_ten(_MIN_VOLUME * market.device_size), _SMALLEST)
+            market.min_volume = max(_power_of_ten(_MIN_VOLUME * market.device_size), NO_VOLUME)
             market.coupled = bool(unit.faces or unit.coupling)
             market.is_converter = unit.direction is not None
             # With too little quantity damping added to it, the Hessian of a CHP unit can be singular.
@@ -117,14 +118,16 @@ class Nodal(Algorithm):
         self._raise_magnitude(max(min(abs(low), abs(high)) or abs(low + high) for low, high in ends))
 
     def message(self) -> Mapping[str, Any]:
-        volumes = {market.carrier: market.volume for market in self._markets.values()}
+        volumes, offers = {}, {}
+        for market in self._markets.values():
+            volumes[market.carrier], offers[market.carrier] = market.volume, market.offers
         return {
             "tree": self._tree.message,
             "age": self._age,
             "magnitude": self._magnitude,
             "volume": max(volumes.values(), default=0.0),
             "volumes": volumes,
-            "offers": {market.carrier: market.offers for market in self._markets.values()},
+            "offers": offers,
         }
 
     def step(self, heard: Mapping[str, Any], ages: Mapping[str, int]) -> None:
@@ -138,10 +141,13 @@ class Nodal(Algorithm):
             scales = Scales(cost, _CAP * cost, max(abs(market.price), min_price), market.volume, self.place.body_size)
             market.read_offers(heard, scales, safeguard)
         self._clear()
-        error = max((market.make_offers(safeguard) / market.volume for market in self._markets.values()), default=0.0)
-        residual = 1.0 if rerouted else _MARGIN * min(max(error, 0.0), 1.0)
+        error, uses_slack = 0.0, False
+        for market in self._markets.values():
+            if (share := market.make_offers(safeguard) / market.volume) > error:
+                error = share
+            uses_slack |= market.slack > _NEGLIGIBLE * market.volume
+        residual = 1.0 if rerouted else _MARGIN * min(error, 1.0)
         self.residual = max(residual, safeguard.residual_kept * self.residual)
-        uses_slack = any(market.slack > _NEGLIGIBLE * market.volume for market in self._markets.values())
         self.trouble = "infeasible" if uses_slack else None
 
     def reading(self) -> Reading:
@@ -185,7 +191,10 @@ class Nodal(Algorithm):
             if message["magnitude"] > self._magnitude:
                 self._magnitude = message["magnitude"]
         self._age = age + 1
-        price = max((abs(market.price) for market in self._markets.values()), default=0.0)
+        price = 0.0
+        for market in self._markets.values():
+            if abs(market.price) > price:
+                price = abs(market.price)
         if price > _CAP / _HEADROOM * self._magnitude:
             self._raise_magnitude(min(price, self._marginal_cost()) * 10.0 * _HEADROOM / _CAP)
         return price

@@ -28,6 +28,12 @@ def agent(
     tolerance: options.Tolerance = None,
     max_rounds: options.MaxRounds = None,
     gain: options.GainPairs = None,
+    timing: options.TimingName = None,
+    threshold: options.Threshold = None,
+    timeout: options.Timeout = None,
+    latency: options.Latency = None,
+    latency_spread: options.LatencySpread = None,
+    speed_spread: options.SpeedSpread = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run some of a scenario's agents, while other processes or hosts run the rest.
@@ -44,6 +50,8 @@ def agent(
 
     chosen = options.given(algorithm=algorithm, broker=broker, run=name, live=live, pace=pace, seed=seed)
     chosen |= options.given(tolerance=tolerance, max_rounds=max_rounds, gains=options.read_gains(gain or ()))
+    chosen |= options.given(timing=timing, threshold=threshold, timeout=timeout, latency=latency)
+    chosen |= options.given(latency_spread=latency_spread, speed_spread=speed_spread)
     if not wait >= 0:
         raise InputError(f"--wait {wait}: give seconds, 0 or more, or inf for no limit.")
     share = None if shard is None else _read_shard(shard)

@@ -10,6 +10,7 @@ from ddnd._cli import options
 from ddnd._model.errors import InputError, quoted
 
 DEFAULT_ALGORITHMS = ("ddnd", "ddgd", "dnb", "nodal", "ddnd-euler", "ddgd-euler")
+_DEFAULT_IF_FREE = ("ddnd", "nodal")
 _ALGORITHM_HELP = (
     "An algorithm as for `ddnd run`, followed by any gains (tuning parameters), as in ddnd,consensus=0.5. "
     "For several, repeat the option or use commas. "
@@ -29,6 +30,12 @@ def compare(
         int | None, Option(metavar="N", help="Give up on an algorithm after this many rounds.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write the table and the figure to a new folder.")] = None,
+    timing: options.TimingName = None,
+    threshold: options.Threshold = None,
+    timeout: options.Timeout = None,
+    latency: options.Latency = None,
+    latency_spread: options.LatencySpread = None,
+    speed_spread: options.SpeedSpread = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Compare algorithms by the rounds, time, messages and bytes that they need to reach the optimum.
@@ -44,7 +51,9 @@ def compare(
     from ddnd._hosting.settings import Settings
 
     shared = options.given(transport=transport, broker=broker, seed=seed, max_rounds=max_rounds)
-    choices = read_algorithms(algorithm or DEFAULT_ALGORITHMS)
+    shared |= options.given(timing=timing, threshold=threshold, timeout=timeout, latency=latency)
+    shared |= options.given(latency_spread=latency_spread, speed_spread=speed_spread)
+    choices = read_algorithms(algorithm or (_DEFAULT_IF_FREE if timing == "free" else DEFAULT_ALGORITHMS))
     all_settings = [Settings(algorithm=name, gains=gains, **shared) for name, gains in choices]
     run_comparison(load_whole(scenario), all_settings, out, as_json)
 

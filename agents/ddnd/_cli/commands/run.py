@@ -27,6 +27,12 @@ def run(
     dashboard: Annotated[
         bool, Option("--dashboard", help="Serve a live map to browsers on this machine. Implies --live.")
     ] = False,
+    timing: options.TimingName = None,
+    threshold: options.Threshold = None,
+    timeout: options.Timeout = None,
+    latency: options.Latency = None,
+    latency_spread: options.LatencySpread = None,
+    speed_spread: options.SpeedSpread = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Clear a market with agents, and check their result against a central solver.
@@ -43,4 +49,6 @@ def run(
     chosen = options.given(algorithm=algorithm, transport=transport, broker=broker, run=name, live=live or dashboard)
     chosen |= options.given(pace=pace, seed=seed, tolerance=tolerance, max_rounds=max_rounds, workers=workers)
     chosen |= options.given(gains=options.read_gains(gain or ()))
+    chosen |= options.given(timing=timing, threshold=threshold, timeout=timeout, latency=latency)
+    chosen |= options.given(latency_spread=latency_spread, speed_spread=speed_spread)
     run_whole(*load_run(scenario, chosen), out, dashboard, as_json)

@@ -27,6 +27,12 @@ def split(
     tolerance: options.Tolerance = None,
     max_rounds: options.MaxRounds = None,
     gain: options.GainPairs = None,
+    timing: options.TimingName = None,
+    threshold: options.Threshold = None,
+    timeout: options.Timeout = None,
+    latency: options.Latency = None,
+    latency_spread: options.LatencySpread = None,
+    speed_spread: options.SpeedSpread = None,
 ) -> None:
     """Split a scenario into a file for each body (site), so that each owner sees only its own devices.
 
@@ -38,6 +44,8 @@ def split(
 
     chosen = options.given(algorithm=algorithm, run=name, live=live, pace=pace)
     chosen |= options.given(seed=seed, tolerance=tolerance, max_rounds=max_rounds)
+    chosen |= options.given(timing=timing, threshold=threshold, timeout=timeout, latency=latency)
+    chosen |= options.given(latency_spread=latency_spread, speed_spread=speed_spread)
     settings = Settings(**chosen, gains=options.read_gains(gain or ()))
     files = write_deployment(load_whole(scenario), settings, folder, port)
 

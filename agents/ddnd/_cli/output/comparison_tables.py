@@ -29,24 +29,26 @@ def comparison_tables(comparison: Comparison) -> Iterator[TextTable]:
     if rows := [row for group in comparison.groups() for entry in group for row in _effort_rows(entry)]:
         medium = "in memory" if comparison.transport == "memory" else "over MQTT"
         footnote = "ACE is ln of the mean error, against the optimum of the problem that the algorithm solves."
-        title = f"Effort to reach each ACE on {comparison.scenario}, {medium}"
+        timing = ", with free timing" if comparison.timing == "free" else ""
+        title = f"Effort to reach each ACE on {comparison.scenario}, {medium}{timing}"
         yield TextTable(title, ["algorithm", "solves", "ACE", *headings], rows, names=2, footnote=footnote)
     if ratios := [ratio for ratio in comparison.ratios() if ratio.measures]:
-        # Every agent sends one message a round, so that ratio would repeat the rounds'.
-        shown = [measure for measure in MEASURES if measure != "messages"]
+        # In lock-step every agent sends one message a round, so that ratio would repeat the rounds'.
+        is_free = comparison.timing == "free"
+        shown = [measure for measure in MEASURES if measure != ("simulated_seconds" if is_free else "messages")]
         rows = [
             [
                 ratio.name,
                 ratio.against,
                 *(_ratio_range(ratio.measures.get(measure)) for measure in shown),
-                _ratio_range(ratio.paper),
+                _ratio_range(None if is_free else ratio.paper),
             ]
             for ratio in ratios
         ]
         footnote = "The paper's ratios are of termination times on its own system, whose coefficients we do not have."
         yield TextTable(
             "Ratios of effort, lowest to highest over the ACE levels",
-            ["algorithm", "against", "rounds", "simulated", "bytes", "wall", "paper"],
+            ["algorithm", "against", "rounds", "messages" if is_free else "simulated", "bytes", "wall", "paper"],
             rows,
             names=2,
             footnote=footnote if any(ratio.paper for ratio in ratios) else "",

@@ -59,7 +59,8 @@ def describe_event(event: Mapping[str, Any]) -> str:
         sentence = (_QUEUED_BY_PERIOD if by_period else _SENTENCES[event["event"]]).format_map(words)
     except KeyError:
         sentence = f"{event['event']} {_text(details)}"
-    return f"round {event['round']:,}: {sentence}"
+    split = f", in {event['parts']} parts that cannot reach each other" if "parts" in event else ""
+    return f"round {event['round']:,}: {sentence}{split}"
 
 
 def describe_command(command: Mapping[str, Any]) -> str:

@@ -8,6 +8,7 @@ from ddnd._cli.output.result_tables import result_tables
 from ddnd._cli.output.streams import print_json, print_note, print_result
 from ddnd._cli.output.text_table import show_tables
 from ddnd._model.conventions import MONEY
+from ddnd._model.errors import listing
 from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
 from ddnd._reference.assessment import Assessment, total_cost
@@ -34,7 +35,9 @@ def print_summary(
         show_tables(tables)
         print_result()
     solved = result.status == "converged"
-    for line in _verdict(assessment, seconds, signal is not None, scenario):
+    verdict = list(_verdict(assessment, seconds, signal is not None, scenario))
+    # Without a solution, the last line is the one that says what to do.
+    for line in (*verdict, *_traffic(result), *_reach(result)) if solved else (*_reach(result), *verdict):
         (print_result if solved and not as_json else print_note)(line)
     if solved:
         return 0
@@ -69,6 +72,20 @@ def _verdict(assessment: Assessment, seconds: float, stopped: bool, scenario: Sc
     elif assessment.premium is not None:
         difference = f"{money(abs(assessment.premium))} {'more' if assessment.premium > 0 else 'less'}"
         yield f"The uniform price costs {difference} than the joint optimum, which --algorithm nodal finds."
+
+
+def _traffic(result: RunResult) -> Iterator[str]:
+    if result.messages:
+        yield f"The agents sent {counted(result.messages, 'message')}, with {(result.bytes or 0) / 1e6:,.2f} MB in all."
+
+
+def _reach(result: RunResult) -> Iterator[str]:
+    if result.status == "not_converged":
+        return
+    if (result.parts or 1) > 1:
+        yield f"The agents ended in {result.parts} parts that could not reach each other. Each part traded alone."
+    if result.out_of_reach:
+        yield f"Out of reach: {listing(result.out_of_reach)}."
 
 
 def _cost_remarks(cost: float, result: RunResult, scenario: Scenario | None) -> str:

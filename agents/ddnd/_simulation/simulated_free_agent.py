@@ -1,0 +1,99 @@
+"""An agent under free timing, together with the world around it: its device, its links, and what is done to them.
+
+The orders stay on this side. The agent learns of them only as it would in the field: its own device or line has
+changed, a new period has begun, or frames no longer arrive. A killed agent does not exist, and so sends nothing.
+"""
+
+from collections.abc import Callable, Mapping
+from random import Random
+from typing import Literal
+
+from ddnd._agent.clock import Clock
+from ddnd._agent.commands import Commands
+from ddnd._agent.config import AgentConfig, FreeTiming, SharedSettings
+from ddnd._agent.free.agent import FreeAgent
+from ddnd._agent.free.links import Links
+from ddnd._agent.free.waves import Waves
+from ddnd._agent.local_solver import LocalSolver
+from ddnd._agent.outbox import NewAgent, Outbox
+from ddnd._model.commands import Command
+from ddnd._model.result import Status
+from ddnd._simulation.link_faults import inbound_faults
+from ddnd._transport.frames import LinkFault
+
+
+class SimulatedFreeAgent:
+    """One name in a run under free timing. It outlives the agents that are killed and revived under that name."""
+
+    def __init__(
+        self,
+        config: AgentConfig,
+        shared: SharedSettings,
+        timing: FreeTiming,
+        clock: Clock,
+        joining: NewAgent | None,
+        schedule: Callable[["SimulatedFreeAgent", Command], int],
+    ) -> None:
+        """`clock` is the world's. `schedule` gives a command its round, and tells the rest of the world."""
+        self.name, self.config, self.shared, self.clock = config.name, config, shared, clock
+        self._timing, self._schedule = timing, schedule
+        self.outbox = Outbox(clock)
+        self.solver = LocalSolver(config, shared, clock, self.outbox, self._new_links)
+        known = joining.orders if joining else None
+        self.commands = Commands(config, shared, known, clock, self.solver.device_state, self.outbox)
+        self.status: Status | Literal["running"] = "running"
+        self.ended = False
+        self.revision = 0
+        self.slowness: float = timing.speed_spread ** Random(f"{shared.seed} {config.name}").random()
+        self.faults: Mapping[str, LinkFault] = {}
+        """The injected faults on the links into this agent, by sender."""
+        self.timer = -1.0
+        """The time for which the agent's timer has been set."""
+        self._lives = 0
+        self.agent: FreeAgent | None = self._new_agent()
+
+    def schedule(self, command: Command) -> int | None:
+        """Accept a command that is about this agent. Returns its round, or None if it waits for a later period."""
+        if command.period is not None and command.period > self.clock.period:
+            self.commands.held.append(command)
+            return None
+        return self._schedule(self, command.model_copy(update={"period": None}))
+
+    def begin_period(self, now: float, is_late: bool) -> None:
+        self.status = "running"
+        self.commands.begin_period(is_late)
+        held, self.commands.held = self.commands.held, []
+        for command in held:
+            self.schedule(command)
+        self.apply_orders(now)
+        if self.agent:
+            self.agent.waves.start_period(self.clock.period)
+            self.agent.wake(now)
+
+    def apply_orders(self, now: float) -> None:
+        """Carry out the orders that are due, and let the agent see what has changed at its own place."""
+        solver, orders, before = self.solver, self.commands.orders, self.solver.place
+        self.commands.apply_due()
+        self.commands.take_unsent()
+        solver.update_place(orders)
+        self.revision += 1
+        self.faults = inbound_faults(self.name, orders.in_force("cut", "degrade"))
+        dead = {order.names[0] for order in orders.in_force("kill")}
+        solver.choose_price_reporter(dead)
+        if self.name in dead:
+            solver.switch_off()
+            self.agent = None
+        elif not self.agent:
+            solver.switch_on()
+            self.agent = self._new_agent()
+        elif solver.place != before:
+            self.agent.waves.start_epoch()
+            self.agent.wake(now)
+
+    def _new_links(self, name: str, neighbours: list[str], peers: frozenset[str]) -> Links:
+        return Links(name, neighbours, self._timing.timeout, self._timing.heartbeat)
+
+    def _new_agent(self) -> FreeAgent:
+        self._lives += 1
+        waves = Waves(self.name, self.clock.period, self.shared.tolerance)
+        return FreeAgent(self.solver, self.outbox, self._timing, (self.clock.process_id, self._lives - 1), waves)
