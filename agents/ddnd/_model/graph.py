@@ -4,10 +4,11 @@ SciPy does the work. It is imported only when it is needed, since most commands 
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 from ddnd._model.names import Link
 
+_Node = TypeVar("_Node")
 _MAX_DENSE = 200
 """Up to this many nodes, a dense eigenvalue solver is the faster one."""
 
@@ -34,6 +35,16 @@ def connected_parts(nodes: Iterable[str], links: Iterable[Link]) -> list[list[st
     for node, label in zip(index, labels.tolist(), strict=True):
         parts.setdefault(label, []).append(node)
     return list(parts.values())
+
+
+def small_connected_parts(nodes: Iterable[_Node], links: Iterable[tuple[_Node, _Node]]) -> list[list[_Node]]:
+    """The same for a few nodes of any type, where SciPy would take longer to start than to search."""
+    part_of = {node: [node] for node in nodes}
+    for one, other in links:
+        if one in part_of and other in part_of and part_of[one] is not part_of[other]:
+            part_of[one] += part_of[other]
+            part_of |= dict.fromkeys(part_of[other], part_of[one])
+    return [part for node, part in part_of.items() if part[0] == node]
 
 
 def diameter(links: Iterable[Link]) -> int:

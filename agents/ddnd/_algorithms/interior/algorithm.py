@@ -1,0 +1,201 @@
+"""One agent of `interior`: it sets up its share of the Newton system, iterates, and decides when to stop.
+
+Every balance has slack at a high price. If the optimum needs none, it is the answer. Otherwise the agents look for the
+smallest shortage instead. If that is 0, the price of the slack was too low, and they try again with a higher one.
+docs/explanation/interior.md has the reasoning.
+"""
+
+from collections.abc import Mapping
+from math import inf, isfinite, isqrt
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from ddnd._algorithms.base import Gains
+from ddnd._algorithms.interior.front import Front, RootFront
+from ddnd._algorithms.interior.iteration import Iteration
+from ddnd._algorithms.interior.layout import WIDEST_MATRIX, Layout, Shape, shape_of
+from ddnd._algorithms.interior.local_system import LocalSystem
+from ddnd._algorithms.interior.scales import Scales, count_sizes, typical_scales
+from ddnd._algorithms.interior.shortage import Shortage, describe, earliest, own_shortages
+from ddnd._algorithms.planning.local_problem import over_periods
+from ddnd._algorithms.planning.planner import Planner, PlanStatus
+from ddnd._algorithms.planning.task import Message, Steps
+from ddnd._model.arrays import Floats
+from ddnd._model.errors import InputError
+from ddnd._model.names import body_of
+
+if TYPE_CHECKING:
+    from ddnd._model.scenario import Scenario
+
+_MOST_ITERATIONS = 150
+_MARGIN = 1e-3
+"""The residuals must be this much smaller than the tolerance, because many of them add up to one error."""
+_FINEST, _COARSEST = 1e-10, 1e-6
+_MOST_REFINEMENTS = 5
+"""Once the answer is exact on the typical scales, this many more iterations may be spent on much smaller devices."""
+_NEARLY = 100.0
+_PATIENCE, _LONG_PATIENCE = 5, 40
+"""An attempt ends after this many iterations without progress. The first applies once it is nearly accurate enough."""
+_AT_LIMIT = 1e-9
+_NO_GAP = 1e-40
+_SLACK_PRICES = (1e4, 1e7, 1e10)
+"""In multiples of the steepest cost."""
+_SUSPECT_SHARE = 0.5
+"""Once a price reaches this share of the first slack price, there is probably no solution."""
+
+_Ending = Literal["solved", "needs_slack", "stalled"]
+
+
+class Interior(Planner):
+    """An interior-point method in which each agent holds only its own variables."""
+
+    finds_shortages = True
+
+    @classmethod
+    def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
+        if overrides:
+            raise InputError(f"interior has no gains to set: leave out {', '.join(map(repr, overrides))}.")
+        return {}
+
+    def run(self) -> Steps[PlanStatus]:
+        task, problem = self._task, self.problem
+        self._accuracy = min(max(_MARGIN * self.tolerance, _FINEST), _COARSEST)
+        reports = dict(zip(task.children, (yield from task.gather(task.children)), strict=True))
+        fixed = {child: report["injections"] for child, report in reports.items() if "injections" in report}
+        active = {child: report for child, report in reports.items() if child not in fixed}
+        counts = count_sizes(problem) + sum(report["counts"] for report in reports.values())
+        can_move = active or problem.rows.height or problem.flows or (problem.low < problem.high).any()
+        if task.parent and not (can_move or task.is_top_of_body):
+            # A subtree in which nothing can move only says what it injects, and waits for the prices.
+            self._use(Layout(problem, self._nodes, None), fixed)
+            self._injections[self._price_places] += problem.ports.times(problem.low)
+            task.send(task.parent, {"counts": counts, "injections": self._injections})
+            ending = yield task.parent
+        else:
+            yield from self._set_up(counts, active, fixed)
+            status = "not_converged" if self.is_refused else (yield from self._optimise())
+            self._round_to_limits()
+            ending = {
+                "status": status,
+                "reason": self.reason,
+                "is_refused": self.is_refused,
+                "prices": self._front_prices,
+            }
+        for child in fixed:
+            task.send(child, {**ending, "prices": ending["prices"][self._layout.places[child]]})
+        self.prices = ending["prices"][self._price_places]
+        self.reason, self.is_refused = ending["reason"], ending["is_refused"]
+        if ending["status"] != "not_converged":
+            self.residual = min(self.residual, self.tolerance)
+        final: PlanStatus = ending["status"]
+        return final
+
+    def _round_to_limits(self) -> None:
+        """The method never quite reaches a limit, but a device that is off should read 0."""
+        low, high, values = self.problem.low, self.problem.high, self.values
+        near = _AT_LIMIT * np.minimum(high - low, self._scales.energy)
+        self.values = np.where(values <= low + near, low, np.where(values >= high - near, high, values))
+
+    def _use(self, layout: Layout, fixed: Mapping[str, Floats]) -> None:
+        periods = self.problem.periods
+        self._layout, self._price_places = layout, over_periods([layout.nodes[n] for n in self.problem.nodes], periods)
+        self._injections, self._front_prices = np.zeros((2, layout.size * periods))
+        for child, injections in fixed.items():
+            self._injections[layout.places[child]] += injections
+
+    def _set_up(self, counts: Floats, active: Mapping[str, Message], fixed: Mapping[str, Floats]) -> Steps[None]:
+        """Agree on the scales and on the shape of the matrices, and lay out the front."""
+        task, problem, nodes, periods = self._task, self.problem, self._nodes, self.problem.periods
+        below = {child: Shape(*report["shape"]) for child, report in active.items()}
+        own = shape_of(problem, nodes, list(below.values()))
+        is_linear = problem.is_linear and all(report["is_linear"] for report in active.values())
+        reply = yield from task.ask_parent({"counts": counts, "shape": tuple(own), "is_linear": is_linear})
+        if task.parent is None:
+            reply = {"scales": tuple(typical_scales(counts)), "shape": reply["shape"], "is_linear": is_linear}
+        self._active = tuple(active)
+        for child in active:
+            task.send(child, reply)
+        self._scales, whole, self._is_linear = Scales(*reply["scales"]), Shape(*reply["shape"]), reply["is_linear"]
+        to_root = whole.leaves_stores_to_root(periods)
+        layout = Layout(problem, nodes, {child: shape.stores for child, shape in below.items()} if to_root else None)
+        self._use(layout, fixed)
+        if not to_root and whole.entries > WIDEST_MATRIX**2:
+            self.is_refused, self.reason = True, _too_large(whole.entries, periods)
+            return
+        body = body_of(self.name)
+        self._slack_at = [node for node in layout.nodes if task.is_top_of_body and node[:2] == ("balance", body)]
+        self._local = local = LocalSystem(problem, layout, self._slack_at, list(nodes.references), self._scales)
+        local.offset += self._injections / self._scales.energy
+        stores = layout.size - layout.first_store
+        if stores and task.parent is None:
+            front: Front = RootFront(layout.size, layout.eliminated, periods, stores)
+        else:
+            front = Front(layout.size, layout.eliminated, periods, own.is_dense and not to_root, stores)
+        children = [(layout.children[child], shape.is_dense and not to_root) for child, shape in below.items()]
+        front.arrange(local.rows, local.columns, children)
+        self._iteration = Iteration(task, local, front, {child: layout.places[child] for child in active})
+
+    def _optimise(self) -> Steps[PlanStatus]:
+        self._has_stalled = False
+        for attempt, price in enumerate(_SLACK_PRICES):
+            ending = yield from self._solve(price * self._scales.highest_price, has_costs=True, is_retry=attempt > 0)
+            if ending == "solved" and not (yield from self._find_shortages()):
+                return "converged"
+            if attempt < len(_SLACK_PRICES) - 1:
+                ending = yield from self._solve(1.0, has_costs=False, is_retry=attempt > 0)
+                if ending == "solved" and (shortages := (yield from self._find_shortages())):
+                    self.reason = describe(shortages)
+                    return "infeasible"
+        self.reason = "The agents could reach neither the optimum nor a proof that there is none."
+        return "not_converged"
+
+    def _solve(self, slack_price: float, has_costs: bool, is_retry: bool) -> Steps[_Ending]:
+        """Iterate from a fresh start, and keep the best point."""
+        accuracy, best, error, stalls, refinements = self._accuracy, inf, inf, 0, 0
+        self._local.start(slack_price, has_costs)
+        for _ in range(_MOST_ITERATIONS):
+            progress = yield from self._iteration.predict()
+            if not isfinite(sum(progress)):
+                break
+            last, error = error, max(progress.residual, progress.unsettled)
+            stalls += error > last / 2
+            if error < best or error <= accuracy:
+                best, stalls, refinements = error, 0, refinements + (error <= accuracy)
+                self._keep(error, has_costs)
+            is_exact = max(error, progress.finely, _NEARLY * progress.unsettled) <= accuracy
+            has_stalled = stalls >= (_PATIENCE if best <= _NEARLY * accuracy else _LONG_PATIENCE)
+            if is_exact or has_stalled or refinements > _MOST_REFINEMENTS or progress.gap < _NO_GAP:
+                break
+            if has_costs and not is_retry and progress.paid > _SUSPECT_SHARE:
+                self._keep(error, has_costs)
+                return "needs_slack"
+            yield from self._iteration.correct(
+                progress, self._is_linear or not has_costs, is_cautious=self._has_stalled
+            )
+            self.iterations += 1
+        self._has_stalled |= best > _NEARLY * accuracy
+        return "solved" if best <= _NEARLY * accuracy else "stalled"
+
+    def _keep(self, error: float, has_costs: bool) -> None:
+        self.values, self._slack, self.residual = self._local.values, self._local.slack, min(error / _MARGIN, 1e6)
+        if has_costs:
+            self._front_prices = self._local.front_prices
+            self.prices = self._front_prices[self._price_places]
+
+    def _find_shortages(self) -> Steps[list[Shortage]]:
+        task, energy = self._task, self._scales.energy
+        found = own_shortages(task, self.problem, self._slack_at, self._slack * energy, 10 * self._accuracy * energy)
+        found += [Shortage(*entry) for message in (yield from task.gather(self._active)) for entry in message["slack"]]
+        reply = yield from task.ask_parent({"slack": [tuple(shortage) for shortage in earliest(found)]})
+        for child in self._active:
+            task.send(child, reply)
+        return [Shortage(*entry) for entry in reply["slack"]]
+
+
+def _too_large(entries: int, periods: int) -> str:
+    shorter = f"Plan fewer than {periods:,} periods at a time, with `horizon`. " if periods > 1 else ""
+    return (
+        f"an agent of interior would need a matrix {isqrt(entries):,} wide, and the limit is {WIDEST_MATRIX:,}. "
+        f"{shorter}For a very large and densely linked system, use --algorithm nodal."
+    )

@@ -1,0 +1,214 @@
+"""One agent's own share of a plan, as arrays: its device, or the lines that start at its body.
+
+    minimise the sum of cost(x)    subject to    low ≤ x ≤ high  and  rows·x = targets
+
+and `ports·x` is what it injects at its nodes. Every array lists one item's periods, and then those of the next item.
+Inequalities and products in the cost are rewritten with further variables, so each variable has a cost of its own.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ddnd._model.arrays import Flags, Floats, Indices
+from ddnd._model.lines import Line
+from ddnd._model.program import Cost, Product, Program, Values, Window
+
+
+class Node(NamedTuple):
+    """Something that several agents share: a body's balance of one carrier, or its angle."""
+
+    quantity: Literal["balance", "angle"]
+    body: str
+    carrier: str
+
+
+class Entries(NamedTuple):
+    """A sparse matrix. Entries at the same place add up."""
+
+    rows: Indices
+    columns: Indices
+    values: Floats
+    height: int
+
+    def times(self, vector: Floats) -> Floats:
+        """The product of the matrix and a vector."""
+        return summed(self.rows, self.values * vector[self.columns], self.height)
+
+
+class AngleLaw(NamedTuple):
+    """reactance·flow = angle at `source` − angle at `target` − shift, where `flow` is the number of a variable."""
+
+    flow: int
+    source: Node
+    target: Node
+    reactance: float
+    shift: float
+
+
+_Term = tuple[int, int, Values | Floats, bool]
+"""A row, a variable, its coefficient, and whether it is the value of the period before."""
+
+
+class LocalProblem:
+    """The variables, costs and constraints that one agent holds, over all periods of a plan.
+
+    Attributes:
+        periods: The number of periods.
+        low, high: The limits of the variables, which may be infinite.
+        rows, targets: The agent's own constraints.
+        nodes, ports: The balances that the agent takes part in, and what it injects into them.
+        angle_laws: The law of each of its lines that has a reactance.
+        flows: The number of each line's variable.
+        is_waste: Marks the variables that should be small among plans that cost the same, as spilled water should.
+    """
+
+    def __init__(
+        self, window: Window, body: str, device: Program | None, lines: Mapping[str, Line], carriers: Iterable[str] = ()
+    ) -> None:
+        """`carriers` are further ones of the body, whose prices the agent wants to know."""
+        self.periods = window.length
+        self._nodes = {Node("balance", body, carrier): number for number, carrier in enumerate(carriers)}
+        self._limits: list[tuple[Floats, Floats]] = []
+        self._costs: list[Cost] = []
+        self._waste: list[int] = []
+        self._targets: list[Floats] = []
+        self._rows: list[_Term] = []
+        self._ports: list[_Term] = []
+        self.flows: dict[str, int] = {}
+        self.angle_laws: list[AngleLaw] = []
+        if device:
+            self._add_program(device, {carrier: Node("balance", body, carrier) for carrier in device.ports})
+        for name, line in lines.items():
+            self._add_line(name, line, window)
+        self.nodes = tuple(self._nodes)
+        self.low, self.high = (self._joined([pair[side] for pair in self._limits]) for side in (0, 1))
+        self.targets = self._joined(self._targets)
+        self.rows, self.ports = self._matrix(self._rows, len(self._targets)), self._matrix(self._ports, len(self.nodes))
+        self.is_waste = np.zeros(len(self.low), bool)
+        self.is_waste[over_periods(self._waste, self.periods)] = True
+        self._tabulate_costs()
+
+    def cost(self, values: Floats) -> Floats:
+        """Each variable's cost per hour."""
+        total = self._polynomial[-1]
+        for coefficients in self._polynomial[-2::-1]:
+            total = total * values + coefficients
+        return total + self._exponential(values)
+
+    def derivatives(self, values: Floats) -> tuple[Floats, Floats]:
+        """The slope and the curvature of each variable's cost."""
+        if self.is_linear:
+            return self._polynomial[1], self._polynomial[2]
+        slope = curvature = np.zeros(len(values))
+        for power in range(len(self._polynomial) - 1, 0, -1):
+            curvature = curvature * values + slope
+            slope = slope * values + power * self._polynomial[power]
+        if self.rates is None:
+            return slope, curvature
+        rise = self.rates * self._exponential(values)
+        return slope + rise, curvature + self.rates * rise
+
+    def _exponential(self, values: Floats) -> Floats | float:
+        return 0.0 if self.rates is None else self._weights * np.exp(self.rates * (values - self._origins))
+
+    def _add_program(self, program: Program, nodes: Mapping[str, Node]) -> int:
+        """Returns the number of its first variable."""
+        first = len(self._costs)
+        for variable in program.variables:
+            self._waste += [len(self._costs)] if variable.is_waste and variable.low == 0 else []
+            self._add_variable(variable.low, variable.high, variable.cost)
+        for port, terms in program.ports.items():
+            node = self._nodes.setdefault(nodes[port], len(self._nodes))
+            self._ports += ((node, first + variable, values, lagged) for variable, values, lagged in terms)
+        for _, terms, low, high in program.constraints:
+            shifted = [(first + variable, values, lagged) for variable, values, lagged in terms]
+            if low == high:
+                self._add_row(shifted, low)
+            else:
+                is_limited = np.isfinite(self._series(low)) | np.isfinite(self._series(high))
+                self._add_sum(shifted, low, high, is_limited, Cost())
+        for product in program.products:
+            self._separate(Product(first + product.first, first + product.second, product.coefficient))
+        return first
+
+    def _add_line(self, name: str, line: Line, window: Window) -> None:
+        source, target = Node("balance", line.source, line.carrier), Node("balance", line.target, line.carrier)
+        flow = self.flows[name] = self._add_program(line.program(window), {"from": source, "to": target})
+        if line.reactance is not None:
+            angles = source._replace(quantity="angle"), target._replace(quantity="angle")
+            self.angle_laws.append(AngleLaw(flow, *angles, line.reactance, line.shift))
+
+    def _add_variable(self, low: Values | Floats, high: Values | Floats, cost: Cost) -> None:
+        self._limits.append((self._series(low), self._series(high)))
+        self._costs.append(cost)
+
+    def _add_row(self, terms: Iterable[tuple[int, Values | Floats, bool]], target: Values) -> None:
+        self._rows += ((len(self._targets), *term) for term in terms)
+        self._targets.append(self._series(target))
+
+    def _add_sum(
+        self, terms: Iterable[tuple[int, Values, bool]], low: Values, high: Values, is_used: Flags, cost: Cost
+    ) -> None:
+        """Add a variable that equals a sum of others. It is 0 in the periods in which it has no use."""
+        used = [(variable, self._series(values) * is_used, lagged) for variable, values, lagged in terms]
+        self._add_row([*used, (len(self._costs), -1.0, False)], 0.0)
+        self._add_variable(np.where(is_used, low, 0.0), np.where(is_used, high, 0.0), cost)
+
+    def _separate(self, product: Product) -> None:
+        """Complete the square: a·x² + c·x·y + b·y² = a·(x + k·y)² + (b − a·k²)·y², with k = c/2a."""
+        if not (coefficient := self._series(product.coefficient)).any():
+            return
+        one, other = self._costs[product.first], self._costs[product.second]
+        first, second = self._series(one.polynomial[2]), self._series(other.polynomial[2])
+        ratio = coefficient / np.where(first > 0, 2 * first, inf)
+        rest = tuple(np.maximum(second - first * ratio**2, 0.0))
+        self._costs[product.first] = one._replace(polynomial=(*one.polynomial[:2], 0.0, *one.polynomial[3:]))
+        self._costs[product.second] = other._replace(polynomial=(*other.polynomial[:2], rest, *other.polynomial[3:]))
+        terms = (product.first, 1.0, False), (product.second, tuple(ratio), False)
+        self._add_sum(terms, -inf, inf, first > 0, Cost((0.0, 0.0, one.polynomial[2])))
+
+    def _tabulate_costs(self) -> None:
+        costs = self._costs
+        self._polynomial = [
+            self._joined([cost.polynomial[power] if power < len(cost.polynomial) else 0.0 for cost in costs])
+            for power in range(max([3, *(len(cost.polynomial) for cost in costs)]))
+        ]
+        self.rates: Floats | None = None
+        """The rates of the exponential terms, if there are any."""
+        if any(cost.weight for cost in costs):
+            self._weights, self._origins = (
+                self._joined([c.weight for c in costs]),
+                self._joined([c.origin for c in costs]),
+            )
+            self.rates = np.where(self._weights != 0, self._joined([cost.rate for cost in costs]), 0.0)
+        self.is_linear = self.rates is None and not any(powers.any() for powers in self._polynomial[2:])
+
+    def _series(self, values: Values | Floats) -> Floats:
+        return self._joined([values])
+
+    def _joined(self, series: Sequence[Values | Floats]) -> Floats:
+        table = np.empty((len(series), self.periods))
+        for row, values in enumerate(series):
+            table[row] = values
+        return table.ravel()
+
+    def _matrix(self, terms: Sequence[_Term], height: int) -> Entries:
+        length, periods = self.periods, np.arange(self.periods)
+        places = np.array([(row, column, lagged) for row, column, _, lagged in terms], np.intp).reshape(-1, 3, 1)
+        rows, columns = places[:, 0] * length + periods, places[:, 1] * length + (periods - places[:, 2]) % length
+        values = self._joined([term[2] for term in terms])
+        kept = values != 0
+        return Entries(rows.ravel()[kept], columns.ravel()[kept], values[kept], height * length)
+
+
+def summed(places: Indices, values: Floats, size: int) -> Floats:
+    """A vector in which each value has been added at its place."""
+    return np.bincount(places, values, size) if len(places) else np.zeros(size)  # type: ignore[return-value]
+
+
+def over_periods(items: Sequence[int], periods: int) -> Indices:
+    """The places of all periods of these items, in an array that lists one item after another."""
+    return (np.array(items, np.intp)[:, None] * periods + np.arange(periods)).ravel()

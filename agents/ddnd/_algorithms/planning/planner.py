@@ -1,0 +1,98 @@
+"""The interface for algorithms on the general model, which plan all periods of a horizon together.
+
+One instance runs in each agent, for one plan. It does no I/O, reads no clock and draws no random numbers. The runtime
+delivers its messages once and in order, and sends them again if they are lost. After any fault or command it abandons
+all instances, and makes new ones. So a planner is written as if nothing could go wrong.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+
+from ddnd._algorithms.base import Formulation, Gains
+from ddnd._algorithms.planning.local_problem import LocalProblem, Node
+from ddnd._algorithms.planning.survey import SharedNodes
+from ddnd._algorithms.planning.task import Message, Steps, Task
+from ddnd._model.arrays import Floats
+from ddnd._model.errors import InputError, listing, quoted
+
+if TYPE_CHECKING:
+    from ddnd._model.scenario import Scenario
+
+PlanStatus = Literal["converged", "infeasible", "not_converged"]
+
+
+class Planner(ABC):
+    """One agent's share of a distributed method that plans a horizon.
+
+    Attributes:
+        name: The agent's name.
+        problem: Its own variables, costs and constraints.
+        neighbours: The agents to which it can send.
+        parent, children: Those of them that are next to it in a spanning tree. The root's parent is None.
+        tolerance, gains: The run's settings.
+        values: Its present answer for the variables of `problem`, which `run` must set.
+        prices: The same for the price at each of `problem.nodes`, in each period.
+        residual, iterations: How far it is from the answer, and how long it has taken. They are only shown to people.
+        reason: Why the plan has no solution, if `run` can tell.
+        is_refused: Set it with a `reason` if the method cannot take this problem, to end the run as bad input.
+    """
+
+    formulation: ClassVar[Formulation] = "joint"
+    max_rounds: ClassVar[int] = 200_000
+    """The default limit on the rounds of one plan."""
+    live_pace: ClassVar[float] = 200.0
+    """The default rounds per second of a live run."""
+    finds_shortages: ClassVar[bool] = False
+    """Whether it always ends by itself if there is no solution. If not, the central reference stops such a run."""
+
+    @classmethod
+    def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
+        """Derive the gains, once, before the run. They are plain JSON, and every agent gets the same."""
+        return dict(overrides)
+
+    def __init__(self, task: Task, problem: LocalProblem, nodes: SharedNodes, gains: Gains) -> None:
+        """The runtime makes the instances. Set up your own state in `run`."""
+        self._task, self._nodes = task, nodes
+        self.name, self.problem, self.tolerance, self.gains = task.name, problem, task.tolerance, gains
+        self.neighbours, self.parent, self.children = task.neighbours, task.parent, task.children
+        self.values: Floats = np.clip(0.0, problem.low, problem.high)
+        self.prices: Floats = np.zeros(problem.ports.height)
+        self.residual, self.iterations, self.reason, self.is_refused = 1.0, 0, "", False
+
+    @abstractmethod
+    def run(self) -> Steps[PlanStatus]:
+        """Make the plan, and return its status.
+
+        This is a generator. `message = yield neighbour` waits for that neighbour's next message.
+        """
+
+    def send(self, neighbour: str, message: Message) -> None:
+        """Send JSON values and arrays of floats to one neighbour. They must not be changed afterwards."""
+        if neighbour not in self.neighbours:
+            fix = f"It can send to: {listing(self.neighbours)}."
+            raise InputError(f"--algorithm: {quoted(self.name)} has no link to {quoted(neighbour)}. {fix}")
+        self._task.send(neighbour, message)
+
+    def combine(
+        self, values: Mapping[Node, Floats], figures: Sequence[float] = ()
+    ) -> Steps[tuple[dict[Node, Floats], Floats]]:
+        """Add up each node's values over the agents that hold it, and find the largest of each figure over all agents.
+
+        All agents must call this together, with `yield from`. It takes one message up the tree and one down.
+        `values` has one number a period, for any of the agent's own balances and angles.
+        """
+        task, nodes, zeros = self._task, self._nodes, np.zeros(self.problem.periods)
+        sums = dict.fromkeys(nodes.complete + nodes.boundary, zeros) | dict(values)
+        largest = np.array(figures, dtype=float)
+        for child in task.children:
+            message = yield child
+            sums |= {node: sums[node] + row for node, row in zip(nodes.below[child], message["sums"], strict=True)}
+            largest = np.maximum(largest, message["largest"])
+        reply = yield from task.ask_parent({"sums": np.array([sums[n] for n in nodes.boundary]), "largest": largest})
+        sums.update(zip(nodes.boundary, reply["sums"], strict=True))
+        for child, theirs in nodes.below.items():
+            task.send(child, {"sums": np.array([sums[node] for node in theirs]), "largest": reply["largest"]})
+        return {node: sums[node] for node in values}, reply["largest"]
