@@ -19,8 +19,8 @@ x-agents: &agents
   pull_policy: never
   environment:
     SCENARIO: ${SCENARIO:-five-bodies}
-    ALGORITHM: ${ALGORITHM:-ddnd}
-    TIMING: ${TIMING:-lockstep}
+    ALGORITHM: ${ALGORITHM:-}
+    TIMING: ${TIMING:-}
   # Only the dashboard builds the image, because two builds of one name can collide.
   # The agents depend on it, so that the image is built whichever services are started.
   depends_on: [dashboard]
@@ -37,7 +37,7 @@ x-agents: &agents
         exit 2
       esac
       cd /scenarios
-      exec ddnd agent "$$SCENARIO" --shard "$$0" --algorithm "$$ALGORITHM" --timing "$$TIMING" \
+      exec ddnd agent "$$SCENARIO" --shard "$$0" $${ALGORITHM:+--algorithm "$$ALGORITHM"} $${TIMING:+--timing "$$TIMING"} \
         --live --broker mqtt://broker:1883 --wait inf
 
 services:

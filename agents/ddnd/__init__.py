@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ddnd._algorithms.base import Algorithm, Gains, LineEnd, Place, Reading
     from ddnd._algorithms.newton import NewtonStep
+    from ddnd._algorithms.planning.local_problem import LocalProblem
+    from ddnd._algorithms.planning.planner import Planner
     from ddnd._api.result import Result
     from ddnd._api.run import Options, run, run_async, solve, start
     from ddnd._api.scenarios import build, from_pypsa, load, save
@@ -27,9 +29,11 @@ __all__ = [
     "Gains",
     "InputError",
     "LineEnd",
+    "LocalProblem",
     "NewtonStep",
     "Options",
     "Place",
+    "Planner",
     "Reading",
     "Result",
     "Scenario",
@@ -49,6 +53,8 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "_algorithms.base": ("Algorithm", "Gains", "LineEnd", "Place", "Reading"),
     "_algorithms.newton": ("NewtonStep",),
+    "_algorithms.planning.local_problem": ("LocalProblem",),
+    "_algorithms.planning.planner": ("Planner",),
     "_api.result": ("Result",),
     "_api.run": ("Options", "run", "run_async", "solve", "start"),
     "_api.scenarios": ("build", "from_pypsa", "load", "save"),

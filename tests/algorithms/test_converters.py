@@ -96,9 +96,9 @@ def test_an_output_that_nobody_uses_is_no_shortage_even_if_its_price_reaches_the
     ],
 )
 def test_a_feature_that_the_algorithm_lacks_is_named(tmp_path, changes, feature):
-    done = command("run", written(tmp_path, site(town=load(1), **changes)), "--transport", "memory")
+    done = command("run", written(tmp_path, site(town=load(1), **changes)), "--algorithm", "ddnd")
     assert (done.status, done.out) == (2, "")
-    assert all(words in done.err for words in ("the algorithm ddnd cannot handle", feature, "`ddnd solve` can"))
+    assert all(words in done.err for words in ("the algorithm ddnd cannot handle", feature, "--algorithm interior can"))
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,9 @@ def test_a_line_that_the_algorithm_cannot_handle_is_named(changes, feature):
 
 @pytest.mark.parametrize("verb", ["run", "compare", "split"])
 def test_every_command_refuses_before_it_writes_anything(tmp_path, verb):
-    done = command(verb, PLANS / "campus.yaml", "-o" if verb == "split" else "--out", tmp_path / "out")
+    done = command(
+        verb, PLANS / "campus.yaml", "-o" if verb == "split" else "--out", tmp_path / "out", "--algorithm", "nodal"
+    )
     assert (done.status, "a `horizon` of 24 periods" in done.err, list(tmp_path.iterdir())) == (2, True, [])
 
 

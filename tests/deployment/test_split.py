@@ -14,7 +14,7 @@ from ddnd._deployment.body_file import is_body_file, load_body_file
 from ddnd._deployment.folder import write_deployment
 from ddnd._files.scenario_file import load_scenario, parse_scenario, read_document
 from ddnd._hosting.run_config import configure_run
-from ddnd._hosting.settings import Settings
+from ddnd._hosting.settings import Settings, choose_settings
 from ddnd._model.errors import InputError
 from ddnd._model.names import body_of
 from support.deployments import AWKWARD, environment_of
@@ -110,7 +110,7 @@ def test_a_version_1_file_still_reads():
     config = config_of(FROZEN)
     router, diesel, load = config.agents
     assert router.neighbours == ("north/diesel", "south/router")
-    assert (router.clock_links, router.lead, router.lines[0].capacity) == (("isle/router",), True, 80.0)
+    assert (router.clock_links, router.lead, next(router.line_ends()).capacity) == (("isle/router",), True, 80.0)
     assert (diesel.device.max, load.device.power.must_run) == (200.0, (90.0, 110.0))
     assert [(order.serial, order.do) for order in config.shared.script] == [(0, "cut"), (2, "set"), (3, "reset")]
     assert (config.shared.run, config.shared.seed, config.shared.periods, config.shared.diameter) == ("frozen", 7, 2, 4)
@@ -185,7 +185,8 @@ def gains_after_split(folder, algorithm, cost, demand):
     data = load_scenario(INPUTS / "two-owners.yaml").as_json()
     data["bodies"]["b"]["participants"]["g"] |= {"b": cost, "a": cost / 1000}
     data["bodies"]["a"]["participants"]["l"]["power"]["must_run"] = demand
-    files = write_deployment(parse_scenario(data), Settings(algorithm=algorithm), folder)
+    scenario = parse_scenario(data)
+    files = write_deployment(scenario, choose_settings(scenario, {"algorithm": algorithm}), folder)
     return read_document(files["a"])["run"]["gains"]
 
 

@@ -178,6 +178,14 @@ def test_free_timing_goes_on_without_a_container_and_takes_it_back():
         assert "free timing" in compose("logs", "agents-1")
 
 
+def test_a_grid_that_ddnd_cannot_run_gets_interior():
+    prices = json.loads((ROOT / "tests" / "plans" / "triangle.expected.json").read_text())["prices"]
+    with stack(SCENARIO="tests/plans/triangle.yaml") as compose:
+        compose("up", "-d")
+        compose.await_prices("triangle", {node: series[0] for node, series in prices.items()})
+        assert "Using the algorithm interior" in compose("logs", "agents-1")
+
+
 def test_the_broker_and_the_dashboard_start_without_agents():
     with stack() as compose:
         compose("up", "-d", "broker", "dashboard")

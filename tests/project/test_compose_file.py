@@ -64,6 +64,23 @@ def test_a_containers_command_runs_live_until_it_is_asked_to_stop(mosquitto, tim
 
 
 @needs_a_shell
+def test_without_variables_a_container_chooses_the_algorithm_for_its_scenario(mosquitto):
+    assert SERVICES["agents-1"]["environment"] | {"SCENARIO": ""} == {
+        "SCENARIO": "",
+        "ALGORITHM": "${ALGORITHM:-}",
+        "TIMING": "${TIMING:-}",
+    }
+    with eavesdrop(mosquitto.port, "ddnd/+/status") as outside:
+        process = start("agents-1", mosquitto.url, SCENARIO="tests/plans/triangle.yaml", ALGORITHM="", TIMING="")
+        try:
+            wait_for(lambda: outside.messages, "the status")
+        finally:
+            process.terminate()
+            process.communicate()
+    assert (outside.messages[0][1]["algorithm"], outside.messages[0][1]["timing"]) == ("interior", "free")
+
+
+@needs_a_shell
 def test_a_file_that_a_container_cannot_see_gets_the_mend(mosquitto):
     process = start("agents-1", mosquitto.url, SCENARIO="/home/me/grids/mine.yaml")
     assert "SCENARIO_DIR=/home/me/grids SCENARIO=mine.yaml" in process.communicate()[1]

@@ -10,10 +10,12 @@ import ddnd
 from ddnd._cli.main import build
 from support.command import ROOT, command
 
-NAMES = """CARRIERS Algorithm BrokerError Gains InputError LineEnd NewtonStep Options Place Reading Result Scenario
-    Session Unit Vector build from_pypsa load run run_async save solve start"""
+NAMES = """CARRIERS Algorithm BrokerError Gains InputError LineEnd LocalProblem NewtonStep Options Place Planner
+    Reading Result Scenario Session Unit Vector build from_pypsa load run run_async save solve start"""
 MEMBERS = {
     "Result": "as_json cost costs error exports flows injections open_prices prices reason rounds soc to_frame",
+    "Planner": "combine finds_shortages formulation live_pace max_rounds run send tune",
+    "LocalProblem": "cost derivatives",
     "Session": "broker send settled",
 }
 OPTIONS = """algorithm broker faults gains latency latency_spread max_rounds out pace run seed speed_spread threshold

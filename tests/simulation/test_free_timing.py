@@ -99,10 +99,10 @@ def test_some_agents_are_ten_times_slower_than_others(algorithm):
 
 
 def test_latency_is_in_seconds_and_nobody_waits_for_it():
-    """A link is up, and the first epoch starts, after two trips of 20 s."""
+    """A link is up, and a second epoch starts, after two trips of 20 s."""
     frames = Frames()
     run(TOWNS, frames, latency=20, latency_spread=1, timeout=100, max_rounds=9000, **FREE)
-    first = next(frame for _, frame in frames.all if frame["link"]["tree"][1])
+    first = next(frame for _, frame in frames.all if frame["link"]["tree"][1] > 1)
     assert first["clock"][3] == pytest.approx(40, abs=0.1)
 
 

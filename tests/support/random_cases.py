@@ -359,25 +359,8 @@ def random_faults(scenario, seed):
 def _fault(random, scenario, devices, number):
     """A command, and the one that undoes it."""
     verb = random.choice(["cut", "cut", "degrade", "degrade", "kill", "set", "join"] + ["trip"] * bool(scenario.lines))
-    if verb in ("cut", "degrade"):
-        link = random.sample(random.choice(scenario.links()), 2)
-        options = {
-            "loss": 1.0 if random.random() < 0.1 else round(random.uniform(0.05, 0.5), 2),
-            "delay": random.randint(1, 6),
-            "jitter": random.randint(1, 3),
-            "duplicate": round(random.uniform(0.05, 0.5), 2),
-            "one_way": True,
-        }
-        chosen = {key: value for key, value in options.items() if random.random() < 0.45}
-        if not {"loss", "delay"} & set(chosen):
-            chosen["loss"] = options["loss"]
-        return {"do": verb, "link": link, **(chosen if verb == "degrade" else {})}, {"do": "heal", "link": link}
-    if verb == "kill":
-        agent = random.choice(scenario.agents())
-        return {"do": "kill", "agent": agent}, {"do": "revive", "agent": agent}
-    if verb == "trip":
-        line = random.choice(list(scenario.lines))
-        return {"do": "trip", "line": line}, {"do": "restore", "line": line}
+    if verb not in ("set", "join"):
+        return random_network_fault(random, scenario, verb)
     agent = random.choice(list(devices))
     device, body = devices[agent], agent.partition("/")[0]
     if verb == "join":
@@ -392,3 +375,25 @@ def _fault(random, scenario, devices, number):
         key = {"gas": "d", "renewable": "a"}.get(device["kind"], "b")
         values = {key: in_units(device.get(key, 0), random.uniform(0.6, 1.5), 1)}
     return {"do": "set", "agent": agent, "values": values}, None
+
+
+def random_network_fault(random, scenario, verb):
+    """A `kill`, `trip`, `cut` or `degrade`, and the command that undoes it."""
+    if verb == "kill":
+        agent = random.choice(scenario.agents())
+        return {"do": "kill", "agent": agent}, {"do": "revive", "agent": agent}
+    if verb == "trip":
+        line = random.choice(list(scenario.lines))
+        return {"do": "trip", "line": line}, {"do": "restore", "line": line}
+    link = random.sample(random.choice(scenario.links()), 2)
+    options = {
+        "loss": 1.0 if random.random() < 0.1 else round(random.uniform(0.05, 0.5), 2),
+        "delay": random.randint(1, 6),
+        "jitter": random.randint(1, 3),
+        "duplicate": round(random.uniform(0.05, 0.5), 2),
+        "one_way": True,
+    }
+    chosen = {key: value for key, value in options.items() if random.random() < 0.45}
+    if not {"loss", "delay"} & set(chosen):
+        chosen["loss"] = options["loss"]
+    return {"do": verb, "link": link, **(chosen if verb == "degrade" else {})}, {"do": "heal", "link": link}

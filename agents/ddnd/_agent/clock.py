@@ -13,3 +13,5 @@ class Clock:
     """Distinguishes this run from an earlier one of the same name. It is the id of the oldest process known."""
     round: int = 0
     period: int = 0
+    planned_from: int = 0
+    """The period from which the present horizon counts. Only planners use it."""

@@ -1,12 +1,16 @@
 """What an agent is given before a run: its own configuration, and the settings that all agents share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from ddnd._algorithms.base import Algorithm, Gains, LineEnd
+from ddnd._algorithms.registry import AlgorithmClass
+from ddnd._model.carriers import CARRIERS
 from ddnd._model.commands import Command
 from ddnd._model.conventions import Conventions
 from ddnd._model.devices.kinds import Device
+from ddnd._model.lines import Line
+from ddnd._model.names import body_of, router_of
 from ddnd._transport.frames import Order
 
 _HEARTBEAT = 0.55
@@ -33,7 +37,7 @@ class SharedSettings:
     """The settings that are the same for all agents of a run."""
 
     run: str
-    algorithm: type[Algorithm]
+    algorithm: AlgorithmClass
     algorithm_name: str
     gains: Gains
     diameter: int
@@ -58,6 +62,11 @@ class SharedSettings:
         return *self.script, *(order for _, order in self.period_script)
 
     @property
+    def plans(self) -> bool:
+        """Whether the algorithm is a `Planner`."""
+        return not issubclass(self.algorithm, Algorithm)
+
+    @property
     def periods(self) -> int:
         return self.conventions.periods
 
@@ -72,11 +81,19 @@ class AgentConfig:
     members: tuple[str, ...]
     """The agents of its body, the router first."""
     carriers: tuple[int, ...]
-    """The carriers for which its body has a price."""
-    lines: tuple[LineEnd, ...] = ()
+    """The carriers for which its body has a price, by their places in the scenario's `all_carriers`."""
+    lines: Mapping[str, Line] = field(default_factory=dict)
     clock_links: tuple[str, ...] = ()
     """Routers of parts that no line reaches. These links carry only control data, to keep all parts in step."""
     commands: Mapping[Order, Command] = field(default_factory=dict)
     """The scenario's events that this agent owns, with all their values."""
     lead: bool = False
     """Whether this agent publishes the run's status and owns `reset`. That has no effect on any result."""
+
+    def line_ends(self) -> Iterator[LineEnd]:
+        """A router's lines, as an `Algorithm` sees them."""
+        for name, line in self.lines.items():
+            peer, direction = (line.target, 1) if line.source == body_of(self.name) else (line.source, -1)
+            yield LineEnd(
+                name, router_of(peer), CARRIERS.index(line.carrier), line.cost, line.capacity_in(0), direction
+            )

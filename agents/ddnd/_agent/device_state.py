@@ -32,7 +32,8 @@ class DeviceState:
         if not self.device:
             return None
         device = self.device.changed(values, self._shared.conventions)
-        check_device(device, self._shared.algorithm_name)
+        if not self._shared.plans:
+            check_device(device, self._shared.algorithm_name)
         return device
 
     def adopt_charge(self, values: dict[str, Any]) -> None:

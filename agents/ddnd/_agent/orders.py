@@ -44,11 +44,13 @@ def _subject(order: Order) -> tuple[str, ...]:
 class OrderLog:
     """The orders that one agent knows of. The result does not depend on the sequence in which they arrive."""
 
-    __slots__ = ("_in_force", "last_reset", "waiting")
+    __slots__ = ("_in_force", "applied", "last_reset", "waiting")
 
     def __init__(self, orders: Iterable[Order] = ()) -> None:
         self.waiting = sorted(orders)
         self.last_reset = _NEVER
+        self.applied = 0
+        """How many orders have taken effect."""
         self._in_force: dict[tuple[str, ...], Order] = {}
 
     def add(self, order: Order) -> bool:
@@ -72,6 +74,7 @@ class OrderLog:
                 self._in_force = {key: old for key, old in self._in_force.items() if old.do == "join" or old > order}
             self._in_force[_subject(order)] = order
             due.append(order)
+        self.applied += len(due)
         return due
 
     def in_force(self, *verbs: str) -> list[Order]:

@@ -1,16 +1,27 @@
 """What an agent has to tell its host, apart from its frames."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ddnd._agent.clock import Clock
 from ddnd._agent.config import AgentConfig
 from ddnd._algorithms.base import Reading
+from ddnd._model.carriers import CARRIERS
+from ddnd._model.devices.base import CarriedState
 from ddnd._model.result import Status
 from ddnd._transport.frames import Order
 
 Event = dict[str, Any]
 """An event, as published on the topic `events`. The key `event` says which kind it is."""
+
+
+class Values(NamedTuple):
+    """A `Reading` for any number of carriers."""
+
+    price: Sequence[float]
+    injection: Sequence[float]
+    flows: Mapping[str, float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +31,7 @@ class Sample:
     agent: str
     round: int
     period: int
-    reading: Reading | None
+    reading: Reading | Values | None
     """None while the agent is dead."""
     residual: float
     carriers: tuple[int, ...]
@@ -29,6 +40,8 @@ class Sample:
     """The charge that a store would have if the period ended now."""
     prices: tuple[int, ...]
     """The carriers for which this agent reports its body's price. It is empty in all but one agent of a body."""
+    names: tuple[str, ...] = CARRIERS
+    """The carriers' names. The other fields give a carrier by its place among these."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +51,9 @@ class Outcome:
     sample: Sample
     status: Status
     cost: float
-    """The cost of the agent's device, plus half the cost of its lines."""
+    """The cost of the agent's device, plus its share of the cost of its lines."""
+    carry: CarriedState
+    """What its device would carry into the next period."""
     in_reach: tuple[str, ...] = ()
     out_of_reach: tuple[str, ...] = ()
     """The agent's neighbours, by whether its link to them is up."""
@@ -47,6 +62,11 @@ class Outcome:
     messages: int = 0
     bytes: int = 0
     """What the agent has sent since the run began, heartbeats left out."""
+    iterations: int = 0
+    """What a planner took, if its plan begins in this period."""
+    reason: str = ""
+    runs_both_ways: bool = False
+    """Whether the agent is a store that charges and discharges at once."""
 
 
 @dataclass(frozen=True, slots=True)

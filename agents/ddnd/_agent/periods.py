@@ -108,16 +108,15 @@ class Periods:
         outcome = replace(outcome, sample=replace(outcome.sample, round=self._clock.round), status=status)
         self._outbox.items.append(outcome)
         if status != self.status:
-            if self._solver.trouble and status != "not_converged":
-                self._outbox.add_event("no_solution", agent=self._config.name, status=self._solver.trouble)
+            if status != "not_converged":
+                self._solver.announce_trouble()
             if self._config.lead:
                 self._outbox.add_event(status)
         self.status = status
         return outcome
 
     def _begin(self, period: int, last: Outcome) -> None:
-        device_state, reading = self._solver.device_state, last.sample.reading
-        device_state.carry = device_state.carry_after(reading.injection if reading else None)
+        self._solver.device_state.carry = last.carry
         self.skip_to(period)
         self.status = "running"
         self.reset_round_limit()

@@ -5,15 +5,22 @@ from difflib import get_close_matches
 from importlib import import_module
 from inspect import isabstract
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 from ddnd._algorithms.base import Algorithm
 from ddnd._model.errors import InputError
 
+if TYPE_CHECKING:
+    from ddnd._algorithms.planning.planner import Planner
+
+AlgorithmClass: TypeAlias = "type[Algorithm] | type[Planner]"
 BUILT_IN = {
     "ddnd": "ddnd._algorithms.ddnd.algorithm:Ddnd",
     "ddgd": "ddnd._algorithms.baselines.ddgd:Ddgd",
     "dnb": "ddnd._algorithms.baselines.dnb:Dnb",
     "nodal": "ddnd._algorithms.nodal.algorithm:Nodal",
+    "interior": "ddnd._algorithms.interior.algorithm:Interior",
+    "admm": "ddnd._algorithms.baselines.admm:Admm",
     "ddnd-euler": "ddnd._algorithms.baselines.euler:DdndEuler",
     "ddgd-euler": "ddnd._algorithms.baselines.euler:DdgdEuler",
     "dnb-euler": "ddnd._algorithms.baselines.dnb:DnbEuler",
@@ -21,11 +28,12 @@ BUILT_IN = {
 _ENTRY_POINTS = "ddnd.algorithms"
 
 
-def find_algorithm(choice: str | type[Algorithm]) -> type[Algorithm]:
+def find_algorithm(choice: "str | AlgorithmClass") -> AlgorithmClass:
     """`choice` is a built-in name, `module:Class`, the name of an entry point, or the class itself."""
     found = _load(choice) if isinstance(choice, str) else choice
-    if not (isinstance(found, type) and issubclass(found, Algorithm)):
-        raise InputError(f"--algorithm {choice}: this is not a subclass of ddnd.Algorithm. Derive it from that.")
+    if not (isinstance(found, type) and (issubclass(found, Algorithm) or _is_planner(found))):
+        fix = "Derive it from that, or from ddnd.Planner."
+        raise InputError(f"--algorithm {choice}: this is not a subclass of ddnd.Algorithm. {fix}")
     if isabstract(found):
         missing = ", ".join(sorted(found.__abstractmethods__))
         raise InputError(f"--algorithm {choice}: the class lacks {missing}. Define them.")
@@ -34,9 +42,15 @@ def find_algorithm(choice: str | type[Algorithm]) -> type[Algorithm]:
     return found
 
 
-def algorithm_name(choice: str | type[Algorithm]) -> str:
+def algorithm_name(choice: "str | AlgorithmClass") -> str:
     """The name from which `find_algorithm` finds this algorithm again."""
     return choice if isinstance(choice, str) else f"{choice.__module__}:{choice.__qualname__}"
+
+
+def _is_planner(found: type) -> "TypeGuard[type[Planner]]":
+    from ddnd._algorithms.planning.planner import Planner  # It needs NumPy, which is slow to load.
+
+    return issubclass(found, Planner)
 
 
 def _load(name: str) -> object:

@@ -19,17 +19,22 @@ def check_scenario(scenario: Scenario, algorithm: str) -> None:
     lines = [f"  {feature}, in {listing(where, 3)}" for feature, where in places.items()]
     if len(lines) > _MOST_FEATURES + 1:
         lines[_MOST_FEATURES:] = [f"  and {len(lines) - _MOST_FEATURES} more"]
-    fix = "`ddnd solve` can: it solves every scenario centrally."
+    fix = "--algorithm interior can, and `ddnd solve` solves every scenario centrally."
     if list(places) == ["a `cost` of 0"]:
-        fix += " For agents, give a nearly free line a small cost such as 1e-6."
+        fix += " Or give a nearly free line a small cost such as 1e-6."
     raise InputError("\n".join([f"the algorithm {algorithm} cannot handle these features:", *lines, fix]))
 
 
 def check_device(device: Device, algorithm: str) -> None:
     """The same check, for a device that a command adds or changes during a run."""
     if features := list(device.beyond_unit()):
-        fix = "Leave that out, or write the command as an event and use `ddnd solve`."
+        fix = "Leave that out, or run with --algorithm interior."
         raise InputError(f"the algorithm {algorithm} cannot handle {listing(features)}. {fix}")
+
+
+def first_unsupported(scenario: Scenario) -> str | None:
+    """One feature of the scenario that needs a `Planner`, if it has any."""
+    return next((feature for feature, _ in _unsupported(scenario)), None)
 
 
 def _unsupported(scenario: Scenario) -> Iterator[tuple[str, str]]:

@@ -7,13 +7,14 @@ from os import PathLike
 from typing import Any, TypedDict, Unpack
 
 from ddnd._algorithms.base import Algorithm, Formulation
+from ddnd._algorithms.planning.planner import Planner
 from ddnd._api.result import Result
 from ddnd._api.scenarios import ScenarioLike, as_scenario
 from ddnd._api.session import Session
 from ddnd._hosting.event_loop import run_blocking
 from ddnd._hosting.run import Run
 from ddnd._hosting.run_config import configure_run
-from ddnd._hosting.settings import Settings, Timing, Transport
+from ddnd._hosting.settings import Timing, Transport, choose_settings
 from ddnd._model.errors import hint
 from ddnd._model.scenario import Scenario
 from ddnd._records.recorder import Recorder
@@ -25,7 +26,8 @@ class Options(TypedDict, total=False):
     """The keyword arguments of `run`, `run_async` and `start`. They match the options of `ddnd run`.
 
     Attributes:
-        algorithm: A name such as "ddnd" (the default) or "nodal", or a subclass of `Algorithm`.
+        algorithm: A name such as "ddnd", "nodal" or "interior", or a subclass of `Algorithm` or `Planner`. The default
+            is "ddnd" if that can run the scenario, and otherwise "interior".
         transport: "mqtt" (the default), or "memory", which gives the same numbers sooner.
         broker: The URL of an MQTT broker. By default, an embedded broker is started on loopback.
         run: The run's name in MQTT topics. The default is the scenario's name.
@@ -36,7 +38,8 @@ class Options(TypedDict, total=False):
             default is the algorithm's own limit, and no limit for `start`.
         workers: The number of processes that share the bodies. The default is 1.
         gains: Values that override the algorithm's gains, by name.
-        timing: "lockstep" (the default), or "free", in which each agent acts on its own timer and waits for nobody.
+        timing: "lockstep", or "free", in which each agent acts on its own timer and waits for nobody. A planner
+            such as "interior" needs "free", and the others default to "lockstep".
             The next five options are for free timing only.
         threshold: The relative change of a message at which it is sent. The default is 1e-9.
         timeout: The seconds of silence after which a neighbour is given up. The default is 2.5.
@@ -48,7 +51,7 @@ class Options(TypedDict, total=False):
             with no `round` or `period` applies from the start.
     """
 
-    algorithm: str | type[Algorithm]
+    algorithm: str | type[Algorithm] | type[Planner]
     transport: Transport
     broker: str | None
     run: str | None
@@ -126,7 +129,7 @@ def _prepare(scenario: ScenarioLike, options: Options, live: bool) -> tuple[Scen
         fix = "Use ddnd.start for a live run." if name == "live" else hint(name, Options.__annotations__)
         raise TypeError(f"there is no option {name!r}. {fix}")
     loaded, out = as_scenario(scenario, given.pop("faults", ())), given.pop("out", None)
-    settings = Settings(live=live, **given)
+    settings = choose_settings(loaded, {"live": live, **given})
     agent_run = Run(configure_run(loaded, settings), settings)
     if out is not None:  # The folder is made last, so that bad input leaves no folder behind.
         agent_run.add_listener(Recorder(out, loaded, settings))

@@ -44,8 +44,9 @@ AlgorithmName = Annotated[
     Option(
         "--algorithm",
         metavar="NAME",
-        help="ddnd (the default) finds one price for each of power, heat and gas, and nodal prices for each body. "
-        "ddgd and dnb are baselines. For your own, give module:Class or a plug-in's name.",
+        help="ddnd finds one price for each of power, heat and gas, and nodal prices for each body. interior plans any "
+        "scenario, horizons and grids too. ddgd, dnb and admm are baselines. For your own, give module:Class or a "
+        "plug-in's name. Default: ddnd, or interior where ddnd cannot serve.",
     ),
 ]
 RunName = Annotated[
@@ -88,7 +89,8 @@ TimingName = Annotated[
     Option(
         "--timing",
         metavar="lockstep|free",
-        help="In lockstep (the default), agents take each round together. In free, each acts on its own timer.",
+        help="In lockstep, agents take each round together. In free, each acts on its own timer. "
+        "Default: free for interior and admm, and otherwise lockstep.",
         rich_help_panel=_FREE,
     ),
 ]

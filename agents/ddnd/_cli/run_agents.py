@@ -42,10 +42,11 @@ def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboar
         raise InputError("--dashboard needs a broker. Use --transport mqtt.")
     address = Broker.parse(settings.broker).url if settings.broker else "MQTT"
     medium = "in memory" if settings.transport == "memory" else f"over {address}"
-    progress = ProgressListener(scenario.periods, settings.live, embedded=not settings.broker)
-    server = _DashboardListener(progress)
     with redirect_stdout(sys.stderr):
         config = configure_run(scenario, settings)
+    planners = len(config.agents) if config.shared.plans else 0
+    progress = ProgressListener(scenario.periods, settings.live, embedded=not settings.broker, planners=planners)
+    server = _DashboardListener(progress)
     run = Run(config, settings, [progress, server] if dashboard else [progress])
     grader = RunGrader(scenario, run)
     if out:  # The folder is made last, so that a run which is refused leaves none behind.

@@ -25,9 +25,11 @@ def run_comparison(scenario: Scenario, all_settings: Sequence[Settings], out: Pa
     if out:
         create_empty_folder(out)
     if scenario.periods > 1:
-        print_note(f"Comparing the first of {scenario.periods} periods.")
+        planned = f", planned {scenario.horizon} periods ahead" if scenario.horizon > 1 else ""
+        print_note(f"Comparing the first of {scenario.periods} periods{planned}.")
     entries, signal = run_blocking(_measure(trials))
-    comparison = Comparison(scenario.name, all_settings[0].transport, entries, all_settings[0].timing)
+    timing = "free" if all(settings.timing == "free" for settings in all_settings) else "lockstep"
+    comparison = Comparison(scenario.name, all_settings[0].transport, entries, timing)
     if as_json:
         print_json(comparison.as_json())
     else:

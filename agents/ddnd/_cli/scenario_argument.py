@@ -1,13 +1,17 @@
 """Loads the argument SCENARIO, which may name a scenario, one body's file, or a record."""
 
+import sys
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ddnd._algorithms.support import first_unsupported
 from ddnd._cli.output.progress_line import progress_if_slow
+from ddnd._cli.output.streams import print_note
 from ddnd._files.scenario_file import load_scenario
-from ddnd._hosting.settings import FREE_OPTIONS, Settings
+from ddnd._hosting.settings import FREE_OPTIONS, Settings, choose_settings
 from ddnd._model.errors import InputError
 from ddnd._model.scenario import Scenario
 
@@ -48,7 +52,17 @@ def load_run(source: str, chosen: Mapping[str, Any]) -> tuple[Scenario, Settings
             gains = {**(settings.gains if same_algorithm else {}), **chosen.get("gains", {})}
             needs_broker = "broker" in chosen or chosen.get("workers", 1) > 1
             transport = "mqtt" if needs_broker else settings.transport
-            unused = dict.fromkeys(FREE_OPTIONS) if chosen.get("timing") == "lockstep" else {}
+            unused: dict[str, Any] = dict.fromkeys(FREE_OPTIONS) if chosen.get("timing") == "lockstep" else {}
+            if not same_algorithm and settings_for(scenario, {"algorithm": chosen["algorithm"]}).timing == "free":
+                unused |= {"timing": "free", "threshold": None}
             return scenario, replace(settings, **{"transport": transport, **unused, **chosen, "gains": gains})
-    settings = Settings(**chosen)
-    return load_whole(source), settings
+    scenario = load_whole(source)
+    return scenario, settings_for(scenario, chosen)
+
+
+def settings_for(scenario: Scenario, chosen: Mapping[str, Any]) -> Settings:
+    """The user's settings. If the scenario decides the algorithm, a note says why."""
+    if "algorithm" not in chosen and (feature := first_unsupported(scenario)):
+        print_note(f"Using the algorithm interior, because DDND cannot handle {feature}.")
+    with redirect_stdout(sys.stderr):  # What a user's module prints on import must stay out of the result.
+        return choose_settings(scenario, chosen)

@@ -41,6 +41,7 @@ class Measurement:
     efforts: Sequence[Effort] = ()
     curve: Sequence[tuple[int, float]] = ()
     """ACE by round."""
+    timing: str = "lockstep"
 
     def effort(self, level: int) -> Effort | None:
         return next((effort for effort in self.efforts if effort.ace == level), None)

@@ -9,13 +9,13 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import NDArray
 
-from ddnd._agent.outbox import Sample
+from ddnd._agent.outbox import Outcome, Sample, Values
 from ddnd._hosting.listener import Listener, Sampling
-from ddnd._model.carriers import CARRIERS
 from ddnd._model.network import Network
 from ddnd._model.result import PeriodResult
 from ddnd._model.scenario import Scenario
 from ddnd._transport.frames import Frame, encode
+from ddnd._transport.messages import Envelope, measure
 
 SAMPLING = Sampling(every=1, growth=1 / 128, most=2**20)
 """Every round is sampled at first, and later ones are at most 1 % apart."""
@@ -31,19 +31,21 @@ class StateLayout:
         network = Network(scenario)
         for event in scenario.events:
             network.apply(event)
-        self.agents = {name: 3 * index for index, name in enumerate(network.agents)}
-        self.lines = {name: 3 * len(self.agents) + index for index, name in enumerate(scenario.lines)}
-        self.size = 3 * len(self.agents) + len(self.lines)
+        self.carriers = scenario.all_carriers
+        width = len(self.carriers)
+        self.agents = {name: width * index for index, name in enumerate(network.agents)}
+        self.lines = {name: width * len(self.agents) + index for index, name in enumerate(scenario.lines)}
+        self.size = width * len(self.agents) + len(self.lines)
         self._by_carrier = [
             [self.lines[name] for name, line in scenario.lines.items() if line.carrier == carrier]
-            for carrier in CARRIERS
+            for carrier in self.carriers
         ]
 
     def state(self, period: PeriodResult) -> _State:
         state = np.zeros(self.size)
         for agent, injections in period.injections.items():
             for carrier, value in injections.items():
-                state[self.agents[agent] + CARRIERS.index(carrier)] = value
+                state[self.agents[agent] + self.carriers.index(carrier)] = value
         for line, flow in period.flows.items():
             state[self.lines[line]] = flow
         return state
@@ -51,7 +53,7 @@ class StateLayout:
     def ace(self, state: _State, optimum: _State) -> float:
         """Equation (48) of the paper. Errors are capped, so that a run which has diverged still has a finite ACE."""
         error = np.nan_to_num(state - optimum, nan=1e100).clip(-1e100, 1e100)
-        dispatch = np.linalg.norm(error[: 3 * len(self.agents)]) / len(self.agents)
+        dispatch = np.linalg.norm(error[: self.size - len(self.lines)]) / len(self.agents)
         delivery = sum(np.linalg.norm(error[indices]) / len(indices) for indices in self._by_carrier if indices)
         return log(max(float(dispatch + delivery), _SMALLEST_ERROR))
 
@@ -99,11 +101,23 @@ class Meter(Listener):
         self.traffic.bytes[frame["round"]] += len(encode(frame))
         self._start = (self._start or now) + (perf_counter() - now)
 
+    def message(self, agent: str, receiver: str, envelope: Envelope, round: int) -> None:
+        now = perf_counter()
+        pieces, size = measure(envelope)
+        self.traffic.messages[round] += pieces
+        self.traffic.bytes[round] += size
+        self._start += perf_counter() - now
+
+    def outcome(self, outcome: Outcome) -> None:
+        """A planner may have finished since the last sample."""
+        if isinstance(outcome.sample.reading, Values) and outcome.status == "converged" and not outcome.sample.period:
+            self._add(outcome.sample, perf_counter() - self._start)
+
     def sample(self, sample: Sample) -> None:
         now = perf_counter()
         self._start = self._start or now
         self._agents.add(sample.agent)
-        if SAMPLING.after(sample.round - 1) == sample.round:
+        if SAMPLING.after(sample.round - 1) == sample.round and not sample.period:
             self._add(sample, now - self._start)
         self._start += perf_counter() - now
 
@@ -113,9 +127,11 @@ class Meter(Listener):
             round_state = self._incomplete[round] = RoundState(round, np.zeros(layout.size))
         round_state.agents, round_state.seconds = round_state.agents + 1, seconds
         if sample.reading and (first := layout.agents.get(sample.agent)) is not None:
-            round_state.state[first : first + 3] = sample.reading.injection
+            round_state.state[first : first + len(sample.reading.injection)] = sample.reading.injection
+            # With an `Algorithm`, both ends report a flow, and their mean counts, as in a result.
+            ends = 1 if isinstance(sample.reading, Values) else 2
             for line, flow in sample.reading.flows.items():
-                round_state.state[layout.lines[line]] += flow / 2  # The mean of its two ends, as in a result.
+                round_state.state[layout.lines[line]] += flow / ends
         if round_state.agents == len(self._agents):
             # A round just before a join lacks the new agent, so it counts as complete once a later round is.
             for done in sorted(earlier for earlier in self._incomplete if earlier <= round):

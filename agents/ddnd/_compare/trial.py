@@ -4,12 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from ddnd._algorithms.registry import algorithm_name
-from ddnd._algorithms.support import check_scenario
 from ddnd._compare.comparison import LEVELS, Effort, Measurement
 from ddnd._compare.meter import Meter, RoundState, StateLayout
 from ddnd._hosting.run import Run
-from ddnd._hosting.run_config import configure_run
+from ddnd._hosting.run_config import check_algorithm, configure_run
 from ddnd._hosting.settings import FINEST_TOLERANCE, Settings
 from ddnd._model.fields import NOT_SERIES
 from ddnd._model.scenario import Scenario
@@ -20,8 +18,8 @@ class Trial:
     """One algorithm on a scenario's first period, with its events. Bad settings are refused on creation."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        check_scenario(scenario, algorithm_name(settings.algorithm))
-        self._scenario = scenario = _first_period(scenario)
+        check_algorithm(scenario, settings)
+        self._scenario = scenario = _first_plan(scenario)
         # The finest tolerance keeps the agents from stopping before the last level.
         # The suffix keeps the topics apart from those of an ordinary run of the same scenario.
         self._settings = replace(settings, tolerance=FINEST_TOLERANCE, run=f"{scenario.name}-compare")
@@ -34,8 +32,9 @@ class Trial:
         """Run the algorithm. `progress` is called with each sampled round and its ACE."""
         scenario, shared = self._scenario, self._config.shared
         formulation = shared.algorithm.formulation
-        reference = solve(scenario, formulation).periods[0]
+        reference = solve(scenario, formulation, until=1).periods[0]
         entry = Measurement(self.name, shared.algorithm_name, formulation, reference.status, reference.reason)
+        entry = replace(entry, timing=self._settings.timing)
         if reference.status != "converged":
             return entry
         layout = StateLayout(scenario)
@@ -52,7 +51,7 @@ class Trial:
         if not meter.round_states:
             return replace(entry, status="not_converged", reason="It was stopped before its first round.")
         # Where costs tie there are many optima, so measure from the one that the run was approaching.
-        nearest = solve(scenario, formulation, near=result).periods[0]
+        nearest = solve(scenario, formulation, near=result, until=1).periods[0]
         optima = [optimum, *([layout.state(nearest)] if nearest.status == "converged" else [])]
         optimum = min(optima, key=lambda state: layout.ace(meter.round_states[-1].state, state))
         curve = [(round_state.round, layout.ace(round_state.state, optimum)) for round_state in meter.round_states]
@@ -78,14 +77,19 @@ class Trial:
         return replace(entry, status="not_converged", reason=reason, efforts=efforts)
 
 
-def _first_period(scenario: Scenario) -> Scenario:
+def _first_plan(scenario: Scenario) -> Scenario:
+    """The scenario cut down to its first horizon, which is usually one period."""
+    length = min(scenario.horizon, scenario.periods)
+
     def cut(data: Any, key: str = "") -> Any:
         if isinstance(data, dict):
             return {inner: cut(value, inner) for inner, value in data.items()}
         is_series = isinstance(data, list) and data and isinstance(data[0], float)
-        return data[0] if is_series and key not in NOT_SERIES else data
+        return data[:length] if is_series and key not in NOT_SERIES else data
 
     if scenario.periods == 1:
         return scenario
     events = [cut(event.as_json()) for event in scenario.events if not event.period]
-    return Scenario.model_validate(cut(scenario.as_json()) | {"periods": 1, "events": events})
+    if length > 1:  # The first period would be over before an event's round, and nothing later is measured.
+        events = [event for event in events if not event.get("round")]
+    return Scenario.model_validate(cut(scenario.as_json()) | {"periods": length, "advance": None, "events": events})

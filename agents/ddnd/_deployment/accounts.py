@@ -43,7 +43,7 @@ def agent_accounts(config: RunConfig) -> dict[str, Account]:
 def people_accounts(run: str) -> list[Account]:
     """Accounts for a watcher, and for an operator who may also send commands. Neither can read agents' frames."""
     topics = Topics(run)
-    public = (*map(topics.of, ("status", "faults", "events")), *map(topics.all, ("price", "info", "reading")))
+    public = (*map(topics.of, ("status", "faults", "events")), *map(topics.all, ("price", "plan", "info", "reading")))
     return [Account("watcher", public), Account("operator", public, (topics.of("control"),))]
 
 
@@ -96,9 +96,11 @@ def _agent_account(agent: AgentConfig, neighbours: Mapping[str, list[str]], topi
         *(topics.of("state", name) for name in senders),
         *(topics.of("presence", name) for name in dict.fromkeys([*own, *senders])),
         *(topics.of("carry", name) for name in own),
+        *(topics.of("message", name) + "/+/+" for name in own),
     )
     writes = (
-        *(topics.of(kind, name) for name in own for kind in ("state", "presence", "info", "reading", "carry")),
+        *(topics.of(kind, name) for name in own for kind in ("state", "presence", "info", "reading", "carry", "plan")),
+        *(topics.of("message", f"{neighbour}/{name}") for name in own for neighbour in neighbours[name]),
         # Any member may publish prices once its router is dead, and any router the status once the lead is lost.
         topics.of("price", body_of(agent.name)) + "/+",
         *(map(topics.of, ("status", "faults")) if is_router(agent.name) else ()),

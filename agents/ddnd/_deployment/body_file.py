@@ -180,6 +180,7 @@ def split_scenario(scenario: Scenario, config: RunConfig) -> Iterator[BodyFile]:
     shared = config.shared
     own = {"name": shared.run, "algorithm": shared.algorithm_name, **vars(shared.conventions)}
     own |= {"timing": "free", **asdict(shared.free)} if shared.free else {}
+    own |= {"threshold": None} if shared.plans else {}
     rest = {key: getattr(shared, key) for key in RunSection.model_fields if hasattr(shared, key) and key not in own}
     run = validated(RunSection.model_validate, own | rest)
     lines: dict[str, dict[str, Line]] = {body: {} for body in scenario.bodies}
@@ -236,7 +237,7 @@ def _validate(data: object) -> BodyFile:
         raise FieldError(str(error), "run", *["algorithm"] * ("algorithm" in str(error))) from None
     try:  # Only the algorithm knows the shape of its gains, so each agent tries one round.
         json.dumps(body_file.run.gains, allow_nan=False)
-        for agent in config.agents:
+        for agent in () if config.shared.plans else config.agents:
             Agent(agent, config.shared, "").advance({})
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         message = f"{quoted(body_file.run.algorithm)} cannot run on these gains ({error!r}). Split the scenario again."

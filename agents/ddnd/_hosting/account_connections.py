@@ -51,14 +51,16 @@ class AccountConnections:
     def subscribe(self, filters: Iterable[str], required: bool = True) -> None:
         for topic in filters:
             kind, name = self._topics.parse(topic)
-            own = self._by_agent.get(self._reader_of(name) if kind == "state" else name, self._all[0])
+            reader = self._reader_of(name) if kind == "state" else name.removesuffix("/+/+")
+            own = self._by_agent.get(reader, self._all[0])
             # Each account sees only the claims to its own name and to its neighbours' names.
             for connection in self._all if kind == "presence" else [own]:
                 connection.subscribe([topic], required)
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         kind, name = self._topics.parse(topic)
-        self._by_agent.get("" if kind == "price" else name, self._all[0]).publish(topic, payload, retain)
+        writer = "" if kind == "price" else name.split("/", 2)[2] if kind == "message" else name
+        self._by_agent.get(writer, self._all[0]).publish(topic, payload, retain)
 
     def _on_one_connected(self) -> None:
         if self.connected:

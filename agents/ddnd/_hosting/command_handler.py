@@ -27,7 +27,10 @@ class CommandHandler:
         """False where the broker lets each agent write only to topics that were named in advance."""
         self._lead = next((agent for agent in host.agents.values() if agent.config.lead), None)
         self._line_owners = {
-            end.name: config.name for config in host.config.agents for end in config.lines if end.direction > 0
+            name: config.name
+            for config in host.config.agents
+            for name, line in config.lines.items()
+            if router_of(line.source) == config.name
         }
 
     def submit(self, data: bytes | Mapping[str, Any]) -> None:
@@ -104,7 +107,9 @@ def _check_command(owner: HostedAgent, command: Command) -> None:
             raise InputError(f"{quoted(command.agent)} exists already. Choose another name, or use `set` or `revive`.")
         for name in command.links:
             _check_member(owner, name)
-        check_device(command.checked_device(owner.shared.conventions), owner.shared.algorithm_name)
+        device = command.checked_device(owner.shared.conventions)
+        if not owner.shared.plans:
+            check_device(device, owner.shared.algorithm_name)
 
 
 def _check_member(member: HostedAgent, name: str) -> None:

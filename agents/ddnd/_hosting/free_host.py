@@ -11,18 +11,21 @@ from math import inf
 
 from ddnd._agent.clock import Clock
 from ddnd._agent.config import AgentConfig
+from ddnd._agent.local_planner import LocalPlanner
 from ddnd._agent.outbox import NewAgent, Outcome
 from ddnd._hosting.host import Host, HostedAgent
 from ddnd._hosting.listener import Listener
 from ddnd._hosting.run_config import RunConfig
 from ddnd._model.commands import Command
 from ddnd._model.devices.base import CarriedState
+from ddnd._model.errors import InputError
 from ddnd._model.result import Status
 from ddnd._simulation.scheduler import ROUND_SECONDS, Scheduler
 from ddnd._simulation.simulated_free_agent import SimulatedFreeAgent
 from ddnd._simulation.world import Agreement, Holding, Report, agreement_of
 from ddnd._transport.frames import Frame
 from ddnd._transport.free_frames import Verdict
+from ddnd._transport.messages import Envelope, measure
 
 _SILENT_VERBS = ("cut", "heal", "degrade", "kill", "revive", "reset")
 """Agents learn of these only by waiting, so a verdict does not count until a timeout after them."""
@@ -38,7 +41,7 @@ class FreeHost(Host):
         self.clock = Clock(self.process_id, self.process_id)
         self.simulated: dict[str, SimulatedFreeAgent] = {}
         self.receivers: dict[str, list[SimulatedFreeAgent]] = {}
-        self.scheduler = Scheduler(self.timing, shared.seed, self.dropped, self._on_tick)
+        self.scheduler = Scheduler(self.timing, shared.seed, self.dropped, self._on_tick, self._on_message)
         self.has_ended = False
         """Whether the run has come to its end, as opposed to being stopped."""
         self.notice = 0
@@ -82,6 +85,11 @@ class FreeHost(Host):
         for receiver in self.receivers.get(sender, ()):
             self.scheduler.transmit(sender, frame, receiver)
 
+    def send_message(self, sender: str, receiver: str, envelope: Envelope) -> tuple[int, int]:
+        """Send a planner's message, and return its pieces and bytes on a broker."""
+        self.scheduler.transmit(sender, envelope, self.simulated[receiver])
+        return measure(envelope)
+
     def on_new_link(self, agent: HostedAgent, neighbour: str) -> None:
         """The agents find each other by their frames, so there is nothing to do without a broker."""
 
@@ -92,6 +100,7 @@ class FreeHost(Host):
             session=clock.session,
             round=clock.round,
             period=clock.period,
+            planned_from=clock.planned_from,
             settled_in=self._settled_in,
             holdings=self._holdings,
             closed=self._closed,
@@ -121,8 +130,7 @@ class FreeHost(Host):
         """Every living agent here holds a verdict."""
 
     def _carry_after(self, simulated: SimulatedFreeAgent) -> CarriedState:
-        reading = (self._outcomes.get(simulated.name) or simulated.solver.outcome("converged")).sample.reading
-        return simulated.solver.device_state.carry_after(reading.injection if reading else None)
+        return (self._outcomes.get(simulated.name) or simulated.solver.outcome("converged")).carry
 
     def _may_close(self) -> bool:
         return True
@@ -142,12 +150,14 @@ class FreeHost(Host):
             for simulated in self.simulated.values():
                 self._next_sample = self._sample(simulated)
 
-    def _apply_orders(self, apply: Callable[[SimulatedFreeAgent], None]) -> None:
-        before = set(self._orders.in_force(*_SILENT_VERBS))
+    def _apply_orders(self, apply: Callable[[SimulatedFreeAgent], None], is_late: bool = False) -> None:
+        before, all_before = set(self._orders.in_force(*_SILENT_VERBS)), self._orders.applied
         for simulated in list(self.simulated.values()):
             apply(simulated)
             self._empty_outbox(simulated)
             self.scheduler.set_timer(simulated)
+        if self.shared.plans and self._orders.applied != all_before:
+            self._restart_agents(self.clock.planned_from if is_late else self.clock.period)
         if set(self._orders.in_force(*_SILENT_VERBS)) != before:
             self._quiet_until = self.scheduler.now + self.timing.timeout + self.timing.heartbeat
         waiting = 0 if self.shared.max_rounds else max(self._quiet_until - self.scheduler.now, 0) / ROUND_SECONDS
@@ -156,9 +166,24 @@ class FreeHost(Host):
 
     def _begin_period(self, is_late: bool = False) -> None:
         self._outcomes, self._agreement = {}, None
-        self._apply_orders(lambda simulated: simulated.begin_period(self.scheduler.now, is_late))
+        clock, conventions = self.clock, self.shared.conventions
+        carried_out = (clock.period - clock.planned_from) % (conventions.advance or conventions.horizon)
+        clock.planned_from = clock.period - carried_out
+        self._apply_orders(lambda simulated: simulated.begin_period(is_late), is_late)
+        if is_late or not carried_out or not self.shared.plans:
+            self._restart_agents(clock.planned_from)
+        elif not (self.shared.live or self.shared.pace):  # The plan holds, and nobody is watching it being carried out.
+            self._has_verdicts = True
         self._sample_if_due()
         self._on_change()
+
+    def _restart_agents(self, planned_from: int) -> None:
+        """Tell all agents that a new answer is due, with a horizon that counts from this period."""
+        self.clock.planned_from = planned_from
+        for simulated in self.simulated.values():
+            simulated.restart(self.scheduler.now)
+            self.scheduler.set_timer(simulated)
+        self._set_holdings(None)
 
     def _schedule(self, owner: SimulatedFreeAgent, command: Command) -> int:
         round = max(self.clock.round + 1 + self.notice, command.round or 0)
@@ -186,6 +211,14 @@ class FreeHost(Host):
             if simulated.agent and simulated.agent.has_diverged:
                 self._end(None)
 
+    def _on_message(self, sender: str, receiver: str, envelope: Envelope) -> None:
+        pieces, size = self.send_message(sender, receiver, envelope)
+        traffic = self.traffic[sender]
+        traffic[0] += pieces
+        traffic[1] += size
+        for listener in self._frame_listeners:
+            listener.message(sender, receiver, envelope, self.clock.round)
+
     def _check_period(self) -> None:
         """Report a verdict of the whole world, and begin the next period or end the run."""
         clock, shared = self.clock, self.shared
@@ -194,6 +227,8 @@ class FreeHost(Host):
             self._has_verdicts = False
             self._set_holdings(self._present_holdings())
             agreement = self._find_agreement()
+            if agreement and agreement.status == "not_converged":
+                self._stop_if_refused()
             if agreement and agreement.status == "converged" and clock.period + 1 < shared.periods:
                 if self._may_close():
                     self._close_period(clock.period + 1, agreement)
@@ -204,6 +239,15 @@ class FreeHost(Host):
                 self._report(agreement)
         if may_end and clock.round >= self._last_round and self._settled_in is None:
             self._end(None)
+
+    def _stop_if_refused(self) -> None:
+        """A planner has found the problem too large. A live run that has had a plan goes on with that one."""
+        for simulated in self.simulated.values():
+            solver = simulated.solver
+            if isinstance(solver, LocalPlanner) and solver.planner and solver.planner.is_refused:
+                if not (self.shared.live and solver.good_plan):
+                    self.stop(InputError(solver.planner.reason))
+                return
 
     def _present_holdings(self) -> list[Holding] | None:
         """The verdicts of the living agents, or None unless each has one that counts."""
@@ -241,8 +285,8 @@ class FreeHost(Host):
                 parts = agreement.parts if agreement else None
                 simulated.outbox.items.append(replace(outcome, sample=sample, status=status, parts=parts))
             if simulated.status != before:
-                if agreement and simulated.solver.trouble:
-                    simulated.outbox.add_event("no_solution", agent=name, status=simulated.solver.trouble)
+                if agreement:
+                    simulated.solver.announce_trouble()
                 if simulated.config.lead:
                     split = {"parts": agreement.parts} if agreement and agreement.parts > 1 else {}
                     simulated.outbox.add_event(simulated.status, **split)

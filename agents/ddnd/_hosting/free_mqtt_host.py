@@ -5,13 +5,14 @@ The processes of a run share the world through their reports: its clock, its ord
 """
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
 from pydantic import ValidationError
 
 from ddnd._agent.outbox import Event, Outcome
+from ddnd._algorithms.base import Algorithm
 from ddnd._hosting import timeouts
 from ddnd._hosting.account_connections import AccountConnections
 from ddnd._hosting.broker_session import REMINDER_SECONDS, BrokerSession, Connector
@@ -24,8 +25,9 @@ from ddnd._simulation.scheduler import ROUND_SECONDS
 from ddnd._simulation.world import Agreement, OtherProcesses, Report, agreement_of
 from ddnd._transport.broker import Broker
 from ddnd._transport.connection import Connection
-from ddnd._transport.frames import LARGEST_FRAME, Frame
+from ddnd._transport.frames import LARGEST_FRAME, Frame, typed_dict
 from ddnd._transport.free_frames import FreeCodec
+from ddnd._transport.messages import Envelope, PieceJoiner, pieces_of
 
 _LONGEST_SLEEP = 0.05
 _NOTICE_SECONDS = 0.1
@@ -49,7 +51,7 @@ class FreeMqttHost(FreeHost):
             config, listeners, shared.pace or (shared.algorithm.live_pace if shared.live else 1 / ROUND_SECONDS)
         )
         self._wait, self._ends_run = wait, ends_run
-        self._codec = FreeCodec(shared.algorithm.Message)
+        self._codec = FreeCodec(shared.algorithm.Message if issubclass(shared.algorithm, Algorithm) else typed_dict())
         connect: Connector = (
             partial(Connection, broker)
             if isinstance(broker, Broker)
@@ -59,6 +61,10 @@ class FreeMqttHost(FreeHost):
         self.command_handler = session.command_handler
         self._senders: dict[str, str] = {}
         self._subscribe_to(list(self.receivers))
+        self._inboxes: dict[str, tuple[str, str, PieceJoiner]] = {}
+        """The sender and the receiver of each topic on which a planner here gets messages."""
+        self._open_inboxes([(agent.name, agent.neighbours) for agent in config.agents])
+        self._has_sent_messages = False
         near = {agent.name: {*agent.neighbours, *agent.clock_links} - self.agents.keys() for agent in config.agents}
         self._border = [name for name, others in near.items() if others], sorted(set().union(*near.values()))
         self._others = OtherProcesses(max(self.timing.timeout, 4 * _REPORT_SECONDS))
@@ -82,6 +88,14 @@ class FreeMqttHost(FreeHost):
         self._in_transit += sender in self.receivers
         return len(self._session.publish_frame(sender, frame))
 
+    def send_message(self, sender: str, receiver: str, envelope: Envelope) -> tuple[int, int]:
+        topic, pieces = self._session.topics.of("message", f"{receiver}/{sender}"), pieces_of(envelope)
+        self._in_transit += receiver in self.agents
+        self._has_sent_messages = True
+        for piece in pieces:
+            self._session.connection.publish(topic, piece)
+        return len(pieces), sum(map(len, pieces))
+
     def announce(self, event: Event) -> None:
         super().announce(event)
         self._session.publish_event(event)
@@ -93,6 +107,7 @@ class FreeMqttHost(FreeHost):
 
     def on_new_link(self, agent: HostedAgent, neighbour: str) -> None:
         self._subscribe_to([neighbour])
+        self._open_inboxes([(agent.name, [neighbour])])
 
     def report(self) -> Report:
         shared = {"hosts": self._border[0], "needs": self._border[1], "has_started": self._has_started}
@@ -125,6 +140,10 @@ class FreeMqttHost(FreeHost):
                 self._check_period()
                 await self._wait_for_own_frames()
             last = start
+            if self._has_sent_messages and not (self.shared.live or self.shared.pace):
+                self._has_sent_messages = False
+                await asyncio.sleep(0)  # Planners take turns, so a pause would be paid for at every hop.
+                continue
             await asyncio.sleep(start + (period if has_ticked else max(period, ROUND_SECONDS)) - clock())
 
     async def _wait_for_own_frames(self) -> None:
@@ -161,10 +180,23 @@ class FreeMqttHost(FreeHost):
         self._senders |= topics
         self._session.connection.subscribe(topics)
 
+    def _open_inboxes(self, links: Iterable[tuple[str, Iterable[str]]]) -> None:
+        """Take the messages of these neighbours' planners for each of these agents."""
+        topics, filters = self._session.topics, []
+        for name, neighbours in links if self.shared.plans else ():
+            self._inboxes |= {
+                topics.of("message", f"{name}/{other}"): (other, name, PieceJoiner()) for other in neighbours
+            }
+            filters.append(topics.of("message", name) + "/+/+")
+        if filters:
+            self._session.connection.subscribe(filters)
+
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         is_plain = not retained and len(payload) <= LARGEST_FRAME
         if is_plain and (sender := self._senders.get(topic)):
             self._receive_frame(sender, payload)
+        elif is_plain and (inbox := self._inboxes.get(topic)):
+            self._receive_message(*inbox, payload)
         elif is_plain and (parsed := self._session.topics.parse(topic))[0] == "world":
             try:
                 self._receive_report(parsed[1], Report.model_validate_json(payload))
@@ -185,11 +217,25 @@ class FreeMqttHost(FreeHost):
             if frame["clock"][0] != self.process_id:
                 self.dropped["foreign"] += 1
                 return
-            self._in_transit, self._returned_at = self._in_transit - 1, self.scheduler.now
-            if not self._in_transit:
-                self._returned.set()
+            self._count_return()
         if self._is_running:
             self.deliver(sender, frame)
+
+    def _receive_message(self, sender: str, receiver: str, joiner: PieceJoiner, payload: bytes) -> None:
+        try:
+            envelope = joiner.add(payload)
+        except ValueError:
+            self.dropped["malformed"] += 1
+            return
+        if envelope and sender in self.agents:
+            self._count_return()
+        if envelope and self._is_running:
+            self.scheduler.transmit(sender, envelope, self.simulated[receiver])
+
+    def _count_return(self) -> None:
+        self._in_transit, self._returned_at = self._in_transit - 1, self.scheduler.now
+        if not self._in_transit:
+            self._returned.set()
 
     def _receive_report(self, name: str, report: Report) -> None:
         if name in self.agents or (report.ended and not self._is_running):
@@ -204,6 +250,7 @@ class FreeMqttHost(FreeHost):
         period = min(report.period, self.shared.periods - 1)
         if not self._is_running:
             self._skip_to(report.round, period)
+            clock.planned_from = max(clock.planned_from, min(report.planned_from, clock.period))
         elif not self._stopped.is_set():
             self._follow(report, period)
         if self._has_started != had_started:
@@ -225,6 +272,8 @@ class FreeMqttHost(FreeHost):
                 )
             if report.ended:
                 self._end(report.closed if self._outcomes else None)
+        if self.shared.plans and self.clock.planned_from < report.planned_from <= self.clock.period:
+            self._restart_agents(report.planned_from)
 
     def _skip_to(self, round: int, period: int) -> None:
         """Catch up with a run that is under way, before the agents here start."""

@@ -12,7 +12,7 @@ from typing import Any, Literal, Protocol
 from ddnd._agent.clock import Clock
 from ddnd._agent.commands import Commands
 from ddnd._agent.config import AgentConfig, SharedSettings
-from ddnd._agent.local_solver import LocalSolver
+from ddnd._agent.local_state import LocalState
 from ddnd._agent.outbox import Event, NewAgent, NewLink, Outbox, Outcome
 from ddnd._hosting.listener import Listener
 from ddnd._hosting.run_config import RunConfig
@@ -35,7 +35,7 @@ class HostedAgent(Protocol):
     revision: int
 
     @property
-    def solver(self) -> LocalSolver[Any]: ...
+    def solver(self) -> LocalState[Any]: ...
 
     @property
     def status(self) -> Status | Literal["running"]: ...

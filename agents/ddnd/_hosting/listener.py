@@ -1,10 +1,14 @@
 """The callbacks through which a run reports to the program that started it. A listener cannot change a result."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ddnd._agent.outbox import Event, Outcome, Sample
 from ddnd._model.result import RunResult
 from ddnd._transport.frames import Frame
+
+if TYPE_CHECKING:
+    from ddnd._transport.messages import Envelope
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +36,7 @@ class Listener:
     sampling: Sampling | None = None
     """With several listeners, each gets every sample that any of them has asked for."""
     wants_frames = False
-    """Whether to call `frame`. It is called only for agents in this process."""
+    """Whether to call `frame` and `message`. They are called only for agents in this process."""
 
     def started(self, run: str, broker: str | None) -> None:
         """The run is starting. `broker` is the broker's URL, or None with the memory transport."""
@@ -45,6 +49,9 @@ class Listener:
 
     def frame(self, agent: str, frame: Frame) -> None:
         """An agent has sent this frame."""
+
+    def message(self, agent: str, receiver: str, envelope: "Envelope", round: int) -> None:
+        """An agent has sent this message of its planner."""
 
     def finished(self, result: RunResult) -> None:
         """The run has ended with this result. This is also called after a stop or an error."""

@@ -14,6 +14,7 @@ from math import inf
 from pydantic import ValidationError
 
 from ddnd._agent.outbox import Event, Outcome
+from ddnd._algorithms.base import Algorithm
 from ddnd._algorithms.registry import BUILT_IN
 from ddnd._hosting import timeouts
 from ddnd._hosting.broker_session import REMINDER_SECONDS, TICK, BrokerSession
@@ -40,6 +41,7 @@ class LockStepMqttHost(LockStepHost):
         """`wait` is the seconds allowed for the first connection. With `ends_run`, the run ends with this process."""
         super().__init__(config, listeners)
         self._wait, self._ends_run = wait, ends_run
+        assert issubclass(self.shared.algorithm, Algorithm)
         self._codec = Codec(self.shared.algorithm.Message)
         self._senders = Senders()
         self._is_built_in = self.shared.algorithm_name in BUILT_IN

@@ -5,12 +5,13 @@ from typing import Any
 
 from ddnd._agent.outbox import Event, Outcome
 from ddnd._hosting.listener import Listener
-from ddnd._model.carriers import CARRIERS
 from ddnd._model.graph import connected_parts
 from ddnd._model.names import body_of, link_between
 from ddnd._model.result import PeriodResult, RunResult, worst_status
+from ddnd._model.wording import both_ways_warnings
 
 _PACING = ("pause", "resume", "step", "pace")
+_MOST_REASONS = 4
 
 
 class ResultCollector(Listener):
@@ -43,7 +44,17 @@ class ResultCollector(Listener):
         commands = tuple(command for *_, command in sorted(self._applied, key=lambda entry: entry[:2]))
         status, (parts, out_of_reach) = worst_status(period.status for period in periods), _reach(last, self._is_whole)
         messages, size = sum(outcome.messages for outcome in last), sum(outcome.bytes for outcome in last)
-        return RunResult(status, tuple(periods), commands, (), messages, size, parts, out_of_reach)
+        return RunResult(
+            status, tuple(periods), commands, both_ways_warnings(self._both_ways()), messages, size, parts, out_of_reach
+        )
+
+    def _both_ways(self) -> dict[str, list[int]]:
+        periods: dict[str, list[int]] = {}
+        for period, by_agent in sorted(self._outcomes.items()):
+            for name, outcome in by_agent.items():
+                if outcome.runs_both_ways and outcome.status == "converged":
+                    periods.setdefault(name, []).append(period)
+        return periods
 
 
 def _reach(outcomes: list[Outcome], is_whole: bool) -> tuple[int | None, tuple[str, ...]]:
@@ -62,7 +73,9 @@ def _reach(outcomes: list[Outcome], is_whole: bool) -> tuple[int | None, tuple[s
 
 def _period_result(outcomes: list[Outcome], rounds: int) -> PeriodResult:
     status = worst_status(outcome.status for outcome in outcomes)
-    period = PeriodResult(status, rounds, sum(outcome.cost for outcome in outcomes))
+    reason = " ".join(list(dict.fromkeys(outcome.reason for outcome in outcomes if outcome.reason))[:_MOST_REASONS])
+    cost, iterations = sum(outcome.cost for outcome in outcomes), max(outcome.iterations for outcome in outcomes)
+    period = PeriodResult(status, rounds, cost, reason=reason, iterations=iterations)
     free = (outcome for outcome in outcomes if outcome.parts is not None)
     lost = {link_between(outcome.sample.agent, name) for outcome in free for name in outcome.out_of_reach}
     period.lost_links.extend(map(list, sorted(lost)))
@@ -71,19 +84,19 @@ def _period_result(outcomes: list[Outcome], rounds: int) -> PeriodResult:
     for sample in samples:
         traded.setdefault(body_of(sample.agent), set()).update(sample.prices, sample.carriers)
     for sample in samples:
-        body, reading = body_of(sample.agent), sample.reading
+        body, reading, names = body_of(sample.agent), sample.reading, sample.names
         carriers = sorted(traded[body])
-        exports = period.exports.setdefault(body, {CARRIERS[c]: 0.0 for c in carriers})
+        exports = period.exports.setdefault(body, {names[c]: 0.0 for c in carriers})
         if sample.soc is not None:
             period.soc[sample.agent] = sample.soc
         if reading is None:
             continue
         if sample.prices:
-            period.prices[body] = {CARRIERS[c]: reading.price[c] for c in carriers}
+            period.prices[body] = {names[c]: reading.price[c] for c in carriers}
         if sample.carriers:
-            period.injections[sample.agent] = {CARRIERS[c]: reading.injection[c] for c in sample.carriers}
+            period.injections[sample.agent] = {names[c]: reading.injection[c] for c in sample.carriers}
         for c in sample.carriers:
-            exports[CARRIERS[c]] += reading.injection[c]
+            exports[names[c]] += reading.injection[c]
         for line, flow in reading.flows.items():
             period.flows[line] = (period.flows.get(line, flow) + flow) / 2
     return period

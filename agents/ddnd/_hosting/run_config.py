@@ -6,14 +6,14 @@ from itertools import pairwise
 
 from ddnd._agent.config import AgentConfig, SharedSettings
 from ddnd._agent.orders import as_order, owner_of
-from ddnd._algorithms.base import Gains, LineEnd
-from ddnd._algorithms.registry import algorithm_name, find_algorithm
+from ddnd._algorithms.base import Algorithm, Gains
+from ddnd._algorithms.registry import AlgorithmClass, algorithm_name, find_algorithm
 from ddnd._algorithms.support import check_scenario
 from ddnd._hosting.settings import Settings
-from ddnd._model.carriers import CARRIERS
 from ddnd._model.commands import Command, Join, Reset, Restore, Trip
 from ddnd._model.errors import InputError, hint, quoted
 from ddnd._model.graph import adjacency, connected_parts, diameter
+from ddnd._model.lines import Line
 from ddnd._model.names import body_of, router_of
 from ddnd._model.scenario import Scenario
 from ddnd._transport.frames import Order
@@ -54,15 +54,11 @@ class RunConfig:
 
 def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = None) -> RunConfig:
     """Configure every agent. Give `gains` if the scenario is only one body's view, from which they cannot be tuned."""
-    algorithm = find_algorithm(settings.algorithm)
-    check_scenario(scenario, algorithm_name(settings.algorithm))
-    if settings.timing == "free" and algorithm.needs_lockstep:
-        name, fix = algorithm_name(settings.algorithm), "Use --timing lockstep, or the algorithm ddnd or nodal."
-        raise InputError(f"the algorithm {name} cannot run under free timing: {algorithm.needs_lockstep}. {fix}")
+    algorithm = check_algorithm(scenario, settings)
     links = scenario.links()
     clock_links = list(pairwise(part[0] for part in connected_parts(scenario.agents(), links)))
     neighbours, clock_neighbours = adjacency(links), adjacency(clock_links)
-    lines = _line_ends(scenario)
+    lines = _lines_by_router(scenario)
     lead = scenario.agents()[0]
 
     script, period_script = [], []
@@ -90,16 +86,16 @@ def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = 
         members.setdefault(body_of(name), []).append(name)
     agents: list[AgentConfig] = []
     for names in map(tuple, members.values()):
-        carriers = {c for name in names[1:] for c in devices[name].carriers}
-        carriers.update(end.carrier for end in lines.get(names[0], ()))
+        carriers = {carrier for name in names[1:] for carrier in devices[name].ports}
+        carriers.update(line.carrier for line in lines.get(names[0], {}).values())
         agents += (
             AgentConfig(
                 name=name,
                 device=devices.get(name),
                 neighbours=tuple(neighbours.get(name, ())),
                 members=names,
-                carriers=tuple(sorted(carriers)),
-                lines=tuple(lines.get(name, ())),
+                carriers=tuple(sorted(map(scenario.all_carriers.index, carriers))),
+                lines=lines.get(name, {}),
                 clock_links=tuple(clock_neighbours.get(name, ())),
                 commands=commands_by_owner.get(name, {}),
                 lead=name == lead,
@@ -127,11 +123,26 @@ def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = 
     return RunConfig(shared, tuple(agents), KnownNames(frozenset(scenario.bodies), frozenset(scenario.lines)))
 
 
-def _line_ends(scenario: Scenario) -> dict[str, list[LineEnd]]:
-    ends: dict[str, list[LineEnd]] = {}
+def check_algorithm(scenario: Scenario, settings: Settings) -> AlgorithmClass:
+    """Find the algorithm, and raise `InputError` unless it can run this scenario with these settings."""
+    algorithm, name = find_algorithm(settings.algorithm), algorithm_name(settings.algorithm)
+    if not issubclass(algorithm, Algorithm):
+        if settings.timing != "free":
+            fix = "Use --timing free, or the algorithm ddnd or nodal."
+            raise InputError(f"the algorithm {name} cannot run in lock-step: its agents take turns. {fix}")
+        if settings.threshold is not None:
+            raise InputError(f"--threshold has no use with {name}, which needs every message. Leave it out.")
+        return algorithm
+    check_scenario(scenario, name)
+    if settings.timing == "free" and algorithm.needs_lockstep:
+        fix = "Use --timing lockstep, or the algorithm ddnd or nodal."
+        raise InputError(f"the algorithm {name} cannot run under free timing: {algorithm.needs_lockstep}. {fix}")
+    return algorithm
+
+
+def _lines_by_router(scenario: Scenario) -> dict[str, dict[str, Line]]:
+    lines: dict[str, dict[str, Line]] = {}
     for name, line in scenario.lines.items():
-        source, target = router_of(line.source), router_of(line.target)
-        for router, peer, direction in (source, target, 1), (target, source, -1):
-            end = LineEnd(name, peer, CARRIERS.index(line.carrier), line.cost, line.capacity_in(0), direction)
-            ends.setdefault(router, []).append(end)
-    return ends
+        for body in line.source, line.target:
+            lines.setdefault(router_of(body), {})[name] = line
+    return lines

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from ddnd._agent.config import FreeTiming
 from ddnd._algorithms.base import Algorithm
+from ddnd._algorithms.registry import AlgorithmClass, find_algorithm
+from ddnd._algorithms.support import first_unsupported
 from ddnd._model.errors import InputError
+from ddnd._model.scenario import Scenario
 
 Transport = Literal["mqtt", "memory"]
 Timing = Literal["lockstep", "free"]
@@ -27,7 +30,7 @@ _IN_MEMORY = replace(_ON_A_BROKER, latency=0.001, speed_spread=2.0)
 class Settings:
     """The options of `ddnd run`."""
 
-    algorithm: str | type[Algorithm] = "ddnd"
+    algorithm: "str | AlgorithmClass" = "ddnd"
     transport: Transport = "mqtt"
     broker: str | None = None
     """None starts the embedded broker."""
@@ -79,3 +82,10 @@ class Settings:
                 raise InputError(f"{flag} has no use in lock-step rounds. Add --timing free, or leave it out.")
             if value is not None and not least <= value <= most:
                 raise InputError(f"{flag} {value}: give {what} from {least:g} to {most:g}.")
+
+
+def choose_settings(scenario: Scenario, given: Mapping[str, Any]) -> Settings:
+    """The given settings. The algorithm defaults to one that can run the scenario, and the timing to its own."""
+    algorithm = given.get("algorithm", "interior" if first_unsupported(scenario) else "ddnd")
+    timing = "lockstep" if issubclass(find_algorithm(algorithm), Algorithm) else "free"
+    return Settings(**{"algorithm": algorithm, "timing": timing, **given})

@@ -4,19 +4,18 @@ A timer publishes these outside the agents' rounds, and no agent reads them. Eac
 a watcher can tell this run's retained messages from those of an earlier run.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from math import isfinite
 from typing import Any
 
 from pydantic import BaseModel, FiniteFloat
 
+from ddnd._agent.local_planner import LocalPlanner
 from ddnd._agent.outbox import Outcome, Sample
 from ddnd._hosting.account_connections import AccountConnections
 from ddnd._hosting.host import Host, HostedAgent
-from ddnd._model.carriers import CARRIERS, Vector
 from ddnd._model.devices.base import CarriedState
-from ddnd._model.names import body_of
+from ddnd._model.names import body_of, is_router
 from ddnd._transport.connection import Connection
 from ddnd._transport.frames import encode
 from ddnd._transport.topics import Topics
@@ -26,11 +25,13 @@ _AGENTS_PER_TICK = 150
 
 
 class _Carry(BaseModel):
-    output: tuple[FiniteFloat, FiniteFloat, FiniteFloat] | None
+    output: tuple[FiniteFloat, ...] | None
     soc: FiniteFloat | None
+    planned_soc: FiniteFloat | None = None
 
-    def state(self) -> CarriedState:
-        return CarriedState(_by_carrier(self.output, range(3)) if self.output else None, self.soc)
+    def state(self, carriers: Sequence[str]) -> CarriedState:
+        output = dict(zip(carriers, self.output, strict=False)) if self.output else None
+        return CarriedState(output, self.soc, self.planned_soc)
 
 
 class _CarryReport(_Carry):
@@ -65,7 +66,8 @@ class Telemetry:
             with suppress(ValueError):
                 report = _CarryReport.model_validate_json(payload)
                 carries = enumerate((report, report.next), report.period)
-                host.saved_states[name] = {(report.session, period): each.state() for period, each in carries if each}
+                carriers = host.shared.conventions.all_carriers
+                host.saved_states[name] = {(report.session, t): each.state(carriers) for t, each in carries if each}
         elif kind == "price" and host.config.known_names and body_of(name) not in host.config.known_names.bodies:
             self._connection.publish(self._topics.of("price", name), b"", retain=True)
 
@@ -90,6 +92,7 @@ class Telemetry:
 
     def publish_outcome(self, agent: HostedAgent, outcome: Outcome) -> None:
         self._publish_prices(agent, outcome.sample)
+        self._publish_plan(agent)
         self._publish_carry(agent)
 
     def publish_next_carry(self, agent: HostedAgent, coming: CarriedState) -> None:
@@ -110,7 +113,7 @@ class Telemetry:
 
     def _publish_status(self, ended: bool, replaces_lead: bool = False) -> None:
         host, agent = self._host, self._first_agent
-        if not (self._is_lead or (replaces_lead and agent.solver.place.is_router)) or (agent.ended and not ended):
+        if not (self._is_lead or (replaces_lead and is_router(agent.name))) or (agent.ended and not ended):
             return
         # Wait for all agents here, so that their final prices are published before the verdict.
         agreed = ended or all(hosted.status == agent.status for hosted in host.agents.values())
@@ -137,13 +140,14 @@ class Telemetry:
             self._retain(agent, "info", agent.name, agent.revision, _info(agent))
         self._publish_carry(agent)
         self._publish_prices(agent, sample)
+        self._publish_plan(agent)
         reading = sample.reading
         payload = {
             "round": sample.round,
             "period": sample.period,
             "alive": reading is not None,
-            "price": _by_carrier(reading.price, agent.config.carriers) if reading else {},
-            "injection": _by_carrier(reading.injection, sample.carriers) if reading else {},
+            "price": _by_carrier(sample, reading.price, agent.config.carriers) if reading else {},
+            "injection": _by_carrier(sample, reading.injection, sample.carriers) if reading else {},
             "flows": dict(reading.flows) if reading else {},
             "soc": sample.soc,
             "residual": sample.residual,
@@ -157,10 +161,19 @@ class Telemetry:
         if sample.reading:
             # An agent that joins a body and brings a new carrier publishes that carrier's price.
             carriers = sample.prices + tuple(c for c in sample.carriers if c not in agent.config.carriers)
-            for carrier, price in _by_carrier(sample.reading.price, carriers).items():
+            for carrier, price in _by_carrier(sample, sample.reading.price, carriers).items():
                 payload = {"price": price, "round": sample.round, "period": sample.period}
                 trouble = {"trouble": agent.solver.trouble} if agent.solver.trouble else {}
-                self._retain(agent, "price", f"{body_of(agent.name)}/{carrier}", sample.round, payload | trouble)
+                outlook = _outlook(agent, carrier, sample.period)
+                version = sample.round, outlook.get("intermediate")
+                self._retain(agent, "price", f"{body_of(agent.name)}/{carrier}", version, payload | trouble | outlook)
+
+    def _publish_plan(self, agent: HostedAgent) -> None:
+        """The last plan that converged stays until the next one has."""
+        if isinstance(agent.solver, LocalPlanner) and (plan := agent.solver.good_plan):
+            series = {"injections": plan.injections} | ({"soc": plan.soc} if plan.soc else {})
+            series |= {"flows": plan.flows} if plan.flows else {}
+            self._retain(agent, "plan", agent.name, plan, {"period": plan.window.first, **series})
 
     def _publish_carry(self, agent: HostedAgent) -> None:
         carry, period = agent.solver.device_state.carry, agent.clock.period
@@ -175,29 +188,39 @@ class Telemetry:
 
 
 def _carry_fields(carry: CarriedState) -> dict[str, Any]:
-    return {"output": carry.output and list(carry.output.values()), "soc": carry.soc}
+    planned = {} if carry.planned_soc is None else {"planned_soc": carry.planned_soc}
+    return {"output": carry.output and list(carry.output.values()), "soc": carry.soc, **planned}
+
+
+def _outlook(agent: HostedAgent, carrier: str, period: int) -> dict[str, Any]:
+    """What a planner adds to a price: whether it is only an iterate, and the last good plan's prices from now on."""
+    if not isinstance(solver := agent.solver, LocalPlanner):
+        return {}
+    plan = solver.good_plan
+    ahead = plan.prices.get(carrier, [])[period - plan.window.first :] if plan else []
+    return {"intermediate": solver.status in (None, "not_converged")} | ({"ahead": ahead} if ahead else {})
 
 
 def _info(agent: HostedAgent) -> dict[str, Any]:
     """The agent's kind, neighbours, limits and lines, for drawing a map. Costs are never published."""
-    unit, device = agent.solver.place.unit, agent.solver.device_state.device
+    device = agent.solver.device_state.device
     lines = [
         {
-            "name": end.name,
-            "carrier": CARRIERS[end.carrier],
-            "from": body_of(agent.name if end.direction > 0 else end.peer),
-            "to": body_of(end.peer if end.direction > 0 else agent.name),
-            "capacity": end.capacity if isfinite(end.capacity) else None,
+            "name": name,
+            "carrier": line.carrier,
+            "from": line.source,
+            "to": line.target,
+            "capacity": None if line.capacity is None else line.capacity_in(agent.clock.period),
         }
-        for end in agent.config.lines
+        for name, line in agent.config.lines.items()
     ]
     return {
         "kind": device.kind if device else "router",
         "neighbours": agent.solver.neighbour_names,
-        "limits": {CARRIERS[c]: [unit.low[c], unit.high[c]] for c in unit.carriers},
+        "limits": agent.solver.limits(),
         "lines": lines,
     }
 
 
-def _by_carrier(vector: Vector, carriers: Iterable[int]) -> dict[str, float]:
-    return {CARRIERS[c]: vector[c] for c in carriers}
+def _by_carrier(sample: Sample, vector: Sequence[float], carriers: Iterable[int]) -> dict[str, float]:
+    return {sample.names[c]: vector[c] for c in carriers}

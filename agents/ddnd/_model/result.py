@@ -12,6 +12,7 @@ from typing import Any, Literal
 Status = Literal["converged", "infeasible", "unroutable", "not_converged"]
 ByCarrier = dict[str, dict[str, float]]
 """Values by a body's or an agent's name, and then by carrier."""
+_LEFT_OUT_IF_EMPTY = ("reason", "open_prices", "lost_links", "iterations")
 
 
 def worst_status(statuses: Iterable[Status]) -> Status:
@@ -40,13 +41,13 @@ class PeriodResult:
     """By body, the carriers whose price the optimum does not determine. Only `solve` looks for them."""
     lost_links: list[list[str]] = field(default_factory=list)
     """Under free timing, the links that a living agent had given up. The numbers are those of what was left."""
+    iterations: int = 0
+    """What a planner took for the plan that begins in this period."""
 
     def as_json(self) -> dict[str, Any]:
         """The period as `--json` prints it."""
         data = {item.name: getattr(self, item.name) for item in fields(self)}
-        return {
-            key: value for key, value in data.items() if value or key not in ("reason", "open_prices", "lost_links")
-        }
+        return {key: value for key, value in data.items() if value or key not in _LEFT_OUT_IF_EMPTY}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "PeriodResult":

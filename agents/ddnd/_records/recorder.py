@@ -18,7 +18,6 @@ from ddnd._algorithms.registry import algorithm_name, find_algorithm
 from ddnd._files.scenario_file import dump_scenario
 from ddnd._hosting.listener import Listener, Sampling
 from ddnd._hosting.settings import Settings
-from ddnd._model.carriers import CARRIERS, ZERO
 from ddnd._model.errors import InputError
 from ddnd._model.names import router_of
 from ddnd._model.result import RunResult
@@ -46,7 +45,9 @@ class Recorder(Listener):
         self._names: dict[str, tuple[str, str]] = {}
         self._lines: dict[str, list[tuple[str, str]]] = {}
         for name, line in scenario.lines.items():
-            self._lines.setdefault(router_of(line.source), []).append((name, f"{escape_cell(name)},{line.carrier}"))
+            self._lines.setdefault(router_of(line.source), []).append(
+                (name, f"{escape_cell(name)},{escape_cell(line.carrier)}")
+            )
         self._recording, self._flushed_at = False, 0.0
         with self._raising_input_error():
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -88,13 +89,14 @@ class Recorder(Listener):
             body, _, member = sample.agent.partition("/")
             names = self._names[sample.agent] = escape_cell(body), f"{escape_cell(body)},{escape_cell(member)}"
         tables, reading, when = self._tables, sample.reading, f"{sample.round},{sample.period}"
-        injection, flows = (reading.injection, reading.flows) if reading else (ZERO, {})
-        tables["injections"].rows += [f"{when},{names[1]},{CARRIERS[c]},{injection[c]:.10g}\n" for c in sample.carriers]
+        carriers = [escape_cell(name) for name in sample.names]
+        injection, flows = (reading.injection, reading.flows) if reading else ([0.0] * len(carriers), {})
+        tables["injections"].rows += [f"{when},{names[1]},{carriers[c]},{injection[c]:.10g}\n" for c in sample.carriers]
         for line, label in self._lines.get(sample.agent, ()):
             tables["flows"].rows.append(f"{when},{label},{flows.get(line, 0.0):.10g}\n")
         if reading:
             tables["prices"].rows += [
-                f"{when},{names[0]},{CARRIERS[c]},{reading.price[c]:.10g}\n" for c in sample.prices
+                f"{when},{names[0]},{carriers[c]},{reading.price[c]:.10g}\n" for c in sample.prices
             ]
             tables["residuals"].rows.append(f"{when},{names[1]},{sample.residual:.4g}\n")
         if len(tables["injections"].rows) > _MOST_PENDING_ROWS or time.monotonic() > self._flushed_at + _FLUSH_SECONDS:
@@ -178,4 +180,5 @@ def _result_rows(scenario: Scenario, result: RunResult) -> Iterator[str]:
         rows += [("flow", name, scenario.lines[name].carrier, flow) for name, flow in period.flows.items()]
         rows += [("soc", name, getattr(devices.get(name), "carrier", ""), soc) for name, soc in period.soc.items()]
         for quantity, name, carrier, value in rows:
-            yield f"{index},{period.status},{quantity},{escape_cell(name)},{carrier},{'' if value is None else value}\n"
+            labels = f"{quantity},{escape_cell(name)},{escape_cell(carrier)}"
+            yield f"{index},{period.status},{labels},{'' if value is None else value}\n"

@@ -76,7 +76,8 @@ def assess(scenario: Scenario, assessment: Assessment, tolerance: float) -> Asse
             continue
         overruled = want.status != "not_converged" and "converged" in (got.status, want.status)
         status = "not_converged" if overruled else got.status
-        periods[index] = replace(got, status=status, reason=_explain(got, want, error, where, tolerance))
+        reason = f"{got.reason} {_explain(got, want, error, where, tolerance)}".strip()
+        periods[index] = replace(got, status=status, reason=reason)
         if status != got.status:
             result, assessment = replace(result, status=status), replace(assessment, status_from="reference")
     assessment = replace(assessment, result=replace(result, periods=tuple(periods)))

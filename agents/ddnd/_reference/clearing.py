@@ -11,14 +11,15 @@ from ddnd._algorithms.base import Formulation
 from ddnd._model.arrays import Flags, Floats
 from ddnd._model.names import body_of
 from ddnd._model.result import PeriodResult, Status
-from ddnd._reference.assembly import Assembly, Node
+from ddnd._reference.assembly import Assembly, Node, Owner
 from ddnd._reference.explanation import Explanation, explain
+from ddnd._reference.matrices import Matrix
 from ddnd._reference.minimise import minimise
-from ddnd._reference.open_prices import AT_LIMIT, find_open_prices, nearest_prices
+from ddnd._reference.open_prices import AT_LIMIT, OPEN, find_open_prices, nearest_prices, prices_fit
 from ddnd._reference.part import NetworkPart, ends
 from ddnd._reference.problem import NEGLIGIBLE, Optimum, Problem, SolverError
 from ddnd._reference.shortage import Shortage, find_shortage
-from ddnd._reference.ties import least_waste, nearest_point
+from ddnd._reference.ties import equally_cheap_point, least_waste, nearest_point
 
 Series = list[float]
 """A value for each period of the plan."""
@@ -34,6 +35,10 @@ class Preference:
     """The injections and flows to stay nearest to, in the plan's first periods."""
     examined: int = 0
     """In how many of the first periods to look for open prices."""
+    judges_by_cost: bool = False
+    """Whether `quantities` that keep all limits and cost the same count as optimal, even far from the solver's own."""
+    final_charges: Mapping[str, float] = field(default_factory=dict)
+    """The charges to stay nearest to in the plan's last period."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +77,7 @@ def _clear(part: NetworkPart, formulation: Formulation, preference: Preference) 
         optimum = _reroute_cheap_lines(part, assembly, optimum)
     names, ports = assembly.ports()
     if preference.quantities:
-        point = nearest_point(problem, optimum, _preferred_point(assembly, preference.quantities))
+        point = _nearest_optimum(assembly, problem, optimum, preference)
     else:
         point = _without_waste(assembly, problem, optimum)
     prices, is_open = _prices(assembly, problem, optimum, preference)
@@ -113,13 +118,29 @@ def _prices(assembly: Assembly, problem: Problem, optimum: Optimum, wish: Prefer
         preferred = np.full((assembly.balance_count, length), np.nan)
         for node, values in wish.prices.items():
             preferred[assembly.balances[node], : len(values)] = values
-        prices = nearest_prices(problem, optimum, preferred.ravel())
+        target = preferred.ravel()
+        prices = nearest_prices(problem, optimum, target)
+        is_far = np.abs(prices - target) > OPEN * optimum.price_scale
+        if wish.judges_by_cost and is_far.any() and prices_fit(problem, optimum, target):
+            prices = np.where(is_far, target, prices)
     return _round_off(prices, optimum.price_scale, length), is_open.reshape(-1, length)
 
 
-def _preferred_point(assembly: Assembly, periods: Sequence[PeriodResult]) -> Floats:
+def _nearest_optimum(assembly: Assembly, problem: Problem, optimum: Optimum, wish: Preference) -> Floats:
+    target = _preferred_point(assembly, wish.quantities, with_charges=wish.judges_by_cost)
+    for (what, name), (first, program) in assembly.programs.items():
+        if what == "device" and name in wish.final_charges and program.charge is not None:
+            target[(first + program.charge + 1) * assembly.window.length - 1] = wish.final_charges[name]
+    sums, sum_targets = _preferred_sums(assembly, wish.quantities)
+    if wish.judges_by_cost and (point := equally_cheap_point(problem, optimum, target, sums, sum_targets)) is not None:
+        return point
+    return nearest_point(problem, optimum, target, sums, sum_targets)
+
+
+def _preferred_point(assembly: Assembly, periods: Sequence[PeriodResult], with_charges: bool) -> Floats:
     """The values that these results give to the variables, with NaN for those that they do not determine."""
-    preferred = np.full((len(assembly.variables), assembly.window.length), np.nan)
+    length = assembly.window.length
+    preferred = np.full((len(assembly.variables), length), np.nan)
     for (what, name), (first, program) in assembly.programs.items():
         if what == "line":
             preferred[first, : len(periods)] = [period.flows.get(name, np.nan) for period in periods]
@@ -128,7 +149,20 @@ def _preferred_point(assembly: Assembly, periods: Sequence[PeriodResult]) -> Flo
             if not others and term.coefficient in (1.0, -1.0):
                 given = np.array([period.injections.get(name, {}).get(carrier, np.nan) for period in periods], float)
                 preferred[first + term.variable, : len(periods)] = given * term.coefficient
+        if program.charge is not None and with_charges:
+            preferred[first + program.charge, : len(periods)] = [period.soc.get(name, np.nan) for period in periods]
     return np.where(np.isfinite(preferred), preferred, np.nan).ravel()
+
+
+def _preferred_sums(assembly: Assembly, periods: Sequence[PeriodResult]) -> tuple[Matrix, Floats]:
+    """The injections that are not one variable, as a store's with losses is not, and their values in these results."""
+    names, ports = assembly.ports()
+    given = np.full((len(names), assembly.window.length), np.nan)
+    for row, (agent, carrier) in enumerate(names):
+        if len(assembly.programs[Owner("device", agent)][1].ports[carrier]) > 1:
+            given[row, : len(periods)] = [period.injections.get(agent, {}).get(carrier, np.nan) for period in periods]
+    is_given = np.isfinite(given).ravel()
+    return ports[is_given], given.ravel()[is_given]
 
 
 def _without_waste(assembly: Assembly, problem: Problem, optimum: Optimum) -> Floats:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ddnd._model.fields import at
+from ddnd._model.wording import amount, join_names, name_periods
 from ddnd._reference.assembly import Assembly, Owner
 from ddnd._reference.part import NetworkPart
 from ddnd._reference.shortage import Shortage
-from ddnd._reference.wording import amount, join_names, name_periods
 
 _BINDING = 1e-6
 """A limit binds if relaxing it would reduce the shortage by more than this share of the change."""

@@ -4,7 +4,7 @@ Each number is judged on the scale of its own period, carrier and island, so tha
 cannot hide an error in a small one.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
@@ -12,10 +12,14 @@ from math import inf, isnan
 from statistics import median
 
 from ddnd._algorithms.base import Formulation
+from ddnd._algorithms.support import first_unsupported
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.devices.base import CarriedState
+from ddnd._model.devices.kinds import Device
+from ddnd._model.fields import at
 from ddnd._model.graph import connected_parts
 from ddnd._model.names import body_of
+from ddnd._model.program import Window
 from ddnd._model.result import ByCarrier, PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
 from ddnd._reference.solve import solve
@@ -24,6 +28,16 @@ _NOTHING_TRADED = 1e-9
 """An island whose injections are all below this share of the period's largest has no scale of its own."""
 _PRICE_FLOOR = 1e-3
 """A price near 0 is judged against this share of its carrier's typical marginal cost."""
+
+_PLAN_ENERGY_FLOOR = 1e-3
+_PLAN_PRICE_FLOOR = 0.1
+"""In a plan, periods and carriers are solved as one problem, so the reference itself is less exact in a quiet one.
+
+No quantity is then judged against less than the first share of the largest injection, and no price against less than
+the second share of its carrier's typical marginal cost.
+"""
+_PLAN_PRICE_RANGE = 1e3
+"""Nor is a price judged against more than this many times its floor, which saves solving a second time."""
 
 _Node = tuple[str, str]
 """A body and a carrier."""
@@ -71,8 +85,9 @@ def grade(scenario: Scenario, result: RunResult, formulation: Formulation, until
     optimum = partial(solve, scenario, formulation, result.commands, until=until, lost_links=lost)
     reference = optimum(near=result)
     # A price that the optimum leaves open may be huge, and must not set the scale that the others are held to.
-    nearest_zero = optimum() if any(map(_has_outlier, reference.periods)) else reference
-    grader, errors = PeriodGrader(scenario), []
+    needs_second = any(map(_has_outlier, reference.periods)) and not first_unsupported(scenario)
+    nearest_zero = optimum() if needs_second else reference
+    grader, errors = PeriodGrader(scenario, reference), []
     for index, (got, want) in enumerate(zip_longest(result.periods, reference.periods)):
         statuses = [period.status if period else "absent" for period in (got, want)]
         if statuses[0] != statuses[1]:
@@ -86,24 +101,31 @@ def grade(scenario: Scenario, result: RunResult, formulation: Formulation, until
 
 def _has_outlier(period: PeriodResult) -> bool:
     """Whether the prices of some carrier are far apart."""
-    by_carrier = ([abs(size) for prices in period.prices.values() if (size := prices.get(c))] for c in CARRIERS)
+    carriers = {carrier for prices in period.prices.values() for carrier in prices}
+    by_carrier = ([abs(size) for prices in period.prices.values() if (size := prices.get(c))] for c in carriers)
     return any(max(sizes) > 10 * min(sizes) for sizes in by_carrier if sizes)
 
 
 class PeriodGrader:
     """Compares the periods of one scenario with their reference, in order."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, reference: RunResult | None = None) -> None:
         self._scenario = scenario
-        units = [device.unit(0, scenario.period_hours, CarriedState()) for device in scenario.devices().values()]
-        slopes = [unit.gradient(end) for unit in units for end in (unit.low, unit.high)]
-        costs = {name: [abs(slope[c]) for slope in slopes if slope[c]] for c, name in enumerate(CARRIERS)}
+        self._is_plan = is_plan = bool(first_unsupported(scenario))
+        costs: dict[str, list[float]] = {name: [] for name in scenario.all_carriers}
+        ranges: list[float] = []
+        for device in scenario.devices().values():
+            for carrier, slopes, span in _sizes(device, scenario.period_hours):
+                costs[carrier] += (abs(slope) for slope in slopes if slope)
+                ranges += [span] if span > 0 else []
         every_cost = [cost for of_carrier in costs.values() for cost in of_carrier] or [1.0]
-        self._price_floors: dict[str, float] = {
-            name: _PRICE_FLOOR * median(costs[name] or every_cost) for name in CARRIERS
-        }
-        ranges = [high - low for unit in units for low, high in zip(unit.low, unit.high, strict=True) if high > low]
+        floor = _PLAN_PRICE_FLOOR if is_plan else _PRICE_FLOOR
+        self._price_floors = {name: floor * median(found or every_cost) for name, found in costs.items()}
         self._idle_energy = min(ranges, default=1.0)
+        periods = reference.periods if reference else ()
+        injections = (abs(value) for period in periods for value in _flatten(period.injections).values())
+        self._energy_floor = _PLAN_ENERGY_FLOOR * max([self._idle_energy, *injections]) if is_plan else 0.0
+        self._cost_floor = _PLAN_ENERGY_FLOOR * max([0.0, *(abs(each.cost or 0.0) for each in periods)]) * is_plan
         self._store_scales: dict[str, float] = {}
 
     def worst_error(
@@ -130,10 +152,11 @@ class PeriodGrader:
 
         def energy(name: str, carrier: str) -> float:
             own = energies.get(islands.get((body_of(name), carrier), (body_of(name), carrier)), 0.0)
-            return own if own > _NOTHING_TRADED * largest else largest
+            return max(own if own > _NOTHING_TRADED * largest else largest, self._energy_floor)
 
         def price(body: str, carrier: str) -> float:
-            return max(prices.get(islands.get((body, carrier), (body, carrier)), 0.0), self._price_floors[carrier])
+            own, floor = prices.get(islands.get((body, carrier), (body, carrier)), 0.0), self._price_floors[carrier]
+            return max(min(own, _PLAN_PRICE_RANGE * floor) if self._is_plan else own, floor)
 
         # What is dead or out of service must be absent or 0.
         is_solved = want.status == "converged"
@@ -157,17 +180,30 @@ class PeriodGrader:
             yield _deviation("charge of", agent, "", got.soc.get(agent), charge, size)
         if want.cost is not None:
             cost_scale = max((energy(*node) * price(*node) for node in _flatten(want.prices)), default=1.0)
-            yield _deviation("total cost", "", "", got.cost, want.cost, cost_scale)
+            yield _deviation("total cost", "", "", got.cost, want.cost, max(cost_scale, self._cost_floor))
 
     def _islands(self, period: PeriodResult) -> dict[_Node, _Node]:
         """Map each end of a line in service to the node that represents its island."""
         islands: dict[_Node, _Node] = {}
-        for carrier in CARRIERS:
+        for carrier in self._scenario.all_carriers:
             lines = (self._scenario.lines[name] for name in period.flows)
             pairs = [(line.source, line.target) for line in lines if line.carrier == carrier]
             for bodies in connected_parts((end for pair in pairs for end in pair), pairs):
                 islands |= {(body, carrier): (bodies[0], carrier) for body in bodies}
         return islands
+
+
+def _sizes(device: Device, hours: float) -> Iterator[tuple[str, Sequence[float], float]]:
+    """A device's carriers in the first period, each with some marginal costs and the range of its injection."""
+    if any(device.beyond_unit()):
+        program = device.program(Window(0, 1, hours), CarriedState())
+        for carrier, terms in program.ports.items():
+            for low, high, cost, *_ in (program.variables[term.variable] for term in terms):
+                yield carrier, [at(slope, 0) for slope in cost.polynomial[1:2]], at(high, 0) - at(low, 0)
+        return
+    unit = device.unit(0, hours, CarriedState())
+    for c, slopes in enumerate(zip(unit.gradient(unit.low), unit.gradient(unit.high), strict=True)):
+        yield CARRIERS[c], slopes, unit.high[c] - unit.low[c]
 
 
 def _deviation(quantity: str, name: str, carrier: str, found: float | None, expected: float, scale: float) -> Deviation:

@@ -58,6 +58,11 @@ def solve_linear(costs: Floats, limits: Limits, size: float) -> tuple[Floats, Fl
     raise SolverError(f"HiGHS ended with {solver.modelStatusToString(status)}")
 
 
+def size_with_tolerance(tolerance: float) -> float:
+    """The `size` at which `solve_linear` accepts a constraint that is missed by about this much."""
+    return tolerance * _TYPICAL / 1e-7
+
+
 def _run_interruptibly(solver: Any) -> None:
     """Python notices Ctrl-C only while its own code runs, so a long solve goes into another thread."""
     solver.HandleUserInterrupt = True

@@ -21,6 +21,8 @@ AT_LIMIT = 1e-7
 """A variable is at a limit if it is within this share of its range, or of the largest quantity that it meets."""
 OPEN = 1e-5
 """A price is open if it can change by more than this share of the typical marginal cost."""
+_NO_GAIN, _SLOPE_CHANGE = 1e-6, 0.1
+"""Shares of the typical price: a gain on the largest quantity that counts as none, and how far a slope may change."""
 _DAMPING = 1e-7
 _NOISE = 1e-10
 _LARGE = 2000
@@ -59,7 +61,28 @@ def nearest_prices(problem: Problem, optimum: Optimum, target: Floats) -> Floats
     changes, prices = _dual_changes(problem, optimum), optimum.duals[: len(target)]
     wanted = np.concatenate([target - prices, np.full(len(changes.low) - len(target), np.nan)])
     widths = np.where(changes.low < changes.high, optimum.price_scale, 0.0)
+    if np.count_nonzero(widths) > _LARGE:  # The equalities fix nearly all duals of a large grid.
+        widths *= np.abs(_null_space_samples(changes, 2)).max(axis=1) > _NOISE
     return prices + project(wanted, changes, widths, optimum.price_scale)[: len(target)]
+
+
+def prices_fit(problem: Problem, optimum: Optimum, target: Floats) -> bool:
+    """Whether nobody could gain more than rounding by leaving the optimum, if paid these prices in place of a balance.
+
+    A trace of charge or of flow can make a price look fixed when it is as good as open. This test is not misled.
+    """
+    limits, is_given = problem.limits.around(optimum.point), np.zeros(len(optimum.duals), bool)
+    is_given[: len(target)] = np.isfinite(target)
+    ranges = (limits.high - limits.low)[problem.is_energy]
+    energy = max(optimum.energy_scale, min(ranges[(ranges > 0) & np.isfinite(ranges)], default=0.0))
+    _, slopes, curvatures = problem.cost.expand(optimum.point)
+    reach = np.minimum(energy, _SLOPE_CHANGE * optimum.price_scale / np.maximum(curvatures, 1e-300))
+    kept = (limits.rows[~is_given], limits.row_low[~is_given], limits.row_high[~is_given])
+    steps = Limits(np.maximum(limits.low, -reach), np.minimum(limits.high, reach), *kept)
+    losses = slopes - limits.rows[is_given].T @ target[np.isfinite(target)]
+    with suppress(SolverError):
+        return bool(losses @ solve_linear(losses, steps, energy)[0] >= -_NO_GAIN * energy * optimum.price_scale)
+    return False
 
 
 def _free_directions(changes: Limits) -> tuple[Matrix, Limits]:
@@ -68,9 +91,8 @@ def _free_directions(changes: Limits) -> tuple[Matrix, Limits]:
     The equalities fix nearly all duals, so this makes the search much smaller. If they leave only a few directions,
     which may each reach across a whole grid, these are used. Otherwise each dual that may move is one.
     """
-    has_room, is_equality = changes.low < changes.high, changes.is_equality
-    samples = np.zeros((len(has_room), _FEW_DIRECTIONS if len(has_room) > _LARGE else 1))
-    samples[has_room] = _in_null_space(changes.rows[is_equality][:, has_room], samples.shape[1])
+    is_equality = changes.is_equality
+    samples = _null_space_samples(changes, _FEW_DIRECTIONS if len(changes.low) > _LARGE else 1)
     may_move = np.abs(samples).max(axis=1) > _NOISE
     if np.count_nonzero(may_move) > _LARGE:
         basis, sizes, _ = np.linalg.svd(samples, full_matrices=False)
@@ -84,6 +106,13 @@ def _free_directions(changes: Limits) -> tuple[Matrix, Limits]:
             )
     low, high, rows = changes.low[may_move], changes.high[may_move], changes.rows[:, may_move]
     return selection(may_move).T.tocsr(), _without_empty_rows(low, high, rows, changes.row_low, changes.row_high)
+
+
+def _null_space_samples(changes: Limits, count: int) -> Floats:
+    """Random changes, as columns, that the equalities allow."""
+    has_room, samples = changes.low < changes.high, np.zeros((len(changes.low), count))
+    samples[has_room] = _in_null_space(changes.rows[changes.is_equality][:, has_room], count)
+    return samples
 
 
 def _in_null_space(matrix: Matrix, count: int) -> Floats:

@@ -9,10 +9,10 @@ from ddnd._model.lines import Line
 from ddnd._model.names import body_of, is_router, router_of
 from ddnd._model.network import Network
 from ddnd._model.program import Window
-from ddnd._model.result import PeriodResult, Status, worst_status
+from ddnd._model.result import PeriodResult, RunResult, Status, worst_status
+from ddnd._model.wording import join_clauses, join_names
 from ddnd._reference.clearing import PartSolution, Preference, clear
 from ddnd._reference.part import NetworkPart, ends
-from ddnd._reference.wording import join_clauses, join_names
 
 OpenPrices = Literal["ignore", "mark", "omit"]
 """Whether a result lists the prices that the optimum leaves open, and whether it then leaves out their values."""
@@ -21,7 +21,16 @@ OpenPrices = Literal["ignore", "mark", "omit"]
 class Plan:
     """The optimum over a window, for the network as it stands when the window begins."""
 
-    def __init__(self, network: Network, window: Window, carries: Mapping[str, CarriedState]) -> None:
+    def __init__(
+        self, network: Network, window: Window, carries: Mapping[str, CarriedState], judged: RunResult | None
+    ) -> None:
+        """`judged` is a run of a planner, whose numbers count as optimal if they keep all limits and cost the same."""
+        self._judges_by_cost = judged is not None
+        # A result does not give the charge that a cyclic store began with, but it is the one that it ends with.
+        ended = judged.periods[-1].soc if judged and len(judged.periods) == network.system.periods else {}
+        self._final_charges = {
+            agent: soc for agent, soc in ended.items() if getattr(network.devices.get(agent), "cyclic", False)
+        }
         self._network, self._window, self._carries = network, window, carries
         self._programs = {
             agent: device.program(window, carries.get(agent, CarriedState()))
@@ -59,7 +68,8 @@ class Plan:
                 if not near or self._part_of[self._price_agents[body]] == index
             }
             examined = 0 if open_prices == "ignore" else carried_out
-            preference = Preference(None if open_prices == "omit" else prices, near, examined)
+            wished = None if open_prices == "omit" else prices
+            preference = Preference(wished, near, examined, self._judges_by_cost, self._final_charges)
             self.solutions.append(clear(part, formulation, preference))
         status = worst_status(["converged", *(solution.status for solution in self.solutions)])
         return [

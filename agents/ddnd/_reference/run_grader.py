@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from ddnd._algorithms.base import Algorithm
 from ddnd._hosting.run import Run
+from ddnd._model.errors import warn_user
 from ddnd._model.scenario import Scenario
 from ddnd._reference.assessment import Assessment, assess
 from ddnd._reference.watchdog import Watchdog
@@ -14,7 +16,8 @@ class RunGrader:
     def __init__(self, scenario: Scenario, run: Run) -> None:
         self._scenario, self._run = scenario, run
         self._watchdog = Watchdog(scenario, run)
-        if not run.settings.live:
+        algorithm = run.config.shared.algorithm
+        if not (run.settings.live or (not issubclass(algorithm, Algorithm) and algorithm.finds_shortages)):
             run.add_listener(self._watchdog)
 
     def ungraded(self) -> Assessment:
@@ -30,6 +33,8 @@ class RunGrader:
     def grade(self, assessment: Assessment) -> Assessment:
         """Grade an assessment from `ungraded`. If the status is not the agents' own, the run's listeners are told."""
         graded = assess(self._scenario, assessment, self._run.settings.tolerance)
+        for message in graded.result.warnings:
+            warn_user(message)
         if graded.status_from == "reference":
             self._run.overrule(graded.result)
         return graded

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ddnd._algorithms.base import Formulation
+from ddnd._algorithms.support import first_unsupported
 from ddnd._model.commands import Command, Set, parse_command
 from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError, quoted
@@ -15,8 +16,8 @@ from ddnd._model.network import Network
 from ddnd._model.program import Window
 from ddnd._model.result import PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
+from ddnd._model.wording import both_ways_warnings
 from ddnd._reference.plan import OpenPrices, Plan
-from ddnd._reference.wording import name_periods
 
 
 def solve(
@@ -47,23 +48,28 @@ def solve(
     carries: dict[str, CarriedState] = {}
     periods: list[PeriodResult] = []
     both_ways: dict[str, list[int]] = defaultdict(list)
+    judged = near if near and first_unsupported(scenario) else None
+    planned_from, advance = 0, scenario.advance or scenario.horizon
     while (first := len(periods)) < wanted and (not periods or periods[-1].status == "converged"):
+        if first in due or first == planned_from + advance:
+            planned_from = first
         for command in due.pop(first, ()):
             network.apply(command)
             if isinstance(command, Set) and (carry := carries.get(command.agent)):
                 carries[command.agent] = network.devices[command.agent].state_after_set(carry, command.values)
-        window = Window(first, min(scenario.horizon, scenario.periods - first), scenario.period_hours)
+        window = Window(first, min(planned_from + scenario.horizon, scenario.periods) - first, scenario.period_hours)
         # No event is foreseen, so the plan is made in full, and is then cut short by the next one.
-        end = min(first + (scenario.advance or scenario.horizon), wanted, next(iter(due), wanted))
+        end = min(planned_from + advance, wanted, next(iter(due), wanted))
+        end = next((t for t in range(first + 1, min(end, len(lost_links))) if lost_links[t] != lost_links[first]), end)
         if on_plan:
             on_plan(window)
-        plan = Plan(network.without(lost_links[first] if first < len(lost_links) else ()), window, carries)
+        plan = Plan(network.without(lost_links[first] if first < len(lost_links) else ()), window, carries, judged)
         periods += plan.solve(formulation, end - first, near.periods[first:end] if near else (), open_prices)
         carries = plan.carries_after(periods[-1])
         for solution in plan.solutions:
             for agent, offsets in solution.both_ways.items():
                 both_ways[agent] += (first + offset for offset in offsets if first + offset < len(periods))
-    return RunResult(periods[-1].status, tuple(periods), applied, _both_ways_warnings(both_ways))
+    return RunResult(periods[-1].status, tuple(periods), applied, both_ways_warnings(both_ways))
 
 
 def _commands_by_period(applied: Sequence[Mapping[str, Any]]) -> dict[int, list[Command]]:
@@ -84,15 +90,3 @@ def _check_lossless(scenario: Scenario) -> None:
                 f"the formulation uniform treats delivery as free, but the line {quoted(name)} has a `loss`. "
                 "Use the formulation joint."
             )
-
-
-def _both_ways_warnings(both_ways: Mapping[str, Sequence[int]]) -> tuple[str, ...]:
-    stores = {agent: periods for agent, periods in both_ways.items() if periods}
-    if not stores:
-        return ()
-    agent, periods = next(iter(stores.items()))
-    others = {1: "", 2: " Another store does so too."}.get(len(stores), f" {len(stores) - 1} other stores do so too.")
-    return (
-        f"{agent} charges and discharges at once in {name_periods(periods)}.{others} Losing energy pays when the price "
-        "is negative, and the convex model allows it, but a real store may not. A higher `wear` discourages it.",
-    )

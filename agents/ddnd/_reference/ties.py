@@ -4,15 +4,17 @@ Linear costs that tie leave the dispatch open. The set of optima is a polyhedron
 at any one optimum describe. Where the optimum is unique, these functions return it.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import bmat, diags, identity, vstack
 
 from ddnd._model.arrays import Flags, Floats
-from ddnd._reference.linear import solve_linear
-from ddnd._reference.matrices import matrix_of, selection
-from ddnd._reference.minimise import typical_size
+from ddnd._reference.linear import size_with_tolerance, solve_linear
+from ddnd._reference.matrices import Matrix, matrix_of, row_sizes, selection
+from ddnd._reference.minimise import minimise, typical_size
 from ddnd._reference.problem import Limits, Optimum, Problem, SolverError
 from ddnd._reference.quadratic import solve_quadratic
 
@@ -20,15 +22,77 @@ FLAT = 1e-6
 """A marginal cost that changes by less than this share of the price, over the whole energy scale, is constant."""
 TIED = 1e-7
 """Marginal costs that differ by less than this share of the price are equal."""
+_ROOMS = (0.0, 1e-8, 1e-7, 1e-6, 1e-5)
+"""How far from its target a point may be, in shares of the largest injection. The least that suffices is used."""
+_SOLVER_NOISE = 2e-7
+"""A smaller distance than this says nothing about the target, so the target itself is then returned."""
+_SAME_COST = 1e-7
+"""Two dispatches cost the same within this share of the sum of all costs' sizes."""
 _FAR = 1e4
 """A target that is this many times the scale away, as an open price at its cap is, sets the scale of the first step."""
 
 
-def nearest_point(problem: Problem, optimum: Optimum, target: Floats) -> Floats:
-    """The optimal point nearest to `target`, in which NaN means no preference."""
-    steps = _optimal_steps(problem, optimum)
-    widths = np.where(steps.low < steps.high, problem.widths(optimum.energy_scale), 0.0)
-    return optimum.point + project(target - optimum.point, steps, widths, optimum.energy_scale)
+def nearest_point(problem: Problem, optimum: Optimum, target: Floats, sums: Matrix, sum_targets: Floats) -> Floats:
+    """The optimal point nearest to `target`, in which NaN means no preference, with its `sums` nearest to theirs."""
+    steps, scale = _optimal_steps(problem, optimum), optimum.energy_scale
+    widths, wanted = np.where(steps.low < steps.high, problem.widths(scale), 0.0), target - optimum.point
+    if count := sums.shape[0]:  # Each sum becomes a further variable.
+        unlimited, level = np.full(count, np.inf), np.zeros(count)
+        steps = Limits(
+            np.concatenate([steps.low, -unlimited]),
+            np.concatenate([steps.high, unlimited]),
+            bmat([[steps.rows, None], [sums, -identity(count)]], format="csr"),
+            np.concatenate([steps.row_low, level]),
+            np.concatenate([steps.row_high, level]),
+        )
+        wanted = np.concatenate([wanted, sum_targets - sums @ optimum.point])
+        widths = np.concatenate([widths, row_sizes(sums, widths)])
+    return optimum.point + project(wanted, steps, widths, scale)[: len(target)]
+
+
+def equally_cheap_point(
+    problem: Problem, optimum: Optimum, target: Floats, sums: Matrix, sum_targets: Floats
+) -> Floats | None:
+    """A point very near the targets that keeps all limits and costs no more than the optimum, if there is one.
+
+    Over a horizon, costs often tie so nearly that even this solver cannot tell which dispatch is the cheaper.
+    """
+    limits, is_given, least = problem.limits, np.isfinite(target), problem.cost.expand(optimum.point)[0]
+    rows = vstack([limits.rows, sums], format="csr")
+    allowed = least.sum() + _SAME_COST * max(np.abs(least).sum(), optimum.energy_scale * optimum.price_scale)
+    near = np.where(is_given, np.clip(target, limits.low, limits.high), optimum.point)
+    for room in np.multiply(_ROOMS, optimum.energy_scale):
+        # With no room, the solver's own tolerance stands in for it. That is far quicker, as most variables drop out.
+        size = typical_size(problem) if room else size_with_tolerance(_SOLVER_NOISE / 2 * optimum.energy_scale)
+        pinned = Limits(
+            np.where(is_given, np.maximum(limits.low, target - room), limits.low),
+            np.where(is_given, np.minimum(limits.high, target + room), limits.high),
+            rows,
+            np.concatenate([limits.row_low, sum_targets - room]),
+            np.concatenate([limits.row_high, sum_targets + room]),
+        )
+        for point in _cheapest_points(replace(problem, limits=pinned), near, size):
+            if problem.cost.expand(point)[0].sum() > allowed:
+                continue
+            if room > _SOLVER_NOISE * optimum.energy_scale:
+                return point
+            point = np.where(is_given, near, point)
+            # Each sum is one variable less another. The smaller of the two is noise, unless both are really in use.
+            plus, minus = (sums.indices[sign * sums.data > 0] for sign in (1, -1))
+            both = np.minimum(point[plus], point[minus])
+            both[both <= 4 * room] = 0.0
+            point[plus], point[minus] = both + np.maximum(sum_targets, 0.0), both + np.maximum(-sum_targets, 0.0)
+            return point
+    return None
+
+
+def _cheapest_points(problem: Problem, near: Floats, size: float) -> Iterator[Floats]:
+    """The cheapest point by the costs' slopes at `near`, which is exact for narrow limits, and then by the costs."""
+    with suppress(SolverError):
+        if (problem.limits.low <= problem.limits.high).all():
+            yield solve_linear(problem.cost.expand(near)[1], problem.limits, size)[0]
+            if not problem.cost.is_linear:
+                yield minimise(problem).point
 
 
 def least_waste(problem: Problem, optimum: Optimum, is_waste: Flags) -> Floats:

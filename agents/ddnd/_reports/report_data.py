@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ddnd._model.carriers import CARRIERS
 from ddnd._model.commands import Command, parse_command
 from ddnd._model.errors import InputError
 from ddnd._model.network import Network
@@ -44,13 +43,13 @@ class ReportData:
 
     @property
     def carriers(self) -> list[str]:
-        used = {carrier for device in self.network.devices.values() for carrier in device.carriers}
-        return [name for index, name in enumerate(CARRIERS) if index in used or name in self.line_carriers]
+        used = {carrier for device in self.network.devices.values() for carrier in device.ports}
+        return [name for name in self.scenario.all_carriers if name in used or name in self.line_carriers]
 
     @property
     def line_carriers(self) -> list[str]:
         used = {line.carrier for line in self.scenario.lines.values()}
-        return [name for name in CARRIERS if name in used]
+        return [name for name in self.scenario.all_carriers if name in used]
 
 
 def read_report_data(record: Record, unit: str) -> ReportData:

@@ -13,7 +13,10 @@ from ddnd._agent.commands import Commands
 from ddnd._agent.config import AgentConfig, FreeTiming, SharedSettings
 from ddnd._agent.free.agent import FreeAgent
 from ddnd._agent.free.links import Links
+from ddnd._agent.free.planning_agent import PlanningAgent
+from ddnd._agent.free.stepping_agent import SteppingAgent
 from ddnd._agent.free.waves import Waves
+from ddnd._agent.local_planner import LocalPlanner
 from ddnd._agent.local_solver import LocalSolver
 from ddnd._agent.outbox import NewAgent, Outbox
 from ddnd._model.commands import Command
@@ -38,7 +41,8 @@ class SimulatedFreeAgent:
         self.name, self.config, self.shared, self.clock = config.name, config, shared, clock
         self._timing, self._schedule = timing, schedule
         self.outbox = Outbox(clock)
-        self.solver = LocalSolver(config, shared, clock, self.outbox, self._new_links)
+        parts = config, shared, clock, self.outbox, self._new_links
+        self.solver = LocalPlanner(*parts) if shared.plans else LocalSolver(*parts)
         known = joining.orders if joining else None
         self.commands = Commands(config, shared, known, clock, self.solver.device_state, self.outbox)
         self.status: Status | Literal["running"] = "running"
@@ -59,20 +63,30 @@ class SimulatedFreeAgent:
             return None
         return self._schedule(self, command.model_copy(update={"period": None}))
 
-    def begin_period(self, now: float, is_late: bool) -> None:
+    def begin_period(self, is_late: bool) -> None:
         self.status = "running"
         self.commands.begin_period(is_late)
         held, self.commands.held = self.commands.held, []
         for command in held:
             self.schedule(command)
-        self.apply_orders(now)
         if self.agent:
-            self.agent.waves.start_period(self.clock.period)
-            self.agent.wake(now)
+            self.agent.waves.period = self.clock.period
+        self._apply_orders()
 
     def apply_orders(self, now: float) -> None:
         """Carry out the orders that are due, and let the agent see what has changed at its own place."""
-        solver, orders, before = self.solver, self.commands.orders, self.solver.place
+        solver = self.solver
+        before = solver.place if isinstance(solver, LocalSolver) else None
+        self._apply_orders()
+        if isinstance(solver, LocalSolver) and solver.place != before:
+            self.restart(now)
+
+    def restart(self, now: float) -> None:
+        if self.agent:
+            self.agent.restart(now)
+
+    def _apply_orders(self) -> None:
+        solver, orders = self.solver, self.commands.orders
         self.commands.apply_due()
         self.commands.take_unsent()
         solver.update_place(orders)
@@ -86,14 +100,14 @@ class SimulatedFreeAgent:
         elif not self.agent:
             solver.switch_on()
             self.agent = self._new_agent()
-        elif solver.place != before:
-            self.agent.waves.start_epoch()
-            self.agent.wake(now)
 
     def _new_links(self, name: str, neighbours: list[str], peers: frozenset[str]) -> Links:
         return Links(name, neighbours, self._timing.timeout, self._timing.heartbeat)
 
     def _new_agent(self) -> FreeAgent:
         self._lives += 1
-        waves = Waves(self.name, self.clock.period, self.shared.tolerance)
-        return FreeAgent(self.solver, self.outbox, self._timing, (self.clock.process_id, self._lives - 1), waves)
+        solver, life = self.solver, (self.clock.process_id, self._lives - 1)
+        waves = Waves(self.name, self.clock.period, self.shared.tolerance, 1 if self.shared.plans else 2)
+        if isinstance(solver, LocalPlanner):
+            return PlanningAgent(solver, self.outbox, self._timing, life, waves)
+        return SteppingAgent(solver, self.outbox, self._timing, life, waves)

@@ -42,6 +42,7 @@ class Report(BaseModel):
     session: str
     round: _Count
     period: _Count
+    planned_from: _Count = 0
     hosts: list[str] = []
     """Its agents that have neighbours in other processes."""
     needs: list[str] = []

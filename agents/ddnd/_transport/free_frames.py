@@ -13,8 +13,8 @@ from pydantic import Field
 
 from ddnd._transport.frames import FrameCodec, typed_dict
 
-Trouble = Literal["", "unroutable", "infeasible"]
-Verdict = Literal["converged", "unroutable", "infeasible"]
+Trouble = Literal["", "unroutable", "infeasible", "not_converged"]
+Verdict = Literal["converged", "unroutable", "infeasible", "not_converged"]
 
 _Count = Annotated[int, Field(ge=0, lt=2**48, strict=True)]
 _Seconds = Annotated[float, Field(ge=0, lt=1e12)]
@@ -44,6 +44,8 @@ class FreeCodec(FrameCodec):
             relay=NotRequired[dict[str, tuple[_Count, str, _Seconds, relayed]]],
             # The neighbours whose acknowledgement is overdue.
             ask=NotRequired[list[str]],
+            # By neighbour: how many of its planner's messages have arrived for the present plan.
+            received=NotRequired[dict[str, _Count]],
             heartbeat=NotRequired[bool],
         )
         super().__init__(message, typed_dict(round=_Count, clock=_Stamp, link=link))

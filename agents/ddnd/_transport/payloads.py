@@ -4,8 +4,6 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ddnd._model.carriers import Carrier
-
 
 class _Report(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=True)
@@ -35,6 +33,7 @@ class PriceReport(_Report):
     round: int
     period: int
     trouble: str | None = None
+    intermediate: bool = False
 
 
 class ReadingReport(_Report):
@@ -43,8 +42,8 @@ class ReadingReport(_Report):
     round: int
     period: int
     alive: bool
-    price: dict[Carrier, float]
-    injection: dict[Carrier, float]
+    price: dict[str, float]
+    injection: dict[str, float]
     flows: dict[str, float]
     soc: float | None
     residual: float | None
@@ -56,7 +55,7 @@ class LineReport(BaseModel):
     model_config = _Report.model_config
 
     name: str
-    carrier: Carrier
+    carrier: str
     source: str = Field(alias="from")
     target: str = Field(alias="to")
     capacity: float | None
@@ -67,7 +66,7 @@ class InfoReport(_Report):
 
     kind: str
     neighbours: list[str]
-    limits: dict[Carrier, tuple[float, float]]
+    limits: dict[str, tuple[float, float]]
     lines: list[LineReport]
 
 

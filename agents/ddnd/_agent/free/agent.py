@@ -1,44 +1,34 @@
 """One agent under free timing, with no I/O. It has two inputs, a frame and its timer, and it waits for nobody.
 
-At each tick of its timer it takes a step on the newest messages that it has, and sends a frame if that matters to its
-neighbours. Such a frame is sent again until each of them has acknowledged it. Otherwise the agent sends only a
-heartbeat, and once its part has a verdict it takes no more steps. It is told nothing about faults or about the size of
-the network. All times are seconds on its own clock.
+At each tick of its timer it looks at its links and its tree, lets its algorithm work, and sends a frame if that matters
+to its neighbours. Such a frame is sent again until each of them has acknowledged it. Otherwise the agent sends only a
+heartbeat. It is told nothing about faults or about the size of the network. All times are seconds on its own clock.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from math import inf
 from typing import Any
 
 from ddnd._agent.config import FreeTiming
 from ddnd._agent.free.links import Link, Links
-from ddnd._agent.free.relay import Relay
-from ddnd._agent.free.trigger import Trigger
-from ddnd._agent.free.waves import Waves
-from ddnd._agent.local_solver import LocalSolver
+from ddnd._agent.free.waves import Control, Waves
+from ddnd._agent.local_state import LocalState
 from ddnd._agent.outbox import Outbox
-from ddnd._agent.termination import has_diverged
-from ddnd._algorithms.base import Algorithm
 from ddnd._transport.frames import Frame
 
 _STEP_KEPT = 0.8
 _ROUND_TRIPS_TO_WAIT = 3.0
-_SILENT_AGE = 8
-"""A message counts as this many steps older once its sender no longer answers."""
 
 
-class FreeAgent:
+class FreeAgent(ABC):
     """A router or a participant, from its start to its death. `life` tells it from earlier ones of the same name."""
 
     def __init__(
-        self, solver: LocalSolver[Links], outbox: Outbox, timing: FreeTiming, life: tuple[str, int], waves: Waves
+        self, solver: LocalState[Links], outbox: Outbox, timing: FreeTiming, life: tuple[str, int], waves: Waves
     ) -> None:
-        assert solver.algorithm
-        self._algorithm: Algorithm = solver.algorithm
-        self._name, self._links, self._outbox = solver.place.name, solver.neighbours, outbox
+        self._name, self._links, self._outbox = solver.name, solver.neighbours, outbox
         self._timing, self._life = timing, life
-        self._relay = Relay(self._name, solver.place.peers) if solver.place.peers else None
-        self._trigger = Trigger(timing.threshold, waves.tolerance, self._algorithm.untracked_keys)
         self.waves = waves
         self.interval = 0.0
         """The least time between two ticks of the timer, which is the agent's speed."""
@@ -47,9 +37,7 @@ class FreeAgent:
         self.has_diverged = False
         self._step_seconds = 0.0
         self._ticked_at = self._sent_at = -inf
-        self._is_busy, self._has_started = True, False
-        self._message: Mapping[str, Any] = {}
-        """The message that was last sent."""
+        self._is_busy = True
         self._number = self._last_important = -1
 
     def receive(self, sender: str, frame: Frame, now: float) -> str | None:
@@ -57,6 +45,11 @@ class FreeAgent:
         if not (reason := self._links.receive(sender, frame, now, self._last_important)):
             self.wake(now)
         return reason
+
+    def restart(self, now: float) -> None:
+        """The agent's device, its lines or the period have changed, so its answer no longer holds."""
+        self.waves.start_epoch()
+        self.wake(now)
 
     def wake(self, now: float) -> None:
         if not self._is_busy:
@@ -74,19 +67,12 @@ class FreeAgent:
         up = {name: link for name, link in links.by_name.items() if link.up}
         controls = {name: link.frame["link"] for name, link in up.items() if link.frame}
         waves.follow(controls)
-        is_important = bool(self._relay and self._relay.update(links.by_name, waves))
-        # The first step sees every neighbour that is there, as in lock-step. A user's algorithm may count on that.
-        self._has_started |= are_decided
-        if self._has_started and not waves.verdict:
-            is_important |= self._step(up, now)
-            if are_decided:
-                waves.answer(controls)
-        is_important |= waves.has_changed
+        is_important = self._work(up, controls, are_decided, now) or waves.has_changed
         overdue = [name for name, link in up.items() if self._ask_at(link) <= now]
         frame = None
         if is_important or overdue or links.owes_frame or self._sent_at + self._timing.heartbeat <= now:
             frame = self._compose(now, is_important, overdue, up)
-        self._is_busy = self._has_started and not waves.verdict and (is_important or waves.needs_steps)
+        self._is_busy = self._needs_next_tick(is_important)
         self.due = (
             now + self.interval
             if self._is_busy
@@ -95,6 +81,18 @@ class FreeAgent:
         self.due = min(self.due, self._sent_at + self._timing.heartbeat)
         return frame
 
+    @abstractmethod
+    def _work(self, up: Mapping[str, Link], controls: Mapping[str, Control], are_decided: bool, now: float) -> bool:
+        """Let the algorithm work, and answer the wave if it is time. Returns whether there is news to send."""
+
+    @abstractmethod
+    def _add_to_frame(self, control: dict[str, Any]) -> Mapping[str, Any]:
+        """Add any further keys to the frame's `link`, and return the algorithm's own."""
+
+    def _needs_next_tick(self, has_sent_news: bool) -> bool:
+        """Whether the agent has work to do even if it hears nothing."""
+        return False
+
     def _note_link_changes(self) -> None:
         links = self._links
         for neighbour, is_up in links.changes:
@@ -102,34 +100,9 @@ class FreeAgent:
         links.changes, links.have_changed = [], False
         self.waves.start_epoch()
 
-    def _step(self, up: Mapping[str, Link], now: float) -> bool:
-        """Step the algorithm. Returns whether its message has changed enough to be sent."""
-        algorithm, own = self._algorithm, self._step_seconds
-        heard: dict[str, Any] = {}
-        ages: dict[str, int] = {}
-        for name, link in self._links.by_name.items():
-            if name in up:
-                heard[name], age = link.frame, int(link.delay / own) - 1
-                if link.waiting_since is not None and now - link.heard_at > 2 * self._patience(link):
-                    age += _SILENT_AGE
-            elif self._relay and (relayed := self._relay.usable.get(name)):
-                heard[name], age = relayed.message, int(relayed.delay / own) - 1
-            else:
-                continue
-            if age > 0:
-                ages[name] = age
-        algorithm.step(heard, ages)
-        residual = algorithm.residual
-        if has_diverged(residual) and not self.has_diverged:
-            self.has_diverged = True
-            self._outbox.add_event("diverged", agent=self._name)
-        self.waves.record_step(residual, algorithm.trouble or "")
-        return self._trigger.fires(self._message, algorithm.message(), residual)
-
     def _compose(self, now: float, is_important: bool, overdue: list[str], up: Mapping[str, Link]) -> Frame:
-        links, relay = self._links, self._relay
+        links, self._sent_at = self._links, now
         self._number += 1
-        self._message, self._sent_at = dict(self._algorithm.message()), now
         control = {"heard": links.acknowledgements(now), **self.waves.control()}
         if is_important:
             self._last_important = self._number
@@ -142,12 +115,10 @@ class FreeAgent:
             control["ask"] = overdue
             for name in overdue:
                 up[name].asked_at = now
-        if relay and (relay.is_needed or relay.passed_on):
-            own = {self._name: (self._last_important, "", 0.0, self._message)} if relay.is_needed else {}
-            control["relay"] = {**relay.passed_on, **own}
+        message = self._add_to_frame(control)
         links.owes_frame = self.waves.has_changed = False
         stamp = *self._life, self._number, round(now, 4), round(self._step_seconds, 4)
-        return {"round": 0, **self._message, "clock": stamp, "link": control}
+        return {"round": 0, **message, "clock": stamp, "link": control}
 
     def _patience(self, link: Link) -> float:
         """How long an acknowledgement may take."""

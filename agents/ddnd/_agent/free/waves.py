@@ -7,7 +7,8 @@ which it first learnt of that tree. So a dead root needs no special care: its ne
 The root sends *waves* down the tree. An agent answers a wave once it is at rest, every neighbour in reach has entered
 that wave, and its children have answered. Its last step has then used messages that were sent after the wave began.
 The answer holds the subtree's worst residual since the last answer. After two waves in a row within the tolerance, the
-root gives the verdict. The second wave makes sure that relayed messages have crossed the tree too.
+root gives the verdict. The second wave makes sure that relayed messages have crossed the tree too. A planner knows when
+it has finished, and so needs only one.
 """
 
 from collections.abc import Mapping
@@ -17,9 +18,8 @@ from ddnd._agent.termination import AFTER_VERDICT, STRICT_TOLERANCE
 from ddnd._transport.free_frames import Trouble, Verdict
 
 _QUIET_STEPS = 3
-_CALM_WAVES = 2
 _UNKNOWN = 1e30
-_TROUBLES: tuple[Trouble, ...] = ("", "unroutable", "infeasible")
+_TROUBLES: tuple[Trouble, ...] = ("", "unroutable", "infeasible", "not_converged")
 
 Control = Mapping[str, Any]
 """The key `link` of a neighbour's frame."""
@@ -39,12 +39,17 @@ class Waves:
     _answer: tuple[int, float, Trouble] | None
     _worst: float
 
-    def __init__(self, name: str, period: int, tolerance: float) -> None:
-        self._name, self.tolerance = name, tolerance
+    def __init__(self, name: str, period: int, tolerance: float, waves_needed: int) -> None:
+        self._name, self.tolerance, self._waves_needed = name, tolerance, waves_needed
         self.period = period
+        """The present period. The tree may be from an earlier one, while a plan from then is carried out."""
         self._quiet_steps = 0
         self._trouble: Trouble = ""
         self._join(0, name, "")
+
+    @property
+    def tree(self) -> tuple[int, int, str]:
+        return self._tree_period, self.epoch, self.root
 
     @property
     def needs_steps(self) -> bool:
@@ -53,20 +58,16 @@ class Waves:
 
     def start_epoch(self) -> None:
         self._quiet_steps = 0
-        self._join(self.epoch + 1, self._name, "")
-
-    def start_period(self, period: int) -> None:
-        self.period, self._quiet_steps = period, 0
-        self._join(0, self._name, "")
+        self._join(self.epoch + 1 if self._tree_period == self.period else 0, self._name, "")
 
     def follow(self, neighbours: Mapping[str, Control]) -> None:
         """Join the best tree among the neighbours', and take over the parent's wave or verdict."""
         for name, control in neighbours.items():
             period, epoch, root, parent = control["tree"]
-            is_better = epoch > self.epoch or (epoch == self.epoch and root < self.root)
+            is_better = period > self._tree_period or epoch > self.epoch or (epoch == self.epoch and root < self.root)
             if is_better and period == self.period and parent != self._name:
                 self._join(epoch, root, name)
-        if not (above := neighbours.get(self.parent)) or not self._shares_tree(above):
+        if not (above := neighbours.get(self.parent)) or not self.shares_tree(above):
             return
         if above["wave"] > self.wave:
             self.wave, self._answer, self.has_changed = above["wave"], None, True
@@ -83,13 +84,17 @@ class Waves:
             self._worst = min(residual, _UNKNOWN)
         self._quiet_steps = self._quiet_steps + 1 if residual <= self.tolerance else 0
 
+    def record_rest(self, trouble: Trouble) -> None:
+        """The agent has its final answer for this tree."""
+        self._trouble, self._worst, self._quiet_steps = trouble, 0.0, _QUIET_STEPS
+
     def answer(self, neighbours: Mapping[str, Control]) -> None:
         """Answer the wave if it is time. Call it right after a step. The first wave only completes the tree."""
         if self._answer or (self.wave and self._quiet_steps < _QUIET_STEPS):
             return
         size, worst, trouble = 1, self._worst, self._trouble
         for control in neighbours.values():
-            if control["wave"] < self.wave or not self._shares_tree(control):
+            if control["wave"] < self.wave or not self.shares_tree(control):
                 return
             if control["tree"][3] == self._name:
                 if "answer" not in control:
@@ -103,11 +108,11 @@ class Waves:
 
     def is_in_tree_with(self, name: str, control: Control) -> bool:
         """Whether this neighbour is the agent's parent or one of its children."""
-        return (name == self.parent or control["tree"][3] == self._name) and self._shares_tree(control)
+        return (name == self.parent or control["tree"][3] == self._name) and self.shares_tree(control)
 
     def control(self) -> dict[str, Any]:
         """The keys that this agent's next frame has under `link`."""
-        control = {"tree": (self.period, self.epoch, self.root, self.parent), "wave": self.wave}
+        control = {"tree": (*self.tree, self.parent), "wave": self.wave}
         if self._answer:
             control["answer"] = self._answer
         if self.verdict:
@@ -115,20 +120,20 @@ class Waves:
         return control
 
     def _join(self, epoch: int, root: str, parent: str) -> None:
-        self.epoch, self.root, self.parent = epoch, root, parent
+        self._tree_period, self.epoch, self.root, self.parent = self.period, epoch, root, parent
         self.wave = self._calm_waves = 0
         self._answer = self.verdict = None
         self._worst, self.has_changed = _UNKNOWN, True
 
-    def _shares_tree(self, control: Control) -> bool:
+    def shares_tree(self, control: Control) -> bool:
         period, epoch, root, _ = control["tree"]
-        return bool(epoch == self.epoch and root == self.root and period == self.period)
+        return bool(epoch == self.epoch and root == self.root and period == self._tree_period)
 
     def _conclude(self, size: int, worst: float, trouble: Trouble) -> None:
         # A loose tolerance allows a rougher answer, but must not lead to a wrong verdict that there is no solution.
         is_calm = worst <= (min(self.tolerance, STRICT_TOLERANCE) if trouble else self.tolerance)
         self._calm_waves = self._calm_waves + 1 if is_calm else 0
-        if self._calm_waves >= _CALM_WAVES:
+        if self._calm_waves >= self._waves_needed:
             self.verdict = trouble or "converged", size
         else:
             self.wave, self._answer = self.wave + 1, None

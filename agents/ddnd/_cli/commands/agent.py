@@ -43,9 +43,8 @@ def agent(
     SCENARIO may also be one body's file from `ddnd split`, which needs neither --only nor --shard.
     """
     from ddnd._cli.run_agents import run_part
-    from ddnd._cli.scenario_argument import load_any
+    from ddnd._cli.scenario_argument import load_any, settings_for
     from ddnd._hosting.run_config import configure_run
-    from ddnd._hosting.settings import Settings
     from ddnd._model.scenario import Scenario
 
     chosen = options.given(algorithm=algorithm, broker=broker, run=name, live=live, pace=pace, seed=seed)
@@ -59,7 +58,7 @@ def agent(
     if isinstance(source, Scenario):
         if (only is None) == (share is None):
             raise InputError("say which agents to run, with either --only BODY[/NAME] or --shard I/N.")
-        settings = Settings(**chosen)
+        settings = settings_for(source, chosen)
         config = configure_run(source, settings)
     elif share:
         raise InputError(f"--shard: {scenario} holds a single body. Leave the option out, or use --only BODY/NAME.")

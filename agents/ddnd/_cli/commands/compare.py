@@ -11,10 +11,11 @@ from ddnd._model.errors import InputError, quoted
 
 DEFAULT_ALGORITHMS = ("ddnd", "ddgd", "dnb", "nodal", "ddnd-euler", "ddgd-euler")
 _DEFAULT_IF_FREE = ("ddnd", "nodal")
+_PLANNERS = ("interior", "admm")
 _ALGORITHM_HELP = (
     "An algorithm as for `ddnd run`, followed by any gains (tuning parameters), as in ddnd,consensus=0.5. "
     "For several, repeat the option or use commas. "
-    f"Default: {', '.join(DEFAULT_ALGORITHMS)}."
+    f"Default: {', '.join(DEFAULT_ALGORITHMS)}, or {' and '.join(_PLANNERS)} for a scenario that those cannot run."
 )
 
 
@@ -46,16 +47,20 @@ def compare(
 
     Each algorithm runs until its ACE is -8, and the table shows its effort at each level from -4 to -8.
     """
+    from ddnd._algorithms.support import first_unsupported
     from ddnd._cli.run_comparison import run_comparison
-    from ddnd._cli.scenario_argument import load_whole
-    from ddnd._hosting.settings import Settings
+    from ddnd._cli.scenario_argument import load_whole, settings_for
 
     shared = options.given(transport=transport, broker=broker, seed=seed, max_rounds=max_rounds)
     shared |= options.given(timing=timing, threshold=threshold, timeout=timeout, latency=latency)
     shared |= options.given(latency_spread=latency_spread, speed_spread=speed_spread)
-    choices = read_algorithms(algorithm or (_DEFAULT_IF_FREE if timing == "free" else DEFAULT_ALGORITHMS))
-    all_settings = [Settings(algorithm=name, gains=gains, **shared) for name, gains in choices]
-    run_comparison(load_whole(scenario), all_settings, out, as_json)
+    choices, loaded = read_algorithms(algorithm or ()), load_whole(scenario)
+    usual = _PLANNERS if first_unsupported(loaded) else _DEFAULT_IF_FREE if timing == "free" else DEFAULT_ALGORITHMS
+    all_settings = [
+        settings_for(loaded, {"algorithm": name, "gains": gains, **shared})
+        for name, gains in choices or read_algorithms(usual)
+    ]
+    run_comparison(loaded, all_settings, out, as_json)
 
 
 def read_algorithms(texts: Iterable[str]) -> list[tuple[str, dict[str, float]]]:

@@ -38,16 +38,16 @@ def split(
 
     It also writes accounts and access rules for a Mosquitto broker. Each owner runs its file with `ddnd agent`.
     """
-    from ddnd._cli.scenario_argument import load_whole
+    from ddnd._cli.scenario_argument import load_whole, settings_for
     from ddnd._deployment.folder import write_deployment
-    from ddnd._hosting.settings import Settings
 
     chosen = options.given(algorithm=algorithm, run=name, live=live, pace=pace)
     chosen |= options.given(seed=seed, tolerance=tolerance, max_rounds=max_rounds)
     chosen |= options.given(timing=timing, threshold=threshold, timeout=timeout, latency=latency)
     chosen |= options.given(latency_spread=latency_spread, speed_spread=speed_spread)
-    settings = Settings(**chosen, gains=options.read_gains(gain or ()))
-    files = write_deployment(load_whole(scenario), settings, folder, port)
+    chosen |= options.given(gains=options.read_gains(gain or ()))
+    loaded = load_whole(scenario)
+    files = write_deployment(loaded, settings_for(loaded, chosen), folder, port)
 
     def with_account(secrets: Path, command: str) -> str:
         # Without a slash in it, a shell would look for the file on PATH.

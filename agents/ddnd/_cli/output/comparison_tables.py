@@ -31,6 +31,8 @@ def comparison_tables(comparison: Comparison) -> Iterator[TextTable]:
         footnote = "ACE is ln of the mean error, against the optimum of the problem that the algorithm solves."
         timing = ", with free timing" if comparison.timing == "free" else ""
         title = f"Effort to reach each ACE on {comparison.scenario}, {medium}{timing}"
+        if not timing and (free := [entry.name for entry in comparison.entries if entry.timing == "free"]):
+            footnote += f" These ran with free timing: {', '.join(free)}."
         yield TextTable(title, ["algorithm", "solves", "ACE", *headings], rows, names=2, footnote=footnote)
     if ratios := [ratio for ratio in comparison.ratios() if ratio.measures]:
         # In lock-step every agent sends one message a round, so that ratio would repeat the rounds'.

@@ -60,7 +60,8 @@ def describe_event(event: Mapping[str, Any]) -> str:
     except KeyError:
         sentence = f"{event['event']} {_text(details)}"
     split = f", in {event['parts']} parts that cannot reach each other" if "parts" in event else ""
-    return f"round {event['round']:,}: {sentence}{split}"
+    reason = f". {words['reason']}" if event["event"] == "no_solution" and "reason" in event else ""
+    return f"round {event['round']:,}: {sentence}{split}{reason}"
 
 
 def describe_command(command: Mapping[str, Any]) -> str:
@@ -87,7 +88,7 @@ def describe_state(
         words.append(status)
     if residual is not None:
         words.append(f"residual {residual:.1e}")
-    for carrier in CARRIERS:
+    for carrier in dict.fromkeys([*CARRIERS, *(carrier for of_body in prices.values() for carrier in of_body)]):
         if values := [by_carrier[carrier] for by_carrier in prices.values() if carrier in by_carrier]:
             words.append(f"{carrier} {format_range(values, NumberFormat.for_prices(values, digits=4))}")
     return "  ".join(words)

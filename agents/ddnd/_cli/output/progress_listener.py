@@ -10,7 +10,6 @@ from ddnd._agent.outbox import Event, Outcome, Sample
 from ddnd._cli.output.event_text import RepeatFilter, describe_event, describe_state
 from ddnd._cli.output.progress_line import ProgressLine
 from ddnd._hosting.listener import Listener, Sampling
-from ddnd._model.carriers import CARRIERS
 from ddnd._model.names import body_of
 from ddnd._model.result import ByCarrier, RunResult
 from ddnd._transport.topics import Topics
@@ -18,6 +17,7 @@ from ddnd._transport.topics import Topics
 _VERDICTS = ("converged", "infeasible", "unroutable", "not_converged")
 _FREQUENT_EVENTS = ("lost", "found", "no_solution", "diverged", "absent", "rejoined")
 _SLOW_START_SECONDS = 2.0
+_MANY_PLANNERS = 256
 _MOST_EVENTS_PER_SECOND = 8
 """The limit on printing frequent events, because one fault can make hundreds of agents report one."""
 
@@ -25,9 +25,11 @@ _MOST_EVENTS_PER_SECOND = 8
 class ProgressListener(Listener):
     """Prints what a run reports. `embedded` means that the run starts its own broker, and `part` is `ddnd agent`."""
 
-    def __init__(self, periods: int, live: bool, embedded: bool = False, part: bool = False) -> None:
+    def __init__(self, periods: int, live: bool, embedded: bool = False, part: bool = False, planners: int = 0) -> None:
         # A sample costs a fraction of a round. A live run has time to spare, and may be slow.
         self.sampling = Sampling(every=4, growth=0.02, most=16) if live else Sampling(every=8, growth=0.25, most=32)
+        if planners > _MANY_PLANNERS:  # A planner is idle in most rounds, so samples would cost more than its work.
+            self.sampling = Sampling(every=8, growth=0.5, most=planners // 8)
         self._periods, self._live, self._embedded = periods, live, embedded
         self._part, self._events_only = part, live and part
         """A live part usually shares a log with the other parts, so it logs only when something happens."""
@@ -97,7 +99,7 @@ class ProgressListener(Listener):
     def _show(self, latest: Sample, urgent: bool = False) -> None:
         samples = self._samples.values()
         prices: ByCarrier = {
-            body_of(sample.agent): {CARRIERS[carrier]: sample.reading.price[carrier] for carrier in sample.prices}
+            body_of(sample.agent): {sample.names[carrier]: sample.reading.price[carrier] for carrier in sample.prices}
             for sample in samples
             if sample.prices and sample.reading
         }

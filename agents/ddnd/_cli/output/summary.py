@@ -75,6 +75,9 @@ def _verdict(assessment: Assessment, seconds: float, stopped: bool, scenario: Sc
 
 
 def _traffic(result: RunResult) -> Iterator[str]:
+    if plans := [period.iterations for period in result.periods if period.iterations]:
+        most = counted(max(plans), "iteration")
+        yield f"The plan took {most}." if len(plans) == 1 else f"Each of the {len(plans):,} plans took at most {most}."
     if result.messages:
         yield f"The agents sent {counted(result.messages, 'message')}, with {(result.bytes or 0) / 1e6:,.2f} MB in all."
 

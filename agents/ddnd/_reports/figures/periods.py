@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ddnd._model.arrays import Floats
-from ddnd._model.carriers import CARRIERS
 from ddnd._model.devices.base import CarriedState
+from ddnd._model.program import Window
 from ddnd._model.result import PeriodResult
 from ddnd._reports.figures.panels import (
     KINDS,
@@ -80,17 +80,19 @@ def day_figure(data: ReportData) -> Figure | None:
 
 def _forecast(day: _Day, row: SubFigure) -> None:
     scenario = day.data.scenario
-    must_run, least, most = np.zeros((3, len(day.periods), len(CARRIERS)))
-    for device in scenario.devices().values():
-        for period in range(len(day.periods)) if device.kind in ("load", "renewable") else ():
-            unit = device.unit(period, scenario.period_hours, CarriedState())
+    window, carriers = Window(0, len(day.periods), scenario.period_hours), scenario.all_carriers
+    must_run, least, most = np.zeros((3, len(carriers), window.length))
+    for device in filter(lambda device: device.kind in ("load", "renewable"), scenario.devices().values()):
+        program = device.program(window, CarriedState())
+        for carrier, (term,) in program.ports.items():
+            place, variable = carriers.index(carrier), program.variables[term.variable]
             if device.kind == "load":
-                must_run[period] -= unit.high
+                must_run[place] -= variable.high
             else:
-                least[period] += unit.low
-                most[period] += unit.high
+                least[place] += variable.low
+                most[place] += variable.high
     for carrier, axes in day.panels(row, day.data.carriers, f"total ({day.data.units.power})", "forecast").items():
-        demand, low, high = (np.repeat(table[:, CARRIERS.index(carrier)], 2) for table in (must_run, least, most))
+        demand, low, high = (np.repeat(table[carriers.index(carrier)], 2) for table in (must_run, least, most))
         axes.plot(day.hours, demand, color=BLUE)
         if high.any():
             axes.fill_between(day.hours, low, high, color=GREEN, alpha=0.55, linewidth=0.6)
@@ -148,11 +150,13 @@ def _flows(day: _Day, row: SubFigure) -> None:
 def _charge(day: _Day, row: SubFigure) -> None:
     stores: dict[str, dict[str, Floats]] = {}
     for agent, device in day.data.network.devices.items():
-        if device.kind == "storage" and device.soc is not None:
+        if device.kind == "storage" and device.tracks_charge:
             ends = day.series("soc", agent, np.nan)
             # The charge moves evenly through a period, from where the last one left it.
-            stores.setdefault(device.carrier, {})[agent] = np.concatenate([[device.soc], ends[:-1]])
-    carriers = [carrier for carrier in CARRIERS if carrier in stores]
+            stores.setdefault(device.carrier, {})[agent] = np.concatenate(
+                [[ends[-1] if device.soc is None else device.soc], ends[:-1]]
+            )
+    carriers = [carrier for carrier in day.data.carriers if carrier in stores]
     if carriers:
         for carrier, axes in day.panels(row, carriers, f"charge ({day.data.units.energy})", "storage").items():
             draw_with_legend(axes, day.hours, stores[carrier])

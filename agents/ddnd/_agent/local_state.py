@@ -1,0 +1,95 @@
+"""What an agent keeps whatever its algorithm: its device, its neighbours and the members of its body."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Container, Set
+from typing import Generic, Protocol, TypeVar
+
+from ddnd._agent.clock import Clock
+from ddnd._agent.config import AgentConfig, SharedSettings
+from ddnd._agent.device_state import DeviceState
+from ddnd._agent.orders import OrderLog
+from ddnd._agent.outbox import NewLink, Outbox, Outcome, Sample
+from ddnd._model.names import body_of, is_router
+from ddnd._model.result import Status
+
+
+class _Reach(Protocol):
+    def add(self, neighbour: str) -> None: ...
+
+    def is_up(self, neighbour: str) -> bool: ...
+
+
+Reach = TypeVar("Reach", bound=_Reach)
+
+
+class LocalState(ABC, Generic[Reach]):
+    """`LocalSolver` adds an `Algorithm` to this, and `LocalPlanner` a `Planner`."""
+
+    def __init__(
+        self,
+        config: AgentConfig,
+        shared: SharedSettings,
+        clock: Clock,
+        outbox: Outbox,
+        track: Callable[[str, list[str], frozenset[str]], Reach],
+    ) -> None:
+        """`track` makes what tracks the links, from the agent's name, its neighbours and the peers among them."""
+        self.name, self._track = config.name, track
+        self._config, self._shared, self._clock, self._outbox = config, shared, clock, outbox
+        self._peers = frozenset(name for name in config.neighbours if body_of(name) != body_of(config.name))
+        self.device_state = DeviceState(config.device, shared)
+        self.neighbour_names, self.members = list(config.neighbours), config.members
+        self.reports_prices = is_router(config.name)
+        """Whether this agent's prices are reported as its body's."""
+        self._tripped: Set[str] = set()
+        self.switch_on()
+
+    def switch_on(self) -> None:
+        """Start with no memory of prices or neighbours. The device keeps its state."""
+        self.is_on = True
+        self.neighbours = self._track(self.name, self.neighbour_names, self._peers)
+
+    def switch_off(self) -> None:
+        self.is_on = False
+
+    def update_place(self, orders: OrderLog) -> None:
+        """Take note of the tripped lines and the agents that joined."""
+        joins = [order.names for order in orders.in_force("join")]
+        self.members = self._config.members + tuple(new for new, *_ in joins if body_of(new) == body_of(self.name))
+        self._tripped = {order.names[0] for order in orders.in_force("trip")}
+        for new, *links in joins:
+            if self.name in links and new not in self.neighbour_names:
+                self.neighbour_names.append(new)
+                self.neighbours.add(new)
+                self._outbox.items.append(NewLink(new))
+
+    def choose_price_reporter(self, dead: Container[str]) -> None:
+        """While a router is dead, the first living member reports the body's prices."""
+        self.reports_prices = self.name == next((name for name in self.members if name not in dead), None)
+
+    @property
+    def in_reach(self) -> tuple[str, ...]:
+        return tuple(filter(self.neighbours.is_up, self.neighbour_names)) if self.is_on else ()
+
+    @property
+    def out_of_reach(self) -> list[str]:
+        return [name for name in self.neighbour_names if not self.neighbours.is_up(name)] if self.is_on else []
+
+    @property
+    @abstractmethod
+    def trouble(self) -> str | None:
+        """Why the agent's answer is not a solution, if it is not."""
+
+    @abstractmethod
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """The least and the most that the device can inject of each carrier in this period."""
+
+    @abstractmethod
+    def sample(self) -> Sample: ...
+
+    @abstractmethod
+    def outcome(self, status: Status) -> Outcome: ...
+
+    def announce_trouble(self) -> None:
+        if self.trouble:
+            self._outbox.add_event("no_solution", agent=self.name, status=self.trouble)

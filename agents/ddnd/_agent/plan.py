@@ -1,0 +1,57 @@
+"""One agent's own part of a plan, in the scenario's terms."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ddnd._algorithms.planning.planner import Planner
+from ddnd._algorithms.planning.task import Task
+from ddnd._model.names import body_of
+from ddnd._model.program import Window
+
+Series = list[float]
+"""A value for each period of the plan."""
+_BOTH_WAYS = 1e-2
+"""A store runs both ways once the smaller of its two rates is above this share of its largest, and is not tiny."""
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """The prices and injections are by carrier, and the flows by line."""
+
+    window: Window
+    prices: dict[str, Series] = field(default_factory=dict)
+    injections: dict[str, Series] = field(default_factory=dict)
+    flows: dict[str, Series] = field(default_factory=dict)
+    soc: Series | None = None
+    costs: Series | None = None
+    both_ways: frozenset[int] = frozenset()
+    """The periods of the run in which a store charges and discharges at once."""
+
+
+def plan_of(planner: Planner, task: Task, is_final: bool) -> Plan:
+    """What a planner's present numbers amount to. Only a final plan is given its costs."""
+    problem, window, body, device = planner.problem, task.window, body_of(task.name), task.device
+    values = planner.values.reshape(-1, window.length)
+    by_node = zip(problem.nodes, planner.prices.reshape(-1, window.length).tolist(), strict=True)
+    prices = {node.carrier: series for node, series in by_node if node.body == body}
+    injections, both_ways = {}, []
+    if device:
+        supplied = problem.ports.times(planner.values).reshape(-1, window.length).tolist()
+        injections = {
+            n.carrier: each for n, each in zip(problem.nodes, supplied, strict=True) if n.carrier in device.ports
+        }
+        if is_final and device.opposed:
+            pair = list(device.opposed)
+            most = problem.high.reshape(-1, window.length)[pair].max(axis=1).min()
+            limit = _BOTH_WAYS * max(values[pair].max(), _BOTH_WAYS * most)
+            both_ways = (window.first + np.flatnonzero(values[pair].min(axis=0) > limit)).tolist()
+    return Plan(
+        window,
+        prices,
+        injections,
+        {name: values[flow].tolist() for name, flow in problem.flows.items()},
+        values[device.charge].tolist() if device and device.charge is not None else None,
+        problem.cost(planner.values).reshape(-1, window.length).sum(axis=0).tolist() if is_final else None,
+        frozenset(both_ways),
+    )
