@@ -49,13 +49,16 @@ sweep: $(VENV)/has-dev ## Grade thousands of random runs against the central sol
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --converters --faults
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm nodal --free
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --free
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm interior --plans
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm interior --free
 	$(BIN)/python benchmarks/pypsa_sweep.py --jobs $(JOBS) --count 200
 
 bench: $(BENCH)/has-peers ## Measure rounds per second beside other MQTT clients (needs Mosquitto)
 	$(BENCH)/bin/python benchmarks/rounds.py
 
-plan-bench: $(VENV)/has-dev ## Time `ddnd solve` on a year, and beside PyPSA on NETWORK=FILE.nc
+plan-bench: $(VENV)/has-dev ## Time `ddnd solve` and `interior`, also beside PyPSA with NETWORK=FILE.nc
 	$(BIN)/python benchmarks/planning.py $(NETWORK)
+	$(BIN)/python benchmarks/interior.py $(NETWORK)
 
 paper: $(VENV)/has-plot ## Regenerate the paper's four studies
 	$(BIN)/python benchmarks/paper.py

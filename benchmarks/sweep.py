@@ -2,6 +2,7 @@
 
     python benchmarks/sweep.py --algorithm nodal --count 1000 [--faults | --deaths] [--harsh | --uneven] [--converters]
     python benchmarks/sweep.py --algorithm nodal --count 1000 --free
+    python benchmarks/sweep.py --algorithm interior --count 1000 --plans
 
 A failing seed is printed at once; `--start SEED --count 1 --save FILE.yaml` writes its scenario.
 The exit status is 1 if any run was wrong, unconverged or crashed.
@@ -20,7 +21,7 @@ from ddnd._algorithms.registry import find_algorithm
 from ddnd._files.scenario_file import dump_scenario
 from ddnd._hosting.event_loop import run_blocking
 from ddnd._hosting.run import launch
-from ddnd._hosting.settings import Settings
+from ddnd._hosting.settings import choose_settings
 from ddnd._reference.grade import grade
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
@@ -33,6 +34,7 @@ from support.random_cases import (
     uneven_scenario,
     with_converters,
 )
+from support.random_plans import random_plan, with_plan_faults
 from support.schedules import random_schedule, run_schedule
 
 FAILURES = ("wrong", "unconverged", "crashed")
@@ -47,9 +49,12 @@ class Trial:
     rounds: int = 0
     error: float = 0.0
     killed: bool = False
+    iterations: int = 0
 
 
 def scenario_of(seed, options):
+    if options.plans:
+        return with_plan_faults(random_plan(seed), seed) if seed % 2 else random_plan(seed)
     if options.converters and seed % 4 == 3:
         return heating_plant(seed)
     if options.deaths and seed % 2:
@@ -62,10 +67,11 @@ def scenario_of(seed, options):
 
 
 def attempt(seed, options):
-    settings = Settings(algorithm=options.algorithm, transport="memory", seed=seed, max_rounds=options.max_rounds)
+    given = {"algorithm": options.algorithm, "transport": "memory", "seed": seed, "max_rounds": options.max_rounds}
     killed = False
     try:
         scenario = scenario_of(seed, options)
+        settings = choose_settings(scenario, given)
         if options.deaths:
             victims, round = random_death(scenario, seed)
             result, error, where, killed = run_blocking(run_with_death(scenario, settings, victims, round))
@@ -80,10 +86,13 @@ def attempt(seed, options):
         return Trial(seed, "crashed", traceback.format_exc())
     rounds = max((period.rounds for period in result.periods), default=0)
     verdict = "right" if error <= settings.tolerance else "wrong"
+    if where.endswith("expected not_converged"):
+        verdict = "ungraded"
     if result.status == "not_converged":
         verdict = "unconverged"
     detail = f"{rounds} rounds, error {error:.1e} at {where}"
-    return Trial(seed, verdict, detail, result.status, rounds, error, killed)
+    iterations = max((period.iterations for period in result.periods), default=0)
+    return Trial(seed, verdict, detail, result.status, rounds, error, killed, iterations)
 
 
 def trials_of(options):
@@ -99,6 +108,8 @@ def trials_of(options):
 def summarise(trials, is_free):
     verdicts = Counter(trial.verdict for trial in trials)
     print(f"{len(trials)} scenarios: " + ", ".join(f"{verdicts[name]} {name}" for name in FAILURES))
+    if verdicts["ungraded"]:
+        print(f"the reference itself failed on {verdicts['ungraded']}")
     statuses = Counter(trial.status for trial in trials)
     print("statuses: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
     if killed := sum(trial.killed for trial in trials):
@@ -107,6 +118,8 @@ def summarise(trials, is_free):
         slowest = max(right, key=lambda trial: trial.rounds)
         median = statistics.median(trial.rounds for trial in right)
         print(f"rounds a period, of those right: median {median:g}, worst {slowest.rounds} (seed {slowest.seed})")
+        if iterations := [trial.iterations for trial in right if trial.iterations]:
+            print(f"iterations a plan: median {statistics.median(iterations):g}, worst {max(iterations)}")
         print(f"largest error of those right: {max(trial.error for trial in right):.1e}")
 
 
@@ -118,6 +131,7 @@ def main():
     parser.add_argument("--faults", action="store_true", help="add a random schedule of faults to each scenario")
     parser.add_argument("--deaths", action="store_true", help="run over MQTT, and end one process with SIGKILL")
     parser.add_argument("--free", action="store_true", help="free timing, with faults, uneven speeds and dying roots")
+    parser.add_argument("--plans", action="store_true", help="scenarios of format version 2, half with faults")
     parser.add_argument("--harsh", action="store_true", help="linear costs, tight limits, nearly free lines")
     parser.add_argument("--uneven", action="store_true", help="a tiny carrier or a quiet period beside the others")
     parser.add_argument("--converters", action="store_true", help="add heat pumps and the like; some have only those")
@@ -130,7 +144,7 @@ def main():
     trials = []
     for trial in trials_of(options):
         trials.append(trial)
-        if trial.verdict in FAILURES:
+        if trial.verdict != "right":
             print(f"seed {trial.seed}: {trial.verdict}, {trial.detail}", flush=True)
         if len(trials) % 50 == 0:
             print(f"{len(trials)} of {options.count} done", file=sys.stderr, flush=True)
