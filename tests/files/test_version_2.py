@@ -171,3 +171,12 @@ def test_an_event_by_period_cannot_rely_on_a_join_by_round():
     ]
     with pytest.raises(ddnd.InputError, match="joins in a round, which may come after this period has begun"):
         ddnd.build(site(2, utility=grid(1), events=events))
+
+
+@pytest.mark.parametrize("name", ["campus", "hydrogen-valley", "street", "triangle"])
+def test_a_shipped_plan_is_the_one_with_an_expected_result_plus_labels(name):
+    labelled = ddnd.load(name).as_json()
+    assert labelled.pop("units")["money"] == "EUR"
+    assert all(body.pop("position") for body in labelled["bodies"].values())
+    labelled.pop("start", None)
+    assert labelled == ddnd.load(PLANS / f"{name}.yaml").as_json()
