@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import ddnd
+from ddnd._agent.agent import Agent
 from ddnd._deployment.folder import write_deployment
+from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
 from ddnd._records.record import open_record
 from support.brokers import eavesdrop, wait_for
@@ -57,6 +59,20 @@ def test_agents_apply_each_event_in_the_first_round_of_its_period(algorithm):
 def test_workers_give_the_same_numbers_as_memory():
     in_memory = ddnd.run(towns(), algorithm="nodal", transport="memory")
     assert ddnd.run(towns(), algorithm="nodal", workers=2).as_json() == in_memory.as_json()
+
+
+def test_an_event_that_a_neighbour_reports_early_waits_for_the_agents_own_period():
+    """A process that resends its frames also sends its orders, and may be a period ahead."""
+    config = configure_run(ddnd.build(towns()), Settings(algorithm="nodal"))
+    agent = Agent(next(each for each in config.agents if each.name == "A/router"), config.shared, "")
+    agent.clock.round = 40
+    agent.commands.receive([config.shared.period_script[0][1]._replace(round=40)])
+    agent.commands.apply_due()
+    agent.clock.period = 1
+    agent.commands.begin_period()
+    agent.commands.apply_due()
+    answers = [(event["event"], event["command"]["do"], event["period"]) for event in agent.outbox.take()]
+    assert answers == [("applied", "trip", 1)]
 
 
 def test_a_measured_charge_replaces_the_one_that_was_carried():

@@ -1,6 +1,6 @@
 """One agent's part in commands: it schedules those that are about it, passes all orders on, and carries out its own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -48,8 +48,12 @@ class Commands:
         self._pending[order] = command
         self.receive([order])
 
-    def receive(self, orders: Iterable[Order]) -> None:
-        news = (order for order in orders if order.issuer or order.serial not in self._begun)
+    def receive(self, orders: Sequence[Order]) -> None:
+        """Queue a neighbour's orders, apart from the events by period that this agent times by its own clock."""
+        if not orders:
+            return
+        own = self._begun | {order.serial for period, order in self._by_period if period > self._clock.period}
+        news = (order for order in orders if order.issuer or order.serial not in own)
         self.unsent += [order for order in news if self.orders.add(order)]
 
     def begin_period(self, is_late: bool = False) -> None:
