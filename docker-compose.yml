@@ -2,6 +2,8 @@
 #
 #   docker compose up
 #   SCENARIO=fifteen-bodies ALGORITHM=nodal docker compose up
+#   SCENARIO=campus docker compose up
+#   SCENARIO=campus PERIOD_SECONDS=60 docker compose up
 #   TIMING=free docker compose up
 #   SCENARIO=examples/two-towns.yaml docker compose up
 #   SCENARIO_DIR=~/grids SCENARIO=mine.yaml docker compose up
@@ -21,6 +23,7 @@ x-agents: &agents
     SCENARIO: ${SCENARIO:-five-bodies}
     ALGORITHM: ${ALGORITHM:-}
     TIMING: ${TIMING:-}
+    PERIOD_SECONDS: ${PERIOD_SECONDS-10}
   # Only the dashboard builds the image, because two builds of one name can collide.
   # The agents depend on it, so that the image is built whichever services are started.
   depends_on: [dashboard]
@@ -38,7 +41,7 @@ x-agents: &agents
       esac
       cd /scenarios
       exec ddnd agent "$$SCENARIO" --shard "$$0" $${ALGORITHM:+--algorithm "$$ALGORITHM"} $${TIMING:+--timing "$$TIMING"} \
-        --live --broker mqtt://broker:1883 --wait inf
+        $${PERIOD_SECONDS:+--period-seconds "$$PERIOD_SECONDS"} --live --broker mqtt://broker:1883 --wait inf
 
 services:
   broker:

@@ -21,7 +21,8 @@ def start(service, broker, **variables):
     words = [word.replace("$$", "$") for word in SERVICES[service]["entrypoint"] + SERVICES[service]["command"]]
     words = [word.replace("mqtt://broker:1883", broker).replace("/scenarios", ".") for word in words]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "ALGORITHM": "nodal", "TIMING": "lockstep"} | variables
+    environment = os.environ | {"PATH": path, "ALGORITHM": "nodal", "TIMING": "lockstep", "PERIOD_SECONDS": "10"}
+    environment |= variables
     return subprocess.Popen(words, cwd=ROOT, env=environment, stderr=subprocess.PIPE, text=True)
 
 
@@ -69,15 +70,17 @@ def test_without_variables_a_container_chooses_the_algorithm_for_its_scenario(mo
         "SCENARIO": "",
         "ALGORITHM": "${ALGORITHM:-}",
         "TIMING": "${TIMING:-}",
+        "PERIOD_SECONDS": "${PERIOD_SECONDS-10}",
     }
     with eavesdrop(mosquitto.port, "ddnd/+/status") as outside:
-        process = start("agents-1", mosquitto.url, SCENARIO="tests/plans/triangle.yaml", ALGORITHM="", TIMING="")
+        process = start("agents-1", mosquitto.url, SCENARIO="campus", ALGORITHM="", TIMING="")
         try:
             wait_for(lambda: outside.messages, "the status")
         finally:
             process.terminate()
             process.communicate()
     assert (outside.messages[0][1]["algorithm"], outside.messages[0][1]["timing"]) == ("interior", "free")
+    assert outside.messages[0][1]["period_seconds"] == 10
 
 
 @needs_a_shell

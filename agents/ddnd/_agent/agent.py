@@ -78,6 +78,8 @@ class Agent:
                 self.commands.receive(link.get("orders", ()))
                 if "search" in link:
                     termination.diameter.receive(link["search"])
+                if "held" in link:
+                    termination.hold_period(link["held"])
                 if "ended" in link:
                     periods.follow_end(link["ended"])
                     self.commands.refuse_pending()
@@ -121,7 +123,7 @@ class Agent:
             self._apply_commands()
         if self.termination.busy < round or periods.status != "running" or periods.rounds_left <= 0:
             may_end = not orders.waiting and clock.round > self.shared.last_event
-            if periods.apply_verdict(self.termination.verdict(round), may_end):
+            if periods.apply_verdict(self.termination.verdict(round), may_end, self.termination.may_close(round)):
                 self._begin_period()
 
     def compose_frame(self) -> Frame:
@@ -129,13 +131,15 @@ class Agent:
         algorithm, neighbours, diameter = self.solver.algorithm, self.solver.neighbours, self.termination.diameter
         message = algorithm.message() if algorithm else {}
         frame = {"round": self.clock.round, **message, "clock": self.termination.clock_fields()}
-        if neighbours.all_links_up and not (self.commands.unsent or diameter.unsent or self.periods.ended):
+        held = self.termination.held
+        if neighbours.all_links_up and not (self.commands.unsent or diameter.unsent or held or self.periods.ended):
             return frame
         link = {
             "lost": algorithm and neighbours.lost,
             "relay": algorithm and neighbours.relay(self.clock.round, message),
             "orders": self.commands.take_unsent(),
             "search": diameter.take_unsent(),
+            "held": held,
             "ended": self.periods.ended and self.periods.status,
         }
         if link := {key: value for key, value in link.items() if value}:
@@ -161,7 +165,7 @@ class Agent:
             # The round is late enough for a replay of the run to close the period before in the same round.
             earliest = self.clock.round + self.termination.round_trip + 1
             command = command.model_copy(update={"period": None, "round": earliest})
-        if not self.shared.live or self.clock.period + 1 < self.shared.periods:
+        if not self.shared.live or self.shared.period_seconds or self.clock.period + 1 < self.shared.periods:
             # Other agents may be about to close the period, and the order must reach them before they do.
             delay = self.termination.round_trip
         else:

@@ -56,6 +56,8 @@ class SharedSettings:
     max_rounds: int | None
     free: FreeTiming | None = None
     """None for lock-step rounds."""
+    period_seconds: float | None = None
+    """How long each period of a live run lasts. With None, a period ends as soon as it has converged."""
 
     @property
     def whole_script(self) -> tuple[Order, ...]:
@@ -65,6 +67,11 @@ class SharedSettings:
     def plans(self) -> bool:
         """Whether the algorithm is a `Planner`."""
         return not issubclass(self.algorithm, Algorithm)
+
+    @property
+    def finds_shortages(self) -> bool:
+        """Whether the agents find out by themselves that there is no solution."""
+        return not issubclass(self.algorithm, Algorithm) and self.algorithm.finds_shortages
 
     @property
     def periods(self) -> int:
@@ -87,6 +94,8 @@ class AgentConfig:
     """Routers of parts that no line reaches. These links carry only control data, to keep all parts in step."""
     commands: Mapping[Order, Command] = field(default_factory=dict)
     """The scenario's events that this agent owns, with all their values."""
+    position: tuple[float, float] | None = None
+    """Where a router's body is on a map."""
     lead: bool = False
     """Whether this agent publishes the run's status and owns `reset`. That has no effect on any result."""
 

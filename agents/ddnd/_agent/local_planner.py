@@ -2,19 +2,23 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ddnd._agent.local_state import LocalState, Reach
 from ddnd._agent.outbox import Outcome, Sample, Values
-from ddnd._agent.plan import Plan, plan_of
+from ddnd._agent.plan import Plan, Series, plan_of
 from ddnd._algorithms.planning.planner import Planner, PlanStatus
 from ddnd._algorithms.planning.survey import survey
 from ddnd._algorithms.planning.task import Steps, Task
 from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError
 from ddnd._model.fields import at
+from ddnd._model.names import body_of
 from ddnd._model.program import Window
 from ddnd._model.result import Status
 
 _STATUSES = ("converged", "infeasible", "not_converged")
+_COSTS = "costs of the subtree"
 
 
 class LocalPlanner(LocalState[Reach]):
@@ -27,6 +31,7 @@ class LocalPlanner(LocalState[Reach]):
     planner: Planner | None
     _task: Task | None
     _plan: Plan | None
+    _switched_off_in = 0
 
     def switch_on(self) -> None:
         super().switch_on()
@@ -34,6 +39,8 @@ class LocalPlanner(LocalState[Reach]):
         self.abandon()
 
     def switch_off(self) -> None:
+        if self.is_on:
+            self._switched_off_in = self._clock.round
         super().switch_off()
         self.good_plan = self._plan = None
         self.abandon()
@@ -48,6 +55,17 @@ class LocalPlanner(LocalState[Reach]):
         clock, conventions = self._clock, self._shared.conventions
         end = min(clock.planned_from + conventions.horizon, conventions.periods)
         return Window(clock.period, end - clock.period, conventions.period_hours)
+
+    @property
+    def public_plan(self) -> Plan | None:
+        """The plan that others should go by. A dead agent's is to do nothing."""
+        if self.is_on:
+            return self.good_plan
+        window, device = self.window, self.device_state.device
+        nothing = [0.0] * window.length
+        lines = [name for name, line in self._config.lines.items() if line.source == body_of(self.name)]
+        injections, flows = (dict.fromkeys(keys, nothing) for keys in (device.ports if device else (), lines))
+        return Plan(window, injections=injections, flows=flows, round=self._switched_off_in)
 
     def begin(self, parent: str | None, children: tuple[str, ...]) -> tuple[Task, Steps[None]]:
         """The task for this place in a new tree, and the steps that carry it out."""
@@ -89,8 +107,11 @@ class LocalPlanner(LocalState[Reach]):
         return limits
 
     def sample(self) -> Sample:
+        return self._sample_of(self._present_plan())
+
+    def _sample_of(self, plan: Plan) -> Sample:
         clock, names, device = self._clock, self._shared.conventions.all_carriers, self.device_state.device
-        plan, soc = self._present_plan(), self.device_state.carry_after(None).soc
+        soc = self.device_state.carry_after(None).soc
         reading, offset = None, clock.period - plan.window.first
         if self.is_on:
             price, injection = (
@@ -111,10 +132,11 @@ class LocalPlanner(LocalState[Reach]):
         )
 
     def outcome(self, status: Status) -> Outcome:
-        sample, plan, planner = self.sample(), self._present_plan(), self.planner
+        plan, planner = self._present_plan(), self.planner
+        sample = self._sample_of(plan)
         offset = sample.period - plan.window.first
-        if self.is_on and plan.injections:
-            output = {name: plan.injections[name][offset] if name in plan.injections else 0.0 for name in sample.names}
+        if sample.reading and plan.injections:
+            output = dict(zip(sample.names, sample.reading.injection, strict=True))
             carry = CarriedState(output, sample.soc, plan.soc[-1] if plan.soc else None)
         else:
             carry = replace(self.device_state.carry, output=None)
@@ -145,6 +167,22 @@ class LocalPlanner(LocalState[Reach]):
         if (status := (yield from planner.run())) not in _STATUSES:
             fix = f"Return one of {', '.join(map(repr, _STATUSES))}."
             raise InputError(f"--algorithm {shared.algorithm_name}: `run` returned {status!r}. {fix}")
-        self.status, self._plan = status, plan_of(planner, task, is_final=True)
+        plan = plan_of(planner, task, is_final=True)
+        part_costs = (yield from _add_up_costs(task, plan)) if shared.live else None
+        self.status, self._plan = status, replace(plan, round=self._clock.round, part_costs=part_costs)
         if status == "converged":
             self.good_plan = self._plan
+
+
+def _add_up_costs(task: Task, plan: Plan) -> Steps[Series | None]:
+    """Pass the subtree's costs up the tree, so that the root can publish a total that shows no one agent's."""
+    costs = np.array(plan.costs)
+    for child in task.children:
+        message = yield child
+        while _COSTS not in message:  # A planner may return without having read all its messages.
+            message = yield child
+        costs += message[_COSTS]
+    if task.parent is None:
+        return list(map(float, costs))
+    task.send(task.parent, {_COSTS: costs})
+    return None

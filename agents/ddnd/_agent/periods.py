@@ -45,13 +45,18 @@ class Periods:
         """The limit on rounds counts from the start of the period, or from its last command."""
         self.rounds_left = self._max_rounds
 
-    def apply_verdict(self, verdict: Status | None, may_end: bool) -> bool:
-        """Act on this agent's own verdict. The run may not end while a command is still to come."""
-        live = self._shared.live
-        if verdict == "converged" and self._has_next_period:
-            self._begin(self._clock.period + 1, self._report(verdict))
+    def apply_verdict(self, verdict: Status | None, may_end: bool, may_close: bool) -> bool:
+        """Act on this agent's own verdict.
+
+        The run may not end while a command is still to come, and a period may not close before its time is up.
+        """
+        live, is_timed = self._shared.live, self._shared.period_seconds is not None
+        is_over = verdict == "converged" and may_close
+        if is_over and self._has_next_period:
+            self._begin(self._clock.period + 1, self._report("converged"))
             return True
-        if may_end and (self.rounds_left <= 0 or (verdict and not live)):
+        gives_up = self.rounds_left <= 0 and not (is_timed and verdict)
+        if (is_timed and is_over) or (may_end and (gives_up or (verdict and not live))):
             self.end(verdict or "not_converged")
         elif not verdict:
             if self.status != "running" and self._config.lead:

@@ -27,6 +27,10 @@ class Plan:
     costs: Series | None = None
     both_ways: frozenset[int] = frozenset()
     """The periods of the run in which a store charges and discharges at once."""
+    round: int = 0
+    """The round in which the agent finished the plan."""
+    part_costs: Series | None = None
+    """At the root of a live run's tree: the costs of all agents in that tree together."""
 
 
 def plan_of(planner: Planner, task: Task, is_final: bool) -> Plan:

@@ -31,13 +31,15 @@ def has_diverged(residual: float) -> bool:
 class Termination:
     """What one agent knows about whether all agents are at rest. `ClockFields` describes its four round numbers."""
 
-    __slots__ = ("_clock", "_tolerance", "busy", "diameter", "infeasible", "moved", "unroutable")
+    __slots__ = ("_clock", "_tolerance", "busy", "diameter", "held", "infeasible", "moved", "unroutable")
 
     def __init__(self, shared: SharedSettings, clock: Clock) -> None:
         self._clock, self._tolerance = clock, shared.tolerance
         self.diameter = DiameterBound(shared.diameter)
         self.moved = self.busy = 0
         self.infeasible = self.unroutable = -1
+        self.held = 0
+        """The latest round in which any agent's period had time left. It spreads as `busy` does."""
 
     @property
     def round_trip(self) -> int:
@@ -73,6 +75,15 @@ class Termination:
     def mark_moved(self) -> None:
         """Count this round as busy, and record that this agent's own message has changed."""
         self.moved = self.busy = self._clock.round
+
+    def hold_period(self, round: int | None = None) -> None:
+        """The period's time is not up: here in this round, or at some agent in the given one."""
+        if round is None or self.held < round <= self._clock.round:
+            self.held = round or self._clock.round
+
+    def may_close(self, round: int) -> bool:
+        """Whether the period's time is up for all agents. All of them see so in the same round."""
+        return not self.held or round - self.held >= self.diameter.hops + _QUIET_ROUNDS
 
     def restart(self) -> None:
         """Start looking for rest again, because the market has changed between two rounds."""

@@ -32,6 +32,8 @@ class Options(TypedDict, total=False):
         broker: The URL of an MQTT broker. By default, an embedded broker is started on loopback.
         run: The run's name in MQTT topics. The default is the scenario's name.
         pace: Rounds per second. By default there is no limit, except that `start` uses the algorithm's own pace.
+        period_seconds: How long each period lasts. The run is then live, and ends after its last period. By default,
+            and in a scenario with only one period, no clock is kept.
         seed: The seed for the losses and delays of degraded links. The default is 0.
         tolerance: The relative error at which the agents stop. The default is 1e-4.
         max_rounds: The rounds after which a period is given up, counted from its start or its last command. The
@@ -56,6 +58,7 @@ class Options(TypedDict, total=False):
     broker: str | None
     run: str | None
     pace: float | None
+    period_seconds: float | None
     seed: int
     tolerance: float
     max_rounds: int | None

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Mapping
 from typing import Any
 
+from ddnd._agent.config import SharedSettings
 from ddnd._agent.outbox import Event, Outcome
 from ddnd._api.result import Result
 from ddnd._hosting.listener import Listener
@@ -24,7 +25,7 @@ class Session:
 
     def __init__(self, scenario: Scenario, run: Run, is_recorded: bool) -> None:
         self._scenario, self._run, self._is_recorded = scenario, run, is_recorded
-        self._grader, self._listener = RunGrader(scenario, run), _SessionListener(scenario)
+        self._grader, self._listener = RunGrader(scenario, run), _SessionListener(scenario, run.config.shared)
         run.add_listener(self._listener)
 
     async def __aenter__(self) -> "Session":
@@ -57,6 +58,7 @@ class Session:
     async def settled(self) -> Result:
         """Wait until the market has settled after all events and all commands so far, and return the result.
 
+        With `period_seconds`, that is the result up to the present period, and otherwise that of all periods.
         A market can also settle without a solution, so check the result's `status`.
         """
         await self._wait_for(self._listener.is_settled)
@@ -83,10 +85,11 @@ class _SessionListener(Listener):
     received a command, so it does not count.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, shared: SharedSettings) -> None:
         self.broker: str | None = None
         self.has_started, self.is_settled = asyncio.Event(), asyncio.Event()
-        self._agent_count, self._last_period = len(scenario.agents()), scenario.periods - 1
+        self._agent_count = len(scenario.agents())
+        self._awaited_period = 0 if shared.period_seconds else scenario.periods - 1
         self._last_change_round = max((event.round or 0 for event in scenario.events), default=0)
         self._verdict_round = self._verdict_count = 0
 
@@ -103,7 +106,9 @@ class _SessionListener(Listener):
 
     def outcome(self, outcome: Outcome) -> None:
         sample = outcome.sample
-        if sample.round < self._verdict_round or (outcome.status == "converged" and sample.period < self._last_period):
+        if sample.round < self._verdict_round or (
+            outcome.status == "converged" and sample.period < self._awaited_period
+        ):
             return
         self._verdict_count = self._verdict_count + 1 if sample.round == self._verdict_round else 1
         self._verdict_round = sample.round

@@ -59,6 +59,15 @@ Pace = Annotated[
         "--pace", metavar="N", help="Rounds per second. Default: no limit, or with --live the algorithm's own pace."
     ),
 ]
+PeriodSeconds = Annotated[
+    float | None,
+    Option(
+        "--period-seconds",
+        metavar="N",
+        help="Play the scenario live, with each period lasting N seconds, and end after the last. "
+        "Default: a period ends as soon as it has converged.",
+    ),
+]
 Seed = Annotated[
     int | None, Option("--seed", metavar="N", help="The seed for random losses and delays on links. Default: 0.")
 ]

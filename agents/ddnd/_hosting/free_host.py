@@ -132,7 +132,7 @@ class FreeHost(Host):
     def _carry_after(self, simulated: SimulatedFreeAgent) -> CarriedState:
         return (self._outcomes.get(simulated.name) or simulated.solver.outcome("converged")).carry
 
-    def _may_close(self) -> bool:
+    def _is_under_way(self) -> bool:
         return True
 
     def _advance_to(self, round: int) -> None:
@@ -172,7 +172,8 @@ class FreeHost(Host):
         self._apply_orders(lambda simulated: simulated.begin_period(is_late), is_late)
         if is_late or not carried_out or not self.shared.plans:
             self._restart_agents(clock.planned_from)
-        elif not (self.shared.live or self.shared.pace):  # The plan holds, and nobody is watching it being carried out.
+        elif self.period_timer or not (self.shared.live or self.shared.pace):
+            # The plan holds. Only a paced run with no timer needs a few rounds here, so that the period can be seen.
             self._has_verdicts = True
         self._sample_if_due()
         self._on_change()
@@ -223,16 +224,23 @@ class FreeHost(Host):
         """Report a verdict of the whole world, and begin the next period or end the run."""
         clock, shared = self.clock, self.shared
         may_end = not self._orders.waiting and clock.round > shared.last_event
-        if self._has_verdicts or clock.round % _ROUNDS_BETWEEN_CHECKS == 0:
+        timer = self.period_timer
+        is_time = self._is_under_way() and (not timer or timer.is_over(clock.period))
+        if self._has_verdicts or clock.round % _ROUNDS_BETWEEN_CHECKS == 0 or (timer and is_time and self._agreement):
             self._has_verdicts = False
             self._set_holdings(self._present_holdings())
             agreement = self._find_agreement()
             if agreement and agreement.status == "not_converged":
                 self._stop_if_refused()
-            if agreement and agreement.status == "converged" and clock.period + 1 < shared.periods:
-                if self._may_close():
+            if agreement and agreement.status == "converged":
+                if is_time and clock.period + 1 < shared.periods:
                     self._close_period(clock.period + 1, agreement)
-                return
+                    return
+                if is_time and timer:
+                    self._end(agreement)
+                    return
+                if not timer and clock.period + 1 < shared.periods:
+                    return
             if agreement and not shared.live and may_end:
                 self._end(agreement)
             elif shared.live and agreement != self._agreement:

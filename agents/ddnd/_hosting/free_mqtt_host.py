@@ -25,7 +25,7 @@ from ddnd._simulation.scheduler import ROUND_SECONDS
 from ddnd._simulation.world import Agreement, OtherProcesses, Report, agreement_of
 from ddnd._transport.broker import Broker
 from ddnd._transport.connection import Connection
-from ddnd._transport.frames import LARGEST_FRAME, Frame, typed_dict
+from ddnd._transport.frames import LARGEST_FRAME, Frame, Order, typed_dict
 from ddnd._transport.free_frames import FreeCodec
 from ddnd._transport.messages import Envelope, PieceJoiner, pieces_of
 
@@ -161,7 +161,7 @@ class FreeMqttHost(FreeHost):
             return None
         return agreement_of([self.report(), *self._others.present(now)])
 
-    def _may_close(self) -> bool:
+    def _is_under_way(self) -> bool:
         return self._has_started
 
     def _on_change(self) -> None:
@@ -244,20 +244,23 @@ class FreeMqttHost(FreeHost):
         is_new = self._others.receive(name, report, self._session.now)
         clock.session = min(clock.session, report.session)
         self._has_started |= report.has_started or not self._update_missing()
-        if any(map(self._orders.is_new, report.orders)):
-            for simulated in self.simulated.values():
-                simulated.commands.receive(report.orders)
         period = min(report.period, self.shared.periods - 1)
         if not self._is_running:
             self._skip_to(report.round, period)
             clock.planned_from = max(clock.planned_from, min(report.planned_from, clock.period))
-        elif not self._stopped.is_set():
+        self._receive_orders(report.orders)
+        if self._is_running and not self._stopped.is_set():
             self._follow(report, period)
         if self._has_started != had_started:
             self._on_change()
         elif is_new and not self._owes_report:  # One report answers all the processes that start together.
             self._owes_report = True
             asyncio.get_running_loop().call_later(_NOTICE_SECONDS, self._on_change)
+
+    def _receive_orders(self, orders: list[Order]) -> None:
+        if any(map(self._orders.is_new, orders)):
+            for simulated in self.simulated.values():
+                simulated.commands.receive(orders)
 
     def _follow(self, report: Report, period: int) -> None:
         """Another process may have seen first that the period is over, or may have gone on without this one."""

@@ -20,6 +20,7 @@ from ddnd._model.commands import Command
 from ddnd._model.devices.base import CarriedState
 from ddnd._model.result import Status
 from ddnd._simulation.pacer import Pacer
+from ddnd._simulation.period_timer import PeriodTimer
 from ddnd._transport.frames import Frame, size_of
 
 
@@ -58,6 +59,7 @@ class Host(ABC):
         """Each device's state as the broker retained it, by session and period, for rejoining after a restart."""
         self.dropped: Counter[str] = Counter()
         self.pacer = Pacer(pace)
+        self.period_timer = PeriodTimer(seconds) if (seconds := self.shared.period_seconds) else None
         self.traffic: dict[str, list[int]] = {}
         """The messages and the bytes that each agent has sent."""
         self._listeners = listeners
@@ -114,6 +116,12 @@ class Host(ABC):
             await asyncio.sleep(self.pacer.tick)
             if self.pacer.rate:
                 self.pacer.elapse(loop.time() - start, self.latest_round)
+            if self.period_timer and not self.pacer.paused and self._is_under_way():
+                self.period_timer.elapse(loop.time() - start)
+
+    @abstractmethod
+    def _is_under_way(self) -> bool:
+        """Whether the run's other processes have appeared, so that its time may pass."""
 
     def _sample(self, agent: HostedAgent) -> int:
         """Give the listeners a sample of the agent, and return the round of the next one."""

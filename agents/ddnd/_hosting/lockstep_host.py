@@ -63,9 +63,11 @@ class LockStepHost(Host):
 
     def resend(self, hosted: SteppedAgent) -> None:
         """Send the agent's last two frames again, with all the orders that it knows, in case any were missed."""
-        orders = hosted.agent.commands.orders.known()
+        known = hosted.agent.commands.orders.known()
         for frame in hosted.previous_frame, hosted.simulation.frame:
             if frame:
+                # An event of the next period would keep the neighbour from closing this one in the same round.
+                orders = [order for order in known if order.issuer or order.round <= frame["round"]]
                 link = {**frame.get("link", {}), "resent": True}
                 self.send(hosted.agent.name, {**frame, "link": link | {"orders": orders} if orders else link})
 
@@ -73,6 +75,9 @@ class LockStepHost(Host):
         """Resend the neighbour's frames, which it may have sent before this end of the new link was listening."""
         if neighbour in self.stepped:
             self.resend(self.stepped[neighbour])
+
+    def _is_under_way(self) -> bool:
+        return self.latest_round > self.shared.diameter
 
     def _add_agent(self, config: AgentConfig, joining: NewAgent | None) -> SteppedAgent:
         agent = Agent(config, self.shared, self.process_id, joining)
@@ -102,7 +107,7 @@ class LockStepHost(Host):
         loop, agent, mailbox, pacer = asyncio.get_running_loop(), hosted.agent, hosted.mailbox, self.pacer
         next_sample: float = agent.clock.round if self._samplings else inf
         simulation, clock, solver, traffic = hosted.simulation, agent.clock, agent.solver, self.traffic[agent.name]
-        frame = simulation.frame
+        frame, timer = simulation.frame, self.period_timer
         while True:
             if agent.outbox.items:
                 self._empty_outbox(hosted.agent)
@@ -128,6 +133,8 @@ class LockStepHost(Host):
                     await mailbox.wait(loop)
                 else:
                     break
+            if timer and not timer.is_over(clock.period):
+                agent.termination.hold_period()
             hosted.previous_frame, frame = simulation.frame, simulation.advance(frames)
             if not frames:  # An agent with nobody to wait for would otherwise never yield to the event loop.
                 await asyncio.sleep(0)

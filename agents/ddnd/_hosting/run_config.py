@@ -98,11 +98,13 @@ def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = 
                 lines=lines.get(name, {}),
                 clock_links=tuple(clock_neighbours.get(name, ())),
                 commands=commands_by_owner.get(name, {}),
+                position=scenario.bodies[body_of(name)].position if name == names[0] else None,
                 lead=name == lead,
             )
             for name in names
         )
 
+    period_seconds = settings.period_seconds if scenario.periods > 1 else None
     shared = SharedSettings(
         run=settings.run or scenario.name,
         algorithm=algorithm,
@@ -113,12 +115,13 @@ def configure_run(scenario: Scenario, settings: Settings, gains: Gains | None = 
         script=tuple(script),
         period_script=tuple(period_script),
         last_event=script[-1].round if script else 0,
-        live=settings.live,
+        live=settings.live or period_seconds is not None,
         pace=settings.pace,
         seed=settings.seed,
         tolerance=settings.tolerance,
         max_rounds=settings.max_rounds,
         free=settings.free_timing(),
+        period_seconds=period_seconds,
     )
     return RunConfig(shared, tuple(agents), KnownNames(frozenset(scenario.bodies), frozenset(scenario.lines)))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any, Literal
 
 from ddnd._agent.config import FreeTiming
@@ -39,6 +40,8 @@ class Settings:
     live: bool = False
     pace: float | None = None
     """Rounds per second. None means the algorithm's own pace in a live run, and no limit in any other."""
+    period_seconds: float | None = None
+    """How long each period lasts. It makes the run live, but has no effect on a scenario with only one period."""
     seed: int = 0
     tolerance: float = 1e-4
     max_rounds: int | None = None
@@ -68,6 +71,10 @@ class Settings:
             (self.workers < 1, f"--workers {self.workers}: use 1 or more."),
             (self.run is not None and (not self.run or "/" in self.run), "--run: give a name, without a slash."),
             (self.pace is not None and not self.pace > 0, f"--pace {self.pace}: give rounds per second, above 0."),
+            (
+                self.period_seconds is not None and not 0 < self.period_seconds < inf,
+                f"--period-seconds {self.period_seconds}: give the seconds that each period lasts, above 0.",
+            ),
             (self.max_rounds is not None and self.max_rounds < 1, f"--max-rounds {self.max_rounds}: use 1 or more."),
             (
                 not FINEST_TOLERANCE <= self.tolerance < 1,

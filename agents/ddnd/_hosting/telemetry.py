@@ -94,6 +94,7 @@ class Telemetry:
         self._publish_prices(agent, outcome.sample)
         self._publish_plan(agent)
         self._publish_carry(agent)
+        self._publish_reading(agent, outcome.sample, {"status": outcome.status})
 
     def publish_next_carry(self, agent: HostedAgent, coming: CarriedState) -> None:
         """Add the state that the next period would start from, since others may begin it after this process dies."""
@@ -117,6 +118,7 @@ class Telemetry:
             return
         # Wait for all agents here, so that their final prices are published before the verdict.
         agreed = ended or all(hosted.status == agent.status for hosted in host.agents.values())
+        conventions = host.shared.conventions
         status = {
             "status": agent.status if agreed else "running",
             "round": agent.clock.round,
@@ -130,6 +132,12 @@ class Telemetry:
             "ended": ended,
             "dropped": dict(host.dropped),
             "timing": "free" if host.shared.free else "lockstep",
+            "start": conventions.start,
+            "period_hours": conventions.period_hours,
+            "carriers": conventions.all_carriers,
+            "units": conventions.units,
+            "period_seconds": host.shared.period_seconds,
+            "progress": host.period_timer and round(host.period_timer.progress(agent.clock.period), 4),
         }
         faults = {"faults": agent.commands.orders.faults()}
         self._retain(agent, "faults", "", faults, faults)
@@ -141,6 +149,11 @@ class Telemetry:
         self._publish_carry(agent)
         self._publish_prices(agent, sample)
         self._publish_plan(agent)
+        self._publish_reading(agent, sample, {}, retain)
+
+    def _publish_reading(
+        self, agent: HostedAgent, sample: Sample, extra: Mapping[str, Any], retain: bool = False
+    ) -> None:
         reading = sample.reading
         payload = {
             "round": sample.round,
@@ -153,6 +166,7 @@ class Telemetry:
             "residual": sample.residual,
             "trouble": agent.solver.trouble,
             "lost": agent.solver.out_of_reach,
+            **extra,
             "session": agent.clock.session,
         }
         self._connection.publish(self._topics.of("reading", agent.name), encode(payload), retain)
@@ -170,10 +184,11 @@ class Telemetry:
 
     def _publish_plan(self, agent: HostedAgent) -> None:
         """The last plan that converged stays until the next one has."""
-        if isinstance(agent.solver, LocalPlanner) and (plan := agent.solver.good_plan):
+        if isinstance(agent.solver, LocalPlanner) and (plan := agent.solver.public_plan):
             series = {"injections": plan.injections} | ({"soc": plan.soc} if plan.soc else {})
             series |= {"flows": plan.flows} if plan.flows else {}
-            self._retain(agent, "plan", agent.name, plan, {"period": plan.window.first, **series})
+            series |= {"cost": plan.part_costs} if plan.part_costs else {}
+            self._retain(agent, "plan", agent.name, plan, {"period": plan.window.first, "round": plan.round, **series})
 
     def _publish_carry(self, agent: HostedAgent) -> None:
         carry, period = agent.solver.device_state.carry, agent.clock.period
@@ -202,7 +217,7 @@ def _outlook(agent: HostedAgent, carrier: str, period: int) -> dict[str, Any]:
 
 
 def _info(agent: HostedAgent) -> dict[str, Any]:
-    """The agent's kind, neighbours, limits and lines, for drawing a map. Costs are never published."""
+    """The agent's kind, neighbours, limits and lines, for drawing a map. Its costs are never published."""
     device = agent.solver.device_state.device
     lines = [
         {
@@ -219,7 +234,7 @@ def _info(agent: HostedAgent) -> dict[str, Any]:
         "neighbours": agent.solver.neighbour_names,
         "limits": agent.solver.limits(),
         "lines": lines,
-    }
+    } | ({"position": agent.config.position} if agent.config.position else {})
 
 
 def _by_carrier(sample: Sample, vector: Sequence[float], carriers: Iterable[int]) -> dict[str, float]:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ddnd._algorithms.base import Algorithm
 from ddnd._hosting.run import Run
 from ddnd._model.errors import warn_user
 from ddnd._model.scenario import Scenario
@@ -16,8 +15,7 @@ class RunGrader:
     def __init__(self, scenario: Scenario, run: Run) -> None:
         self._scenario, self._run = scenario, run
         self._watchdog = Watchdog(scenario, run)
-        algorithm = run.config.shared.algorithm
-        if not (run.settings.live or (not issubclass(algorithm, Algorithm) and algorithm.finds_shortages)):
+        if not (run.config.shared.live or run.config.shared.finds_shortages):
             run.add_listener(self._watchdog)
 
     def ungraded(self) -> Assessment:

@@ -117,6 +117,7 @@ class Codec(FrameCodec):
             search=NotRequired[Search],
             silent=NotRequired[bool],
             resent=NotRequired[bool],
+            held=NotRequired[_Round],
             ended=NotRequired[Literal["converged", "infeasible", "unroutable", "not_converged"]],
         )
         super().__init__(message, typed_dict(round=_Round, clock=_ClockTuple, link=NotRequired[link]))

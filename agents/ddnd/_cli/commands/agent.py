@@ -24,6 +24,7 @@ def agent(
     name: options.RunName = None,
     live: options.Live = False,
     pace: options.Pace = None,
+    period_seconds: options.PeriodSeconds = None,
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
     max_rounds: options.MaxRounds = None,
@@ -50,7 +51,7 @@ def agent(
     chosen = options.given(algorithm=algorithm, broker=broker, run=name, live=live, pace=pace, seed=seed)
     chosen |= options.given(tolerance=tolerance, max_rounds=max_rounds, gains=options.read_gains(gain or ()))
     chosen |= options.given(timing=timing, threshold=threshold, timeout=timeout, latency=latency)
-    chosen |= options.given(latency_spread=latency_spread, speed_spread=speed_spread)
+    chosen |= options.given(latency_spread=latency_spread, speed_spread=speed_spread, period_seconds=period_seconds)
     if not wait >= 0:
         raise InputError(f"--wait {wait}: give seconds, 0 or more, or inf for no limit.")
     share = None if shard is None else _read_shard(shard)

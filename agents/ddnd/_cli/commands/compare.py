@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from ddnd._cli import options
+from ddnd._cli.output.streams import print_note
 from ddnd._model.errors import InputError, quoted
 
 DEFAULT_ALGORITHMS = ("ddnd", "ddgd", "dnb", "nodal", "ddnd-euler", "ddgd-euler")
@@ -31,6 +32,9 @@ def compare(
         int | None, Option(metavar="N", help="Give up on an algorithm after this many rounds.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write the table and the figure to a new folder.")] = None,
+    period_seconds: Annotated[
+        float | None, Option(metavar="N", help="Accepted as for `ddnd run`. A comparison waits for no clock.")
+    ] = None,
     timing: options.TimingName = None,
     threshold: options.Threshold = None,
     timeout: options.Timeout = None,
@@ -60,6 +64,8 @@ def compare(
         settings_for(loaded, {"algorithm": name, "gains": gains, **shared})
         for name, gains in choices or read_algorithms(usual)
     ]
+    if period_seconds is not None:
+        print_note("--period-seconds has no effect here: a comparison ends with the first period's answer.")
     run_comparison(loaded, all_settings, out, as_json)
 
 

@@ -16,6 +16,7 @@ def run(
     name: options.RunName = None,
     live: options.Live = False,
     pace: options.Pace = None,
+    period_seconds: options.PeriodSeconds = None,
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
     max_rounds: options.MaxRounds = None,
@@ -50,5 +51,5 @@ def run(
     chosen |= options.given(pace=pace, seed=seed, tolerance=tolerance, max_rounds=max_rounds, workers=workers)
     chosen |= options.given(gains=options.read_gains(gain or ()))
     chosen |= options.given(timing=timing, threshold=threshold, timeout=timeout, latency=latency)
-    chosen |= options.given(latency_spread=latency_spread, speed_spread=speed_spread)
+    chosen |= options.given(latency_spread=latency_spread, speed_spread=speed_spread, period_seconds=period_seconds)
     run_whole(*load_run(scenario, chosen), out, dashboard, as_json)
