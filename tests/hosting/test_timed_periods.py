@@ -141,7 +141,7 @@ async def test_the_example_battery_follows_its_plan_and_the_agents_believe_its_c
     arguments = [sys.executable, ROOT / "examples" / "battery.py", str(mosquitto.port)]
     device = await asyncio.create_subprocess_exec(*arguments, stdout=subprocess.PIPE)
     try:
-        result = await ddnd.run_async("campus", broker=mosquitto.url, period_seconds=0.6, pace=5000)
+        result = await ddnd.run_async("campus", broker=mosquitto.url, period_seconds=0.6)
         printed = (await asyncio.wait_for(device.communicate(), 60))[0].decode()
     finally:
         if device.returncode is None:

@@ -125,6 +125,7 @@ class FreeMqttHost(FreeHost):
     async def _run_rounds(self) -> None:
         clock, scheduler, pacer = asyncio.get_running_loop().time, self.scheduler, self.pacer
         last = round_due = clock()
+        first_rate, may_hurry = pacer.rate, not self.shared.pace and (self.period_timer or not self.shared.live)
         while not self._stopped.is_set():
             start, scheduler.round_seconds = clock(), 1 / (pacer.rate or 1 / ROUND_SECONDS)
             period = min(scheduler.round_seconds, _LONGEST_SLEEP)
@@ -140,11 +141,11 @@ class FreeMqttHost(FreeHost):
                 self._check_period()
                 await self._wait_for_own_frames()
             last = start
-            if self._has_sent_messages and not (self.shared.live or self.shared.pace):
-                self._has_sent_messages = False
+            has_sent, self._has_sent_messages = self._has_sent_messages, False
+            if has_sent and may_hurry and pacer.rate == first_rate:
                 await asyncio.sleep(0)  # Planners take turns, so a pause would be paid for at every hop.
-                continue
-            await asyncio.sleep(start + (period if has_ticked else max(period, ROUND_SECONDS)) - clock())
+            else:
+                await asyncio.sleep(start + (period if has_ticked or has_sent else max(period, ROUND_SECONDS)) - clock())
 
     async def _wait_for_own_frames(self) -> None:
         """Send no faster than the broker passes frames on. A queue there would only make every message older."""
