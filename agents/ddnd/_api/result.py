@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ddnd._model.errors import InputError, hint, quoted
 from ddnd._model.result import ByCarrier, Status
 from ddnd._model.scenario import Scenario
+from ddnd._model.totals import totals_of
 from ddnd._reference.assessment import Assessment, add_premium
 
 if TYPE_CHECKING:
@@ -68,7 +69,10 @@ class Result:
 
     @property
     def cost(self) -> float:
-        """The sum of `costs()` over all periods, or NaN unless the status is "converged"."""
+        """The sum of `costs()` over all periods, or NaN unless the status is "converged".
+
+        Those are costs per hour, so the run costs `period_hours` times as much.
+        """
         return float(self.costs().sum()) if self.status == "converged" else nan
 
     @property
@@ -129,7 +133,8 @@ class Result:
 
     def as_json(self) -> dict[str, Any]:
         """Return the data that `ddnd run --json` or `ddnd solve --json` prints, as a dict."""
-        return add_premium(self._scenario, self._assessment).as_json()
+        totals = totals_of(self._assessment.result, self._scenario)
+        return add_premium(self._scenario, self._assessment).as_json() | {"totals": totals.as_json()}
 
     def _by_carrier(self, tables: list[ByCarrier], names: Sequence[str], carrier: str, absent: float) -> Array:
         if carrier not in self.carriers:

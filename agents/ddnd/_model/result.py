@@ -7,6 +7,7 @@ of service are absent or 0. Periods count from 0.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from itertools import takewhile
 from typing import Any, Literal
 
 Status = Literal["converged", "infeasible", "unroutable", "not_converged"]
@@ -72,6 +73,11 @@ class RunResult:
     """The number of groups of living agents that ended out of each other's reach, where that is known."""
     out_of_reach: tuple[str, ...] = ()
     """The agents that the largest of those groups could not reach, dead ones included."""
+
+    @property
+    def solved_periods(self) -> tuple[PeriodResult, ...]:
+        """The periods before the first one that has not converged."""
+        return tuple(takewhile(lambda period: period.status == "converged", self.periods))
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
