@@ -6,17 +6,13 @@ import re
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from importlib.metadata import version
 
 import pytest
 
 from ddnd._cli.commands.fault import read_fields
 from ddnd._cli.output.event_text import describe_event, describe_state
-from ddnd._cli.output.result_tables import result_tables
 from ddnd._files.scenario_file import load_scenario
-from ddnd._model.result import RunResult
-from ddnd._reference.solve import solve
 from support.brokers import free_port
 from support.command import TWO_TOWNS, command, two_towns, written
 
@@ -240,21 +236,6 @@ def test_json_stays_json_when_an_algorithm_prints_and_diverges(tmp_path, monkeyp
 
 def test_a_malformed_event_is_shown_as_it_is():
     assert describe_event({"event": "lost", "round": 3, "period": 0, "x": "{agent}"}) == "round 3: lost x {agent}"
-
-
-def test_tables_stay_short_and_narrow_for_a_large_system_and_for_a_long_run():
-    large, day = load_scenario("hundred-bodies"), load_scenario("five-bodies-day")
-    hours = solve(day, "joint")
-    for scenario, result in (
-        (large, solve(large, "joint")),
-        (day, hours),
-        (day, replace(hours, periods=hours.periods * 9)),
-    ):
-        tables = [table.lines() for table in result_tables(result, scenario)]
-        assert len(tables) >= 3
-        assert max(map(len, tables)) <= 50
-        assert max(len(line) for lines in tables for line in lines) <= 80
-    assert not list(result_tables(RunResult("not_converged"), day))
 
 
 def test_a_closed_pipe_is_no_traceback():

@@ -81,11 +81,13 @@ def run_part(config: RunConfig, settings: Settings, wait: float, as_json: bool) 
     from ddnd._deployment.accounts import accounts_from_environment
 
     shared, address = config.shared, Broker.parse(settings.broker or "").url
-    listeners = [ProgressListener(shared.periods, shared.live, part=True)]
+    planners = len(config.agents) if shared.plans else 0
+    listeners = [ProgressListener(shared.periods, shared.live, part=True, planners=planners)]
     part = Run(config, settings, listeners, part=True, wait=wait, accounts=accounts_from_environment(config))
     print_note(f"{shared.run}: {counted(len(config.agents), 'agent')}, {_method(shared)} over {address}")
     result, seconds, signal = _until_signal(part.finish, part)
-    status = print_summary(Assessment(result, shared.algorithm.formulation), None, as_json, seconds, signal)
+    assessment = Assessment(result, shared.algorithm.formulation)
+    status = print_summary(assessment, shared.conventions, as_json, seconds, signal)
     # A signal is the normal end of a live part. It may be unconverged only because other parts were stopped first.
     raise Exit(0 if signal and shared.live else status)
 

@@ -9,13 +9,13 @@ from ddnd._cli.exit_status import NO_SOLUTION
 from ddnd._cli.find_run import SILENCE_SECONDS, only_active_run
 from ddnd._cli.output.event_text import RepeatFilter, describe_event, describe_state
 from ddnd._cli.output.progress_line import ProgressLine
-from ddnd._cli.output.result_tables import price_table
 from ddnd._cli.output.streams import print_json, print_note
 from ddnd._cli.output.text_table import show_tables
 from ddnd._cli.signals import stop_on_signal
 from ddnd._hosting.observer import Observer, RunView, find_runs
 from ddnd._model.errors import quoted
 from ddnd._model.result import ByCarrier
+from ddnd._reports.tables.one_period import price_table
 from ddnd._transport.broker import Broker
 from ddnd._transport.payloads import StatusReport
 
@@ -100,19 +100,24 @@ class Watcher:
             body, _, carrier = key.partition("/")
             prices.setdefault(body, {})[carrier] = report.price
         residual = max((report.residual or 0.0 for report in view.readings.values()), default=None)
+        intermediate = any(report.intermediate for report in view.prices.values())
         if self._as_json:
             if status != before:
                 keys = {"status", "round", "period", "paused", "ended"}
-                print_json(status.model_dump(include=keys) | {"residual": residual, "prices": prices})
+                numbers = {"residual": residual, "prices": prices, "intermediate": intermediate}
+                print_json(status.model_dump(include=keys) | numbers)
             return
-        state = "paused" if status.paused else status.status
+        state: str = "paused" if status.paused else status.status
+        if intermediate:  # The steps of a planner are not prices that anybody would trade at.
+            prices, state = {}, "planning" if state == "running" else state
         line = describe_state(status.round, status.period, status.periods, state, residual, prices)
         if status.ended:
             self._progress_line.print(f"The run has ended. {line}")
             show_tables([price_table(prices)] if prices else [])
         else:
             # A small market can move and settle again between two statuses, so changed prices at rest are shown too.
-            running = state == "running"
+            running = state in ("running", "planning")
             summary = state if running else describe_state(0, status.period, status.periods, state, None, prices)
             changed, self._summary = summary != self._summary, summary
-            self._progress_line.update(line, price_table(prices, _LIVE_ROWS), urgent=changed, terminal_only=not running)
+            table = price_table(prices, _LIVE_ROWS) if prices else None
+            self._progress_line.update(line, table, urgent=changed, terminal_only=not running)

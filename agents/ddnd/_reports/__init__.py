@@ -1,1 +1,1 @@
-"""`ddnd report`: a recorded run as figures and an HTML page."""
+"""A result for people: the tables that the command line prints, and the figures and the page of `ddnd report`."""

@@ -1,14 +1,12 @@
 """Describes a run's events, commands and state in lines of text."""
 
-import json
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from ddnd._cli.output.number_format import NumberFormat, format_range
-from ddnd._model.carriers import CARRIERS
-from ddnd._model.errors import listing
 from ddnd._model.result import ByCarrier
+from ddnd._reports.command_text import describe_command, describe_value
+from ddnd._reports.labelled_result import carriers_in
+from ddnd._reports.number_format import NumberFormat, format_range
 
 _SENTENCES = {
     "applied": "applied {command}",
@@ -53,28 +51,16 @@ class RepeatFilter:
 def describe_event(event: Mapping[str, Any]) -> str:
     """Events may come from any client, so one of an unknown kind or shape is shown as it is."""
     details = {key: value for key, value in event.items() if key not in ("event", "round", "period")}
-    words = {key: describe_command(value) if key == "command" else _text(value) for key, value in details.items()}
+    words = {key: (describe_command if key == "command" else describe_value)(value) for key, value in details.items()}
     try:
         by_period = event["event"] == "queued" and "due_period" in event
         sentence = (_QUEUED_BY_PERIOD if by_period else _SENTENCES[event["event"]]).format_map(words)
     except KeyError:
-        sentence = f"{event['event']} {_text(details)}"
+        sentence = f"{event['event']} {describe_value(details)}"
     split = f", in {event['parts']} parts that cannot reach each other" if "parts" in event else ""
     reason = f". {words['reason']}" if event["event"] == "no_solution" and "reason" in event else ""
-    return f"round {event['round']:,}: {sentence}{split}{reason}"
-
-
-def describe_command(command: Mapping[str, Any]) -> str:
-    """Describe a command in nearly the words that `ddnd fault` takes."""
-    link = command.get("link")
-    names = [*(link if isinstance(link, list | tuple) else ()), command.get("agent"), command.get("line")]
-    words = [str(command.get("do", "a command")), *(shlex.quote(str(name)) for name in names if name)]
-    for key in ("loss", "delay", "jitter", "duplicate", "one_way"):
-        if value := command.get(key):
-            words.append("--one-way" if key == "one_way" else f"--{key} {value}")
-    words += _assignments(command.get("values", {}))
-    words += (_text(command[key]) for key in ("rounds", "rounds_per_second") if key in command)
-    return " ".join(words)
+    period = f", period {event['period']}" if event.get("period") else ""
+    return f"round {event['round']:,}{period}: {sentence}{split}{reason}"
 
 
 def describe_state(
@@ -88,21 +74,7 @@ def describe_state(
         words.append(status)
     if residual is not None:
         words.append(f"residual {residual:.1e}")
-    for carrier in dict.fromkeys([*CARRIERS, *(carrier for of_body in prices.values() for carrier in of_body)]):
-        if values := [by_carrier[carrier] for by_carrier in prices.values() if carrier in by_carrier]:
-            words.append(f"{carrier} {format_range(values, NumberFormat.for_prices(values, digits=4))}")
+    for carrier in carriers_in(prices):
+        values = [by_carrier[carrier] for by_carrier in prices.values() if carrier in by_carrier]
+        words.append(f"{carrier} {format_range(values, NumberFormat.for_prices(values, digits=4))}")
     return "  ".join(words)
-
-
-def _assignments(values: object, prefix: str = "") -> list[str]:
-    if not isinstance(values, Mapping):
-        return [f"{prefix[:-1]}={_text(values) if isinstance(values, float) else json.dumps(values)}"]
-    return [word for key, value in values.items() for word in _assignments(value, f"{prefix}{key}.")]
-
-
-def _text(value: object) -> str:
-    if isinstance(value, Mapping):
-        return listing(f"{key} {item}" for key, item in value.items())
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return listing(map(str, value), most=6) if isinstance(value, list) else str(value)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TextIO
 
 from ddnd._cli.output.streams import is_terminal, print_result, printable
 from ddnd._cli.output.text_table import TextTable
+from ddnd._reports.tables.table import Table
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -27,7 +28,7 @@ class ProgressLine:
         self._due, self._interval = 0.0, 0.5
 
     def update(
-        self, line: str, detail: TextTable | None = None, *, urgent: bool = False, terminal_only: bool = False
+        self, line: str, detail: Table | None = None, *, urgent: bool = False, terminal_only: bool = False
     ) -> None:
         """Show `line`, and on a terminal `detail` below it.
 
@@ -60,7 +61,7 @@ class ProgressLine:
                 self._live.stop()
             self._live = None
 
-    def _draw(self, line: str, detail: TextTable | None) -> None:
+    def _draw(self, line: str, detail: Table | None) -> None:
         from rich.console import Console, Group
         from rich.live import Live
         from rich.text import Text
@@ -70,7 +71,8 @@ class ProgressLine:
                 console = Console(file=self._stream)
                 self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
                 self._live.start()
-            self._live.update(Group(Text(_wrapped(line), "bold"), *([detail.rich()] if detail else [])), refresh=True)
+            below = [TextTable.of(detail).rich()] if detail else []
+            self._live.update(Group(Text(_wrapped(line), "bold"), *below), refresh=True)
 
 
 @contextmanager

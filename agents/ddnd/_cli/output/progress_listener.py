@@ -35,6 +35,9 @@ class ProgressListener(Listener):
         """A live part usually shares a log with the other parts, so it logs only when something happens."""
         self._progress_line = ProgressLine(sys.stderr)
         self._samples: dict[str, Sample] = {}
+        self._plans = planners > 0
+        self._settled: dict[str, Sample] = {}
+        """The samples of the outcomes that still hold. Only these give a planner's prices: its steps are not prices."""
         self._repeats = RepeatFilter()
         self._round = 0
         self._status = "running"
@@ -71,10 +74,16 @@ class ProgressListener(Listener):
             self.print(describe_event(event))
         if kind in ("running", "applied"):
             self._status = "running"
+            self._settled.clear()
 
     def outcome(self, outcome: Outcome) -> None:
         sample = outcome.sample
-        if self._live and sample.period + 1 == self._periods and outcome.status not in ("not_converged", self._status):
+        if outcome.status == "not_converged":
+            self._settled.pop(sample.agent, None)
+            return
+        self._settled[sample.agent] = sample
+        is_news = self._live and sample.period + 1 == self._periods and outcome.status != self._status
+        if is_news and self._priced_samples(sample.period) is not None:
             self._status = outcome.status
             self._show(sample, urgent=True)
 
@@ -96,15 +105,25 @@ class ProgressListener(Listener):
         if not self._samples:
             self.print(f"Waiting for the broker at {broker}.")
 
+    def _priced_samples(self, period: int) -> list[Sample] | None:
+        """The samples that hold the bodies' prices, or None while a plan is being made."""
+        samples = [sample for sample in self._samples.values() if sample.prices]
+        if not self._plans:
+            return samples
+        settled = [found for sample in samples if (found := self._settled.get(sample.agent)) and found.period == period]
+        return settled if len(settled) == len(samples) else None
+
     def _show(self, latest: Sample, urgent: bool = False) -> None:
-        samples = self._samples.values()
+        priced = self._priced_samples(latest.period)
         prices: ByCarrier = {
             body_of(sample.agent): {sample.names[carrier]: sample.reading.price[carrier] for carrier in sample.prices}
-            for sample in samples
-            if sample.prices and sample.reading
+            for sample in priced or ()
+            if sample.reading
         }
-        residual = max((sample.residual for sample in samples), default=None)
-        line = describe_state(latest.round, latest.period, self._periods, self._status, residual, prices)
+        samples = self._samples | self._settled if self._plans and priced is not None else self._samples
+        residual = max((sample.residual for sample in samples.values()), default=None)
+        status = "planning" if priced is None else self._status
+        line = describe_state(latest.round, latest.period, self._periods, status, residual, prices)
         if urgent:
             self._progress_line.print(line)
         else:

@@ -1,17 +1,24 @@
 """Prints the end of a run's output: the tables and the verdict. It also chooses the exit status."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from ddnd._cli.exit_status import NO_SOLUTION
-from ddnd._cli.output.number_format import NumberFormat, counted
-from ddnd._cli.output.result_tables import result_tables
+from ddnd._cli.output.number_format import counted
+from ddnd._cli.output.progress_line import progress_if_slow
 from ddnd._cli.output.streams import print_json, print_note, print_result
 from ddnd._cli.output.text_table import show_tables
-from ddnd._model.conventions import MONEY
+from ddnd._model.conventions import Conventions
 from ddnd._model.errors import listing
 from ddnd._model.result import RunResult
-from ddnd._model.scenario import Scenario
-from ddnd._reference.assessment import Assessment, total_cost
+from ddnd._reference.assessment import Assessment
+from ddnd._reports.baseline import without_events
+from ddnd._reports.labelled_result import LabelledResult
+from ddnd._reports.tables.accounts import totals_tables
+from ddnd._reports.tables.events import changes_table, describe_effect, events_table
+from ddnd._reports.tables.one_period import period_tables
+from ddnd._reports.tables.table import Table
+from ddnd._reports.tables.timeline import timeline_table
 
 _VERDICTS = {
     "converged": "Converged",
@@ -22,20 +29,23 @@ _VERDICTS = {
 
 
 def print_summary(
-    assessment: Assessment, scenario: Scenario | None, as_json: bool, seconds: float, signal: int | None = None
+    assessment: Assessment, conventions: Conventions, as_json: bool, seconds: float, signal: int | None = None
 ) -> int:
     """Print a result, and return the exit status.
 
-    `scenario` is None for a part of a run. `signal` is the signal that stopped the run, if any.
+    `conventions` is the whole scenario, except for a part of a run. `signal` is the one that stopped the run, if any.
     """
-    result = assessment.result
+    result, view = assessment.result, LabelledResult(assessment.result, conventions)
+    baseline = None if as_json else _baseline(assessment, view)
     if as_json:
-        print_json(assessment.as_json())
-    elif tables := list(result_tables(result, scenario)):
+        print_json(assessment.as_json() | view.totals_as_json())
+    elif tables := list(summary_tables(view, baseline)):
         show_tables(tables)
         print_result()
+    if baseline:
+        print_result("\n".join([*describe_effect(view, baseline), ""]))
     solved = result.status == "converged"
-    verdict = list(_verdict(assessment, seconds, signal is not None, scenario))
+    verdict = list(_verdict(assessment, view, seconds, signal is not None))
     # Without a solution, the last line is the one that says what to do.
     for line in (*verdict, *_traffic(result), *_reach(result)) if solved else (*_reach(result), *verdict):
         (print_result if solved and not as_json else print_note)(line)
@@ -44,13 +54,36 @@ def print_summary(
     return 128 + signal if signal and result.status == "not_converged" else NO_SOLUTION
 
 
-def _verdict(assessment: Assessment, seconds: float, stopped: bool, scenario: Scenario | None) -> Iterator[str]:
-    result, whole = assessment.result, scenario is not None
+def summary_tables(view: LabelledResult, baseline: LabelledResult | None = None) -> Iterator[Table]:
+    """The tables of the periods that have a solution. `baseline` is the same periods without their events."""
+    if not view.periods:
+        return
+    if view.conventions.periods == 1:
+        yield from period_tables(view, view.periods[0])
+        return
+    yield timeline_table(view)
+    yield from totals_tables(view)
+    if view.result.commands:
+        yield events_table(view)
+    if baseline and baseline.result.status == "converged" and (changes := changes_table(view, baseline)).rows:
+        yield changes
+
+
+def _baseline(assessment: Assessment, view: LabelledResult) -> LabelledResult | None:
+    """A user who has not waited for the run to be graded should not have to wait for this either."""
+    if assessment.optimum or (assessment.status_from == "reference" and assessment.result.status == "converged"):
+        with suppress(KeyboardInterrupt), progress_if_slow(lambda: "Solving without the events; Ctrl-C skips this"):
+            return without_events(view, assessment.formulation)
+    return None
+
+
+def _verdict(assessment: Assessment, view: LabelledResult, seconds: float, stopped: bool) -> Iterator[str]:
+    result, whole = assessment.result, view.scenario is not None
     rounds = sum(period.rounds for period in result.periods)
     effort = f"{counted(rounds, 'round')} and {seconds:.1f} s" if rounds else f"{seconds:.2f} s"
     if result.status != "converged":
         heading = "Stopped before converging" if stopped and result.status == "not_converged" else None
-        yield f"{heading or _VERDICTS[result.status]}{_failed_period(result, scenario)}, after {effort}."
+        yield f"{heading or _VERDICTS[result.status]}{_failed_period(view)}, after {effort}."
         if assessment.status_from == "reference" and rounds and result.status != "not_converged":
             yield "The agents were stopped unconverged: this status and its explanation are the central reference's."
         if assessment.reason:
@@ -58,20 +91,22 @@ def _verdict(assessment: Assessment, seconds: float, stopped: bool, scenario: Sc
         elif not whole and result.status != "not_converged":
             yield f"For the cause, ask `ddnd solve --formulation {assessment.formulation}` about the whole scenario."
         return
-    cost = total_cost(result)
-    money = NumberFormat([cost], digits=7)
     what = "Total cost" if whole else "Cost of these agents"
     how = "Converged, and was stopped" if stopped else "Converged" if rounds else "Solved centrally"
-    yield f"{how} after {effort}. {what}: {money(cost)}{_cost_remarks(cost, result, scenario)}"
+    yield f"{how} after {effort}. {what}: {view.describe_cost()}"
     if assessment.error is not None:
         yield f"Largest relative error against the central reference ({assessment.formulation}): {assessment.error:.1e}"
     elif assessment.where:
         yield f"The central reference ({assessment.formulation}) does not confirm this result: {assessment.where}."
-    if assessment.premium is not None and money.is_zero(assessment.premium):
-        yield "The uniform price costs no more than the joint optimum."
-    elif assessment.premium is not None:
-        difference = f"{money(abs(assessment.premium))} {'more' if assessment.premium > 0 else 'less'}"
-        yield f"The uniform price costs {difference} than the joint optimum, which --algorithm nodal finds."
+    if assessment.premium is not None:
+        yield _premium(view, assessment.premium * view.conventions.period_hours)
+
+
+def _premium(view: LabelledResult, premium: float) -> str:
+    if view.cost_format.is_zero(premium):
+        return "The uniform price costs no more than the joint optimum."
+    difference = f"{view.money(view.cost_format(abs(premium)))} {'more' if premium > 0 else 'less'}"
+    return f"The uniform price costs {difference} than the joint optimum, which --algorithm nodal finds."
 
 
 def _traffic(result: RunResult) -> Iterator[str]:
@@ -91,19 +126,9 @@ def _reach(result: RunResult) -> Iterator[str]:
         yield f"Out of reach: {listing(result.out_of_reach)}."
 
 
-def _cost_remarks(cost: float, result: RunResult, scenario: Scenario | None) -> str:
-    """The unit of money. A period's cost is per hour, so with other periods also what the run really costs."""
-    if scenario is None:
-        return ""
-    unit = f" {scenario.units[MONEY]}" if MONEY in scenario.units else ""
-    if (hours := scenario.period_hours) == 1:
-        return unit
-    paid = NumberFormat([cost * hours], digits=7)(cost * hours)
-    return f"{unit} as a sum of hourly rates, which is {paid}{unit} over {len(result.periods) * hours:g} h"
-
-
-def _failed_period(result: RunResult, scenario: Scenario | None) -> str:
-    index = next((index for index, period in enumerate(result.periods) if period.status != "converged"), 0)
-    if scenario and (end := min(index + scenario.horizon, scenario.periods)) > index + 1:
-        return f" for the plan of periods {index} to {end - 1}"
-    return f" in period {index}" if index else ""
+def _failed_period(view: LabelledResult) -> str:
+    index, conventions = len(view.periods), view.conventions
+    if (end := min(index + conventions.horizon, conventions.periods)) > index + 1:
+        since = f", from {label}" if (label := view.times.label(index)) else ""
+        return f" for the plan of periods {index} to {end - 1}{since}"
+    return f" in {view.times.name(index)}" if 0 < index < conventions.periods else ""

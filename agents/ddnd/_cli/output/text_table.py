@@ -1,38 +1,57 @@
 """A table, drawn by Rich on a terminal and as plain lines anywhere else."""
 
 import sys
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ddnd._cli.output.streams import is_terminal, print_result, printable
+from ddnd._reports.tables.table import Table
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+_GAP = 2
+
 
 @dataclass(frozen=True, slots=True)
-class TextTable:
-    title: str
-    header: Sequence[str]
-    """A heading may have two lines."""
-    rows: Sequence[Sequence[str]]
-    names: int = 1
-    """How many leading columns hold text and are aligned left. The others hold numbers."""
-    footnote: str = ""
+class TextTable(Table):
+    @classmethod
+    def of(cls, table: Table) -> "TextTable":
+        """If the table is shortened, its footnote says where the rest is."""
+        rest = f"--json has every {table.shortened}." if table.shortened else ""
+        return cls(table.title, table.header, table.rows, table.names, f"{table.footnote} {rest}".strip())
 
     def lines(self) -> list[str]:
-        upper, _, lower = zip(*(heading.rpartition("\n") for heading in self.header), strict=True)
-        grid = [[printable(cell) for cell in row] for row in (upper, lower, *self.rows)]
+        headings = [heading.split("\n") for heading in self.header]
+        height = max(map(len, headings))
+        header = zip(*([""] * (height - len(lines)) + lines for lines in headings), strict=True)
+        grid = [[printable(cell) for cell in row] for row in (*header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
         aligned = [
-            "  ".join(
+            (" " * _GAP)
+            .join(
                 cell.ljust(width) if index < self.names else cell.rjust(width)
                 for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
+            )
+            .rstrip()
             for row in grid
         ]
         return [line for line in (self.title, *aligned, self.footnote) if line]
+
+    def pieces(self, width: int) -> Iterator["TextTable"]:
+        """Split a table that is wider than this, so that no number is folded. Each piece repeats the names."""
+        count = len(self.header)
+        widths = [
+            max(len(line) for row in (self.header, *self.rows) for line in row[index].split("\n")) + _GAP
+            for index in range(count)
+        ]
+        room, first = width + _GAP - sum(widths[: self.names]), self.names
+        for end in range(self.names + 1, count):
+            if sum(widths[first : end + 1]) > room:
+                yield replace(self._columns(first, end), footnote="")
+                first = end
+        yield self._columns(first, count)
 
     def rich(self) -> "RenderableType":
         from rich import box, table
@@ -46,16 +65,22 @@ class TextTable:
             )
         for row in self.rows:
             grid.add_row(*(Text(printable(cell)) for cell in row))
-        parts: list[RenderableType] = [Text(self.title, "bold cyan"), grid, Text(self.footnote, "dim")]
+        parts: list[RenderableType] = [Text(printable(self.title), "bold cyan"), grid, Text(self.footnote, "dim")]
         return Group(*filter(None, parts))
 
+    def _columns(self, first: int, end: int) -> "TextTable":
+        header, *rows = ([*row[: self.names], *row[first:end]] for row in (self.header, *self.rows))
+        return replace(self, title=self.title if first == self.names else "", header=header, rows=rows)
 
-def show_tables(tables: Iterable[TextTable]) -> None:
-    for table in tables:
-        print_result()
+
+def show_tables(tables: Iterable[Table]) -> None:
+    for table in map(TextTable.of, tables):
         if is_terminal(sys.stdout):
             from rich.console import Console
 
-            Console().print(table.rich())
+            console = Console()
+            for piece in table.pieces(console.width):
+                print_result()
+                console.print(piece.rich())
         else:
-            print_result("\n".join(table.lines()))
+            print_result("\n".join(["", *table.lines()]))

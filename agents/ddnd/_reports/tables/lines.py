@@ -1,0 +1,87 @@
+"""The tables of who sells to whom, in one period and over many."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+
+from ddnd._model.lines import Line
+from ddnd._model.result import PeriodResult
+from ddnd._model.scenario import Scenario
+from ddnd._reports.labelled_result import LabelledResult
+from ddnd._reports.number_format import NumberFormat
+from ddnd._reports.tables.table import CarrierUnits, Table, without_empty_columns
+
+FULL = 0.999
+"""The share of its capacity at which a line counts as full."""
+
+
+def use_of(line: Line, flow: float, period: int) -> float | None:
+    """The share of its capacity that a line carries, or None if that means nothing."""
+    capacity = line.capacity_in(period)
+    return abs(flow) / capacity if 0 < capacity < inf else None
+
+
+def flows_table(view: LabelledResult, period: PeriodResult, index: int, number: NumberFormat, most: int) -> Table:
+    """The flows of one period."""
+    assert view.scenario
+    lines, flows = view.scenario.lines, period.flows
+    names = _chosen(view.scenario, {name: (abs(flow),) for name, flow in flows.items()}, most)
+    units = CarrierUnits((lines[name].carrier for name in names), view.units.rate)
+    rows = [
+        [
+            *_names(units, name, lines[name], flows[name]),
+            number(abs(flows[name])),
+            _share(use_of(lines[name], flows[name], index)),
+        ]
+        for name in names
+    ]
+    header = ["carrier", "seller", "buyer", "line", units.heading("amount"), "line use"]
+    if len(names) == len(flows):
+        return Table("Who sells to whom", header, rows, names=4)
+    return Table("Who sells to whom", header, rows, 4, f"The {len(names)} largest of {len(flows):,} flows.", "line")
+
+
+def trade_table(view: LabelledResult, most: int) -> Table:
+    """The energy that each line carried in all periods. The seller is the end that sent more."""
+    assert view.scenario
+    lines, hours = view.scenario.lines, view.conventions.period_hours
+    flows = {name: [period.flows.get(name, 0.0) for period in view.periods] for name in lines}
+    uses = {
+        name: [use for index, flow in enumerate(series) if (use := use_of(lines[name], flow, index)) is not None]
+        for name, series in flows.items()
+    }
+    hours_full = {name: hours * sum(use >= FULL for use in series) for name, series in uses.items()}
+    carried = {name: hours * sum(map(abs, series)) for name, series in flows.items()}
+    names = _chosen(view.scenario, {name: (hours_full[name], carried[name]) for name in lines}, most)
+    units, number = (
+        CarrierUnits((lines[name].carrier for name in names), view.units.energy),
+        NumberFormat(carried.values()),
+    )
+    rows = []
+    for name in names:
+        net = hours * sum(flows[name])
+        back = (carried[name] - abs(net)) / 2
+        full = f"{hours_full[name]:,g}" if hours_full[name] else ""
+        numbers = number(carried[name] - back), number.unless_zero(back), _share(max(uses[name], default=None)), full
+        rows.append([*_names(units, name, lines[name], net), *numbers])
+    header = ["carrier", "seller", "buyer", "line", *map(units.heading, ("sent", "back")), "peak\nuse", "hours\nfull"]
+    is_short = len(names) < len(lines)
+    footnote = f"The {len(names)} of {len(lines):,} lines that were full longest, or else carried most." * is_short
+    title = f"Who sells to whom, over {view.duration}"
+    return without_empty_columns(Table(title, header, rows, 4, footnote, "line" * is_short))
+
+
+def _chosen(scenario: Scenario, ranks: Mapping[str, Sequence[float]], most: int) -> list[str]:
+    """The lines to show, by carrier: all of them, or else those of the highest rank."""
+    names = [name for name in scenario.lines if name in ranks]
+    if len(names) > most:
+        names = sorted(names, key=lambda name: tuple(ranks[name]), reverse=True)[: most // 2]
+    return sorted(names, key=lambda name: scenario.all_carriers.index(scenario.lines[name].carrier))
+
+
+def _names(units: CarrierUnits, name: str, line: Line, flow: float) -> list[str]:
+    ends = (line.source, line.target) if flow >= 0 or line.one_way else (line.target, line.source)
+    return [units.label(line.carrier), *ends, name]
+
+
+def _share(use: float | None) -> str:
+    return "" if use is None else "full" if use >= FULL else f"{use:.0%}"

@@ -1,0 +1,80 @@
+"""The tables of a single period: its prices, its dispatch and its flows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from ddnd._model.result import ByCarrier, PeriodResult
+from ddnd._reports.device_groups import group_devices
+from ddnd._reports.labelled_result import LabelledResult, carriers_in
+from ddnd._reports.number_format import NumberFormat
+from ddnd._reports.tables.lines import flows_table
+from ddnd._reports.tables.table import OPEN, Table, heading, open_note, without_empty_columns
+
+_QUANTILES = {"lowest": 0.0, "lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75, "highest": 1.0}
+
+
+def period_tables(view: LabelledResult, period: PeriodResult, index: int = 0, most: int = 48) -> Iterator[Table]:
+    """`index` is the period's number. A table that would have more than `most` rows is shortened."""
+    number = NumberFormat(_values(period.injections))
+    yield _bodies_table(view, period, number, most)
+    if period.injections:
+        yield _dispatch_table(view, period, most)
+    if period.flows and view.scenario:
+        yield flows_table(view, period, index, number, most)
+
+
+def price_table(prices: ByCarrier, most: int = 48) -> Table:
+    carriers, price = carriers_in(prices), NumberFormat.for_prices(_values(prices))
+    rows = [[body, *(price(values.get(carrier)) for carrier in carriers)] for body, values in prices.items()]
+    return Table("", ["body", *carriers], rows[:most], footnote=f"and {len(rows) - most:,} more" * (len(rows) > most))
+
+
+def _bodies_table(view: LabelledResult, period: PeriodResult, number: NumberFormat, most: int) -> Table:
+    carriers, price = carriers_in(period.prices, period.exports), NumberFormat.for_prices(_values(period.prices))
+
+    def row(
+        label: str, prices: Mapping[str, float], exports: Mapping[str, float], are_open: Sequence[str] = ()
+    ) -> list[str]:
+        cells = (price(prices.get(c)) or (OPEN if c in are_open else "") for c in carriers)
+        return [label, *cells, *(number(exports.get(c)) for c in carriers)]
+
+    rows = [
+        row(body, period.prices.get(body, {}), exports, period.open_prices.get(body, ()))
+        for body, exports in period.exports.items()
+    ]
+    title = "Prices and net exports"
+    header = [
+        *(heading(carrier, "price", view.units.price(carrier)) for carrier in carriers),
+        *(heading(carrier, "export", view.units.rate(carrier)) for carrier in carriers),
+    ]
+    if len(rows) <= most:
+        return Table(title, ["body", *header], rows, footnote=open_note(rows))
+    spread = [row(name, _quantile(period.prices, at), _quantile(period.exports, at)) for name, at in _QUANTILES.items()]
+    return Table(title, [f"of {len(rows):,} bodies", *header], spread, shortened="body")
+
+
+def _dispatch_table(view: LabelledResult, period: PeriodResult, most: int) -> Table:
+    injections, carriers = period.injections, carriers_in(period.injections)
+    sizes = {agent: sum(map(abs, values.values())) for agent, values in injections.items()}
+    groups = group_devices(sizes, view.kinds, most if len(sizes) <= most else most // 2)
+    sums: ByCarrier = {label: {} for label in groups}
+    charges: dict[str, float] = {}
+    for label, agents in groups.items():
+        for agent in agents:
+            for carrier, value in injections[agent].items():
+                sums[label][carrier] = sums[label].get(carrier, 0.0) + value
+            if agent in period.soc:
+                charges[label] = charges.get(label, 0.0) + period.soc[agent]
+    number, charge = NumberFormat(_values(sums)), NumberFormat(charges.values())
+    rows = [[label, *(number(sums[label].get(c)) for c in carriers), charge(charges.get(label))] for label in groups]
+    header = ["agent", *(heading(carrier, view.units.rate(carrier)) for carrier in carriers), "final charge"]
+    shortened = "device" * (len(groups) < len(injections))
+    return without_empty_columns(Table("Dispatch (supply +, demand -)", header, rows, shortened=shortened))
+
+
+def _quantile(table: ByCarrier, share: float) -> dict[str, float]:
+    columns = {c: sorted(values[c] for values in table.values() if c in values) for c in carriers_in(table)}
+    return {carrier: column[round(share * (len(column) - 1))] for carrier, column in columns.items()}
+
+
+def _values(table: ByCarrier) -> Iterator[float]:
+    return (value for values in table.values() for value in values.values())

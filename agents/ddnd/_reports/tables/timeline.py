@@ -1,0 +1,68 @@
+"""The tables with a row for each period, or for each day, week or month of a long run."""
+
+from collections.abc import Sequence
+
+from ddnd._model.result import PeriodResult
+from ddnd._reports.labelled_result import LabelledResult, carriers_in, prices_of
+from ddnd._reports.number_format import NumberFormat, format_range
+from ddnd._reports.tables.table import OPEN, Table, heading, open_note, without_empty_columns
+
+
+def timeline_table(view: LabelledResult, most: int = 48) -> Table:
+    """The costs and the settled prices. A range covers all bodies, and all periods of its row."""
+    periods, times, units = view.periods, view.times, view.units
+    block_name, blocks = times.blocks(len(periods), most if len(periods) <= most else most * 2 // 3)
+    carriers = carriers_in(*(table for period in periods for table in (period.prices, period.open_prices)))
+    formats = {carrier: _price_format(view, carriers, units.price(carrier)) for carrier in carriers}
+    costs = [times.hours * sum(periods[index].cost or 0.0 for index in block) for block in blocks]
+    money = NumberFormat.for_money(costs)
+    rows = [
+        [
+            *_when(view, block),
+            money(cost),
+            *(_price_range(periods[block.start : block.stop], carrier, formats[carrier]) for carrier in carriers),
+            _event_numbers(view, block),
+        ]
+        for block, cost in zip(blocks, costs, strict=True)
+    ]
+    for failed in view.result.periods[len(periods) : len(periods) + 1]:
+        block = range(len(periods), len(periods) + 1)
+        rows.append([*_when(view, block), failed.status, *[""] * len(carriers), _event_numbers(view, block)])
+    prices = (heading(f"{carrier} price", units.price(carrier)) for carrier in carriers)
+    header = ["period", "time", heading("cost", units.money), *prices, "event"]
+    title = f"Cost and prices by {block_name}, {times.span(len(periods))}"
+    return without_empty_columns(Table(title, header, rows, 2, open_note(rows), "period" * (block_name != "period")))
+
+
+def rounds_table(view: LabelledResult, most: int) -> Table:
+    """The effort that each period took."""
+    periods = view.result.periods
+    block_name, blocks = view.times.blocks(len(periods), most)
+    rows = []
+    for block in blocks:
+        members = periods[block.start : block.stop]
+        rounds, iterations = sum(each.rounds for each in members), sum(each.iterations for each in members)
+        rows.append([*_when(view, block), members[-1].status, f"{rounds:,}", f"{iterations:,}" if iterations else ""])
+    header = ["period", "time", "status", "rounds", "iterations"]
+    return without_empty_columns(Table(f"Rounds by {block_name}", header, rows, names=3))
+
+
+def _when(view: LabelledResult, block: range) -> tuple[str, str]:
+    return f"{block[0]}" if len(block) == 1 else f"{block[0]}-{block[-1]}", view.times.label(block[0])
+
+
+def _price_format(view: LabelledResult, carriers: Sequence[str], unit: str) -> NumberFormat:
+    """Prices of the same unit get the same decimals."""
+    alike = (carrier for carrier in carriers if view.units.price(carrier) == unit)
+    return NumberFormat.for_prices((price for carrier in alike for price in prices_of(view.periods, carrier)), digits=4)
+
+
+def _price_range(periods: Sequence[PeriodResult], carrier: str, price: NumberFormat) -> str:
+    if prices := prices_of(periods, carrier):
+        return format_range(prices, price)
+    return OPEN * any(carrier in carriers for period in periods for carriers in period.open_prices.values())
+
+
+def _event_numbers(view: LabelledResult, block: range) -> str:
+    numbers = [number for number, entry in enumerate(view.result.commands, start=1) if entry["period"] in block]
+    return "" if not numbers else f"{numbers[0]}" if len(numbers) == 1 else f"{numbers[0]}-{numbers[-1]}"

@@ -1,0 +1,35 @@
+"""The units in headings and on axes. They come from a scenario's `units`, and are "" where it names none."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ddnd._model.conventions import MONEY
+
+
+@dataclass(frozen=True, slots=True)
+class UnitLabels:
+    given: Mapping[str, str]
+
+    @property
+    def money(self) -> str:
+        return self.given.get(MONEY, "")
+
+    def rate(self, carrier: str) -> str:
+        """The unit of injections and flows. A carrier that has none of its own takes that of power."""
+        return self.given.get(carrier, self.given.get("power", ""))
+
+    def energy(self, carrier: str) -> str:
+        rate = self.rate(carrier)
+        if rate.endswith("/h"):
+            return rate.removesuffix("/h")
+        return rate and (f"{rate}h" if rate.endswith("W") else f"{rate}·h")
+
+    def price(self, carrier: str) -> str:
+        energy = self.energy(carrier)
+        if self.money and energy:
+            return f"{self.money}/({energy})" if "·" in energy else f"{self.money}/{energy}"
+        return energy and f"per {energy}"
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
