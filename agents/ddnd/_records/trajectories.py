@@ -54,7 +54,9 @@ def read_trajectories(record: Record) -> Trajectories:
     )
     periods = record.result.periods if record.result else ()
     if not periods:
-        periods = tuple(_as_sampled(period, prices, injections, flows) for period in sorted(injections.last))
+        # A short period may have passed between two samples, and is then empty.
+        reached = min(max(injections.last, default=-1) + 1, record.scenario.periods)
+        periods = tuple(_as_sampled(period, prices, injections, flows) for period in range(reached))
     return Trajectories(prices, injections, _exports(injections), flows, residuals, periods, last_round)
 
 
@@ -100,7 +102,7 @@ def _as_sampled(index: int, prices: Curves, injections: Curves, flows: Curves) -
     period = PeriodResult("not_converged")
     for (body, carrier), price in prices.last.get(index, {}).items():
         period.prices.setdefault(body, {})[carrier] = price
-    for (body, participant, carrier), value in injections.last[index].items():
+    for (body, participant, carrier), value in injections.last.get(index, {}).items():
         period.injections.setdefault(f"{body}/{participant}", {})[carrier] = value
         exports = period.exports.setdefault(body, {})
         exports[carrier] = exports.get(carrier, 0.0) + value

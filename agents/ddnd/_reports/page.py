@@ -1,54 +1,55 @@
 """Renders the report as one HTML page, which needs no other file, no network and no script."""
 
-import json
-from base64 import b64encode
-from collections.abc import Iterable, Iterator, Sequence
-from html import escape
-from math import floor, isfinite, log10
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from functools import partial
+from math import isfinite
 
-from ddnd._model.result import PeriodResult
 from ddnd._reference.grade import Grade
-from ddnd._reports.report_data import ReportData, subject_of
+from ddnd._reports import markup
+from ddnd._reports.markup import Picture
+from ddnd._reports.report_data import ReportData
+from ddnd._reports.tables.accounts import totals_tables
+from ddnd._reports.tables.events import changes_table, describe_effect, events_table
+from ddnd._reports.tables.one_period import period_tables
+from ddnd._reports.tables.table import Table
+from ddnd._reports.tables.timeline import rounds_table, timeline_table
 
 MOST_ROWS = 2_000
-_OPEN_ROWS = 30
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 60rem; margin: 2rem auto;
-  padding: 0 1rem; }
-h1 { margin-bottom: .2rem; overflow-wrap: anywhere; } h2 { margin: 2.2rem 0 .3rem; }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .1rem 1.2rem; }
-dt, figcaption { color: #555; } dd { margin: 0; overflow-wrap: anywhere; }
-figure { margin: 0; } img { display: block; max-width: 100%; height: auto; margin-top: .5rem; }
-details { margin: .8rem 0; overflow-x: auto; } summary { cursor: pointer; font-weight: 600; }
-table { border-collapse: collapse; margin-top: .4rem; font-variant-numeric: tabular-nums; }
-th, td { padding: .15rem .8rem; text-align: right; border-bottom: 1px solid #e2e2e2; white-space: nowrap; }
-th { border-color: #888; } .text { text-align: left; }
-.notice { border-left: 4px solid #D55E00; background: #fdf3ec; padding: .5rem .8rem; }
-"""
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CAPTIONS = {
+    "dispatch": "What the agents settled on in each period. Supply is stacked upwards, and use downwards.",
+    "storage": "Each store's charge. Stores that share a name in a large system are added up.",
+    "lines": "A flow is positive in the direction that the scenario gives its line.",
+    "forecast": "The demand that must be served and the renewable supply on offer, as the scenario gives them.",
+    "events": "The run, against the central solver's answer for the same periods without any event.",
+    "trading": "A body's number is its net export, and an arrow's width follows its flow.",
+    "price estimate": "Each body's price, as its router estimates it.",
+    "injection": "One curve for each device. Use is negative.",
+    "export": "The sum of each body's injections.",
+    "flow": "Each line's flow.",
+    "residual": "Each agent's own measure of its distance from equilibrium.",
+}
+_BY_ROUND = ("price estimate", "injection", "export", "flow", "residual")
 
 
-def render_page(data: ReportData, grade: Grade | None, figures: Iterable[tuple[Path, str, str]]) -> str:
-    """Return the page's HTML. Each of `figures` is a file's path without its suffix, a heading and a caption."""
-    name = escape(data.record.header.settings.run)
-    parts = [
-        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        f"<title>{name} · ddnd report</title>\n<style>{_STYLE}</style>\n<h1>{name}</h1>",
-        *(f'<p class="notice">{escape(text)}</p>' for text in _notices(data, grade)),
-        "<dl>",
-        *(f"<dt>{term}</dt><dd>{escape(text)}</dd>" for term, text in _facts(data, grade)),
-        "</dl>",
-        _commands(data),
-        *(_figure(*figure) for figure in figures),
-        "<h2>Numbers</h2>",
-        _periods(data),
-        *(_last_period(data, data.curves.periods[-1]) if data.curves.periods else ()),
-        "</html>\n",
-    ]
-    return "\n".join(filter(None, parts))
+def render_page(data: ReportData, grade: Grade | None, pictures: Sequence[Picture]) -> str:
+    """Return the page's HTML. What the market settled on comes first, and how the agents got there comes last."""
+    panels = {
+        section: markup.panels([picture for picture in pictures if picture.section == section], caption)
+        for section, caption in _CAPTIONS.items()
+    }
+    contents = (
+        ("Dispatch and prices", [panels["dispatch"], *_timeline(data)]),
+        ("Storage", [panels["storage"]]),
+        ("Events", [*_events(data), panels["events"]]),
+        ("Totals", _totals(data)),
+        ("Result" if data.view.result.status == "converged" else "Last numbers", _last_period(data)),
+        ("Trade", [panels["trading"], panels["lines"]]),
+        ("Forecast", [panels["forecast"]]),
+        ("Convergence", _convergence(data, "\n".join(panels[section] for section in _BY_ROUND))),
+    )
+    notices = (markup.paragraph(text, "notice") for text in _notices(data, grade))
+    parts = *notices, markup.definitions(_facts(data, grade)), markup.sections(contents)
+    return markup.document(data.record.header.settings.run, parts)
 
 
 def _notices(data: ReportData, grade: Grade | None) -> Iterator[str]:
@@ -68,14 +69,16 @@ def _facts(data: ReportData, grade: Grade | None) -> Iterator[tuple[str, str]]:
     if result:
         yield "Status", f"{result.status.replace('_', ' ')} after {sum(p.rounds for p in result.periods):,} rounds"
     if result and result.status == "converged":
-        total = sum(period.cost or 0.0 for period in result.periods)
-        yield "Cost", _numbers([total], digits=7)[0] + (", summed over the periods" if scenario.periods > 1 else "")
+        yield "Total cost", data.view.describe_cost()
+    if scenario.periods > 1:
+        times = data.view.times
+        yield "Time", f"{times.span(scenario.periods)}, in {scenario.periods:,} periods of {times.duration(1)}"
     if grade and isfinite(grade.error) and result and result.status == "converged":
         yield "Error", f"{grade.error:.1e} of the largest value of its kind, against the central reference"
     elif grade and not isfinite(grade.error):
         yield "Reference", f"disagrees: {grade.where}"
     counts = f"bodies {len(scenario.bodies):,}, agents {len(data.network.agents):,}, lines {len(scenario.lines):,}"
-    yield "Scenario", f"{scenario.name}: {counts}, periods {scenario.periods:,}"
+    yield "Scenario", f"{scenario.name}: {counts}"
     gains = "".join(f", {key} = {value:g}" for key, value in settings.gains.items())
     yield "Algorithm", f"{settings.algorithm}, for the {header.formulation} formulation{gains}"
     manner = f"{settings.transport}{', live' if settings.live else ''}"
@@ -83,78 +86,51 @@ def _facts(data: ReportData, grade: Grade | None) -> Iterator[tuple[str, str]]:
     yield "Recorded", f"{header.started} by ddnd {header.version}"
 
 
-def _figure(stem: Path, heading: str, caption: str) -> str:
-    vector, bitmap = stem.with_suffix(".svg").read_bytes(), stem.with_suffix(".png").read_bytes()
-    kind, content = ("svg+xml", vector) if len(vector) < 2 * len(bitmap) else ("png", bitmap)
-    width = int.from_bytes(bitmap[16:20]) * 4 // 9  # The width in the PNG header, scaled from print to screen.
-    image = f'<img alt="{heading}" width="{width}" src="data:image/{kind};base64,{b64encode(content).decode()}">'
-    return f"<h2>{heading}</h2>\n<figure><figcaption>{caption}</figcaption>{image}</figure>"
+def _timeline(data: ReportData) -> Iterator[str]:
+    if data.scenario.periods > 1 and data.view.periods:
+        short, full = timeline_table(data.view), timeline_table(data.view, MOST_ROWS)
+        for table in (short,) if full == short else (short, full):
+            yield markup.collapsed(table.title, markup.grid(table))
 
 
-def _commands(data: ReportData) -> str:
-    shown = ("do", "round", "period", "id", "link", "agent", "line")
-    rows = []
-    for number, entry in enumerate(data.record.commands, start=1):
-        rest = {key: value for key, value in entry.items() if key not in shown}
-        details = ", ".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in rest.items())
-        rows.append((str(number), f"{entry['round']:,}", str(entry["period"]), entry["do"], subject_of(entry), details))
-    return _table("Commands", ("mark", "round", "period", "command", "on", "with"), rows, text=(3, 4, 5))
+def _events(data: ReportData) -> Iterator[str]:
+    view, baseline = data.view, data.baseline
+    if view.result.commands:
+        yield markup.paragraph("The figures mark each event with its number.")
+        yield markup.grid(events_table(view, MOST_ROWS, with_rounds=True))
+    if baseline:
+        yield from (markup.paragraph(sentence, "finding") for sentence in describe_effect(view, baseline))
+    if baseline and baseline.result.status == "converged" and (changes := changes_table(view, baseline)).rows:
+        yield _table(changes, changes_table(view, baseline, MOST_ROWS))
 
 
-def _periods(data: ReportData) -> str:
-    periods = data.record.result.periods if data.record.result else ()
-    if data.scenario.periods == 1:
-        return ""
-    costs = _numbers([period.cost if period.status == "converged" else None for period in periods], digits=7)
-    rows = [(str(i), period.status, f"{period.rounds:,}", costs[i]) for i, period in enumerate(periods)]
-    return _table("Periods", ("period", "status", "rounds", "cost"), rows, text=(1,))
+def _totals(data: ReportData) -> Iterator[str]:
+    if data.scenario.periods > 1 and data.view.periods:
+        yield from map(_table, totals_tables(data.view), totals_tables(data.view, MOST_ROWS))
 
 
-def _last_period(data: ReportData, period: PeriodResult) -> Iterator[str]:
-    units, carriers = data.units, data.carriers
-    when = f" in period {len(data.curves.periods) - 1}" if data.scenario.periods > 1 else ""
-    for title, owner, table in (
-        (f"Prices{when} ({units.price})", "body", period.prices),
-        (f"Exports{when} ({units.power})", "body", period.exports if len(period.exports) > 1 else {}),
-        (f"Injections{when} ({units.power})", "participant", period.injections),
-    ):
-        cells = iter(_numbers([values.get(carrier) for values in table.values() for carrier in carriers]))
-        yield _table(title, (owner, *carriers), [(name, *(next(cells) for _ in carriers)) for name in table], text=(0,))
-    lines = data.scenario.lines
-    flows = _numbers([period.flows.get(name) for name in lines])
-    rows = [
-        (
-            name,
-            line.carrier,
-            line.source,
-            line.target,
-            flow,
-            "unlimited" if line.capacity is None else f"{line.capacity:g}",
-        )
-        for (name, line), flow in zip(lines.items(), flows, strict=True)
-    ]
-    columns = "line", "carrier", "from", "to", "flow", "capacity"
-    yield _table(f"Flows{when} ({units.power})", columns, rows, text=(0, 1, 2, 3))
+def _last_period(data: ReportData) -> Iterator[str]:
+    """The numbers of a single period, or of the one at which a longer run ended without a solution."""
+    has_periods, index = data.scenario.periods > 1, len(data.curves.periods) - 1
+    if index < 0 or (has_periods and data.view.result.status == "converged"):
+        return
+    if data.view.result.status != "converged":
+        where = f" in {data.view.times.name(index)}" if has_periods else ""
+        yield markup.paragraph(f"This is where the agents stood{where} when the record ended. It is not a solution.")
+    tables = partial(period_tables, data.view, data.curves.periods[index], index)
+    yield from map(_table, tables(), tables(MOST_ROWS))
 
 
-def _numbers(values: Sequence[float | None], digits: int = 5) -> list[str]:
-    """Format numbers with the same decimals, chosen so that the largest has `digits` digits."""
-    largest = max((abs(value) for value in values if value and isfinite(value)), default=1.0)
-    decimals = min(max(digits - 1 - floor(log10(largest)), 0), 12)
-    return ["" if value is None else f"{value:z,.{decimals}f}".replace("-", "−") for value in values]
+def _convergence(data: ReportData, panels: str) -> Iterator[str]:
+    yield markup.paragraph("These are the agents' steps towards an answer, round by round. Nobody trades at them.")
+    yield panels if data.scenario.periods == 1 else markup.collapsed("Figures by round", panels)
+    if data.scenario.periods > 1 and data.view.result.periods:
+        table = rounds_table(data.view, MOST_ROWS)
+        yield markup.collapsed(table.title, markup.grid(table))
 
 
-def _table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]], text: Sequence[int]) -> str:
-    """Render a collapsible table. `text` lists the columns that hold no numbers."""
-
-    def row(tag: str, cells: Sequence[str]) -> str:
-        kinds = (' class="text"' if index in text else "" for index in range(len(cells)))
-        inner = (f"<{tag}{kind}>{escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
-        return f"<tr>{''.join(inner)}</tr>"
-
-    if not rows:
-        return ""
-    body = "\n".join([row("th", columns), *(row("td", cells) for cells in rows[:MOST_ROWS])])
-    rest = f"<p>The record's files have {len(rows) - MOST_ROWS:,} more rows.</p>" if len(rows) > MOST_ROWS else ""
-    state = " open" if len(rows) <= _OPEN_ROWS else ""
-    return f"<details{state}><summary>{escape(title)}</summary><table>\n{body}\n</table>{rest}</details>"
+def _table(short: Table, full: Table) -> str:
+    """A table as the command line prints it. If that is shortened, the full one can be opened below it."""
+    summary = "More rows" if full.shortened else f"Every {short.shortened}"
+    rest = markup.collapsed(summary, markup.grid(full)) if short.shortened else ""
+    return markup.subheading(short.title) + markup.grid(short) + rest

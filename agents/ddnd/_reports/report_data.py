@@ -1,45 +1,35 @@
 """Gathers from a record what the report's figures and page need."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from ddnd._model.commands import Command, parse_command
+from ddnd._model.device_costs import apply_commands
 from ddnd._model.errors import InputError
 from ddnd._model.network import Network
+from ddnd._model.result import PeriodResult, RunResult
 from ddnd._model.scenario import Scenario
 from ddnd._records.record import EVENTS, Record
 from ddnd._records.trajectories import Trajectories, read_trajectories
-
-REPAIRS = ("heal", "revive", "restore", "unset", "reset")
-
-
-@dataclass(frozen=True, slots=True)
-class UnitLabels:
-    """The units on axes and in tables. A scenario's numbers have no unit of their own, so the user names it."""
-
-    power: str = "MW"
-
-    @property
-    def energy(self) -> str:
-        return f"{self.power}h" if self.power.endswith("W") else f"{self.power}·h"
-
-    @property
-    def price(self) -> str:
-        return f"per {self.energy}"
+from ddnd._reports.baseline import without_events
+from ddnd._reports.labelled_result import LabelledResult
+from ddnd._reports.units import UnitLabels
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class ReportData:
     record: Record
     curves: Trajectories
     network: Network
     """The network at the end of the run, after all commands."""
-    units: UnitLabels
+    view: LabelledResult
 
     @property
     def scenario(self) -> Scenario:
         return self.record.scenario
+
+    @property
+    def units(self) -> UnitLabels:
+        return self.view.units
 
     @property
     def carriers(self) -> list[str]:
@@ -51,19 +41,27 @@ class ReportData:
         used = {line.carrier for line in self.scenario.lines.values()}
         return [name for name in self.scenario.all_carriers if name in used]
 
+    @cached_property
+    def day(self) -> list[PeriodResult]:
+        """The periods to draw over time. Without a result, they are the last samples of those that had ended."""
+        if self.scenario.periods == 1:
+            return []
+        return self.view.periods if self.record.result else list(self.curves.periods[:-1])
 
-def read_report_data(record: Record, unit: str) -> ReportData:
+    @cached_property
+    def baseline(self) -> LabelledResult | None:
+        """The same periods without the events, from the central solver."""
+        return without_events(self.view, self.record.header.formulation)
+
+
+def read_report_data(record: Record, unit: str | None = None) -> ReportData:
+    """`unit` is the unit of power, if not the scenario's own."""
     network = Network(record.scenario)
-    for entry in record.commands:
-        command = parse_command({key: value for key, value in entry.items() if key != "period"})
-        try:
-            if isinstance(command, Command):
-                network.apply(command)
-        except InputError as error:
-            raise InputError(f"{record.folder / EVENTS}: a command does not fit the scenario: {error}") from None
-    return ReportData(record, read_trajectories(record), network, UnitLabels(unit))
-
-
-def subject_of(command: Mapping[str, Any]) -> str:
-    """Name the link, agent or line that a command acts on."""
-    return " – ".join(command["link"]) if "link" in command else command.get("agent") or command.get("line") or ""
+    try:
+        apply_commands(network, record.commands)
+    except InputError as error:
+        raise InputError(f"{record.folder / EVENTS}: a command does not fit the scenario: {error}") from None
+    units = {"power": "MW"} | record.scenario.units | ({"power": unit} if unit else {})
+    result = replace(record.result or RunResult("not_converged"), commands=record.commands)
+    view = LabelledResult(result, record.scenario, UnitLabels(units))
+    return ReportData(record, read_trajectories(record), network, view)

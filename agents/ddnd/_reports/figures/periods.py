@@ -1,86 +1,134 @@
-"""Draws a run period by period: the paper's Figure 5, with prices and stored energy added."""
+"""Draws what the agents settled on, period by period: the paper's Figure 5, with prices and stored energy added."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator
 
 from ddnd._model.arrays import Floats
 from ddnd._model.devices.base import CarriedState
 from ddnd._model.program import Window
-from ddnd._model.result import PeriodResult
-from ddnd._reports.figures.panels import (
-    KINDS,
-    MOST_BODIES,
-    carrier_panels,
-    choose_styles,
-    draw_named,
-    draw_with_legend,
-    legend_below,
-    named_legend,
-)
-from ddnd._reports.figures.rounds import command_notes, mark_commands
-from ddnd._reports.figures.style import BLUE, GREEN, PAGE_WIDTH, new_figure
+from ddnd._reports.figures.series import MOST_NAMED, DeviceColours, choose_styles, draw_named, legend_label
+from ddnd._reports.figures.sheet import Panel, Sheet
+from ddnd._reports.figures.style import BLUE, GREEN
+from ddnd._reports.figures.time_axis import TimeAxis, by_name
 from ddnd._reports.report_data import ReportData
 
-
-class _Day:
-    """A run's periods as series over time. Each value holds for its whole period, so it is drawn as a step."""
-
-    def __init__(self, data: ReportData) -> None:
-        self.data = data
-        # A period with no solution has numbers, but they mean nothing.
-        self.periods = [period for period in data.curves.periods if period.status in ("converged", "not_converged")]
-        self.hours = np.repeat(np.arange(len(self.periods) + 1) * data.scenario.period_hours, 2)[1:-1]
-
-    def steps(self, value: Callable[[PeriodResult], float]) -> Floats:
-        return np.repeat([value(period) for period in self.periods], 2)
-
-    def carrier_series(self, field: str, name: str, carrier: str, absent: float) -> Floats:
-        return self.steps(lambda period: getattr(period, field).get(name, {}).get(carrier, absent))
-
-    def series(self, field: str, name: str, absent: float) -> Floats:
-        return self.steps(lambda period: getattr(period, field).get(name, absent))
-
-    def panels(self, row: SubFigure, carriers: Sequence[str], label: str, what: str) -> dict[str, Axes]:
-        panels = carrier_panels(row, carriers, label, [f"{carrier}: {what}" for carrier in carriers])
-        count, length = len(self.periods), self.data.scenario.period_hours
-        commands = [entry for entry in self.data.record.commands if entry["period"] < count]
-        for axes in panels.values():
-            axes.set(xlim=(0, self.hours[-1]), xlabel="time (h)")
-            axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 3, 6, 10]))
-            starts = [entry["period"] for entry in commands]
-            mark_commands(axes, commands, [start * length for start in starts], [start / count for start in starts])
-        return panels
+_NEGLIGIBLE_SHARE = 1e-6
+_SCARCITY_FACTOR = 20
+"""Prices get a logarithmic scale if the highest is more than this many times the typical one."""
 
 
-def day_figure(data: ReportData) -> Figure | None:
-    day = _Day(data)
-    if data.scenario.periods == 1 or not day.periods:
+def day_figure(data: ReportData) -> Sheet | None:
+    if not data.day:
         return None
-    rows: list[tuple[Callable[[_Day, SubFigure], None], float]] = [(_forecast, 1.9), (_dispatch, 2.1), (_prices, 2.0)]
-    if data.line_carriers:
-        rows.append((_flows, 2.6))
-    if any(period.soc for period in day.periods):
-        rows.append((_charge, 2.6))
-    notes = command_notes(data.record.commands)
-    heights = [height for _, height in rows] + [0.14 * len(notes) + 0.06]
-    figure = new_figure(PAGE_WIDTH if len(data.carriers) > 1 else 0.6 * PAGE_WIDTH, sum(heights))
-    *strips, footer = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
-    for (draw, _), strip in zip(rows, strips, strict=True):
-        draw(day, strip)
-    footer.text(0.01, 0.5, "\n".join(notes), fontsize=7, va="center", linespacing=1.3)
-    return figure
+    axis, devices = TimeAxis(data), device_colours(data)
+    injections = {carrier: by_name(data.day, "injections", carrier, 0.0) for carrier in data.carriers}
+    peaks = {carrier: _peak(series) for carrier, series in injections.items()}
+    least = _NEGLIGIBLE_SHARE * max(peaks.values())
+    for carrier in (carrier for carrier, peak in peaks.items() if peak > least):
+        panel = axis.panel("dispatch", f"{carrier}: dispatch", "supply +, use −", data.units.rate(carrier))
+        axis.stack(panel, injections[carrier], devices)
+        _prices(data, axis, carrier)
+    for carrier in data.carriers:
+        _charge(data, axis, carrier, devices)
+    for carrier in data.line_carriers:
+        _flows(data, axis, carrier, least)
+    _forecasts(data, axis)
+    return axis.finish()
 
 
-def _forecast(day: _Day, row: SubFigure) -> None:
-    scenario = day.data.scenario
-    window, carriers = Window(0, len(day.periods), scenario.period_hours), scenario.all_carriers
+def device_colours(data: ReportData) -> DeviceColours:
+    """The same for every figure of a record."""
+    sizes = dict.fromkeys(data.network.devices, 0.0)
+    for period in data.day or data.curves.periods:
+        for agent, values in period.injections.items():
+            sizes[agent] = sizes.get(agent, 0.0) + sum(map(abs, values.values()))
+    return DeviceColours(sizes, data.view.kinds)
+
+
+def scale_prices(panel: Panel, prices: Floats) -> None:
+    """Keep the price of a shortage from flattening the others, and rounding errors from filling the panel."""
+    low, typical, high = np.nanmin(prices), np.nanmedian(prices), np.nanmax(prices)
+    if low > 1e-2 * typical > 0 and high > _SCARCITY_FACTOR * typical:
+        formatter = panel.axes.yaxis.get_major_formatter()
+        panel.axes.set_yscale("log")
+        panel.axes.yaxis.set_major_formatter(formatter)
+        panel.axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+        panel.axes.minorticks_off()
+        panel.title += ", log scale"
+    elif high - low < 0.05 * abs(typical):
+        panel.axes.set_ylim(min(0.0, 1.2 * low), max(0.0, 1.2 * high))
+
+
+def _prices(data: ReportData, axis: TimeAxis, carrier: str) -> None:
+    series = {body: axis.steps(values) for body, values in by_name(data.day, "prices", carrier, np.nan).items()}
+    if not series:
+        return
+    panel = axis.panel("dispatch", f"{carrier}: settled price", "price", data.units.price(carrier))
+    table = np.array(list(series.values()))
+    is_priced = ~np.isnan(table).all(axis=0)
+    low, middle, high = quantiles = np.full((3, len(axis.hours)), np.nan)
+    quantiles[:, is_priced] = np.nanquantile(table[:, is_priced], (0, 0.5, 1), axis=0)
+    if len(series) > 1 and np.nanmax(high - low) <= 1e-3 * np.nanmax(np.abs(middle)):
+        # The prices coincide, so the top curve would hide the others and look like a single body's.
+        panel.legend += panel.axes.plot(axis.hours, middle, color=BLUE, label="all bodies")
+    elif len(series) > MOST_NAMED:
+        panel.legend += panel.axes.plot(axis.hours, middle, color=BLUE, label=f"median of {len(series):,} bodies")
+        band = panel.axes.fill_between(axis.hours, low, high, color=BLUE, alpha=0.2, lw=0, label="lowest to highest")
+        panel.legend.append(band)
+    else:
+        bodies = data.scenario.bodies if len(series) > 1 and len(data.scenario.bodies) <= MOST_NAMED else series
+        draw_named(panel, axis.hours, series, choose_styles(dict.fromkeys(bodies, 0.0)))
+    scale_prices(panel, table)
+
+
+def _charge(data: ReportData, axis: TimeAxis, carrier: str, devices: DeviceColours) -> None:
+    charges: dict[str, Floats] = {}
+    for agent, device in data.network.devices.items():
+        if device.kind == "storage" and device.carrier == carrier and any(agent in period.soc for period in data.day):
+            ends = [period.soc.get(agent, np.nan) for period in data.day]
+            charges[agent] = _held([_first_charge(data, agent, ends[-1]), *ends])
+    if not _peak(charges):
+        return
+    panel = axis.panel("storage", f"{carrier}: stored energy", "charge", data.units.energy(carrier))
+    for label, agents in devices.groups.items():
+        if members := [charges[agent] for agent in agents if agent in charges]:
+            total = np.sum(members, axis=0)
+            # The charge moves evenly through a period, from where the last one left it.
+            values = axis.steps(total[1:]) if axis.has_means else np.repeat(total, 2)[1:-1]
+            colour = devices.colours[label]
+            panel.legend += panel.axes.plot(axis.hours, values, color=colour, lw=1.5, label=legend_label(label))
+    panel.axes.set_ylim(bottom=0)
+
+
+def _first_charge(data: ReportData, agent: str, last: float) -> float:
+    """A cyclic store began with the charge that it ends with, and one that joined later had none."""
+    body, _, name = agent.partition("/")
+    device = data.scenario.bodies[body].participants.get(name)
+    if device is None or device.kind != "storage":
+        return 0.0
+    return last if device.soc is None else device.soc
+
+
+def _held(charges: list[float]) -> Floats:
+    """A store that reports no charge, as when it is dead, still has the last one."""
+    last_known = np.maximum.accumulate(np.where(np.isnan(charges), 0, np.arange(len(charges))))
+    return np.nan_to_num(np.array(charges)[last_known])
+
+
+def _flows(data: ReportData, axis: TimeAxis, carrier: str, least: float) -> None:
+    names = [name for name, line in data.scenario.lines.items() if line.carrier == carrier]
+    series = {name: axis.steps([period.flows.get(name, 0.0) for period in data.day]) for name in names}
+    if _peak(series) > least:
+        panel = axis.panel("lines", f"{carrier}: flows", "flow", data.units.rate(carrier))
+        draw_named(panel, axis.hours, series, choose_styles({name: np.abs(series[name]).mean() for name in names}))
+        panel.axes.update_datalim([(0.0, 0.0)])  # Without 0 in view, a steady flow's rounding would fill the panel.
+
+
+def _forecasts(data: ReportData, axis: TimeAxis) -> None:
+    scenario = data.scenario
+    window, carriers = Window(0, len(data.day), scenario.period_hours), scenario.all_carriers
     must_run, least, most = np.zeros((3, len(carriers), window.length))
     for device in filter(lambda device: device.kind in ("load", "renewable"), scenario.devices().values()):
         program = device.program(window, CarriedState())
@@ -91,72 +139,17 @@ def _forecast(day: _Day, row: SubFigure) -> None:
             else:
                 least[place] += variable.low
                 most[place] += variable.high
-    for carrier, axes in day.panels(row, day.data.carriers, f"total ({day.data.units.power})", "forecast").items():
-        demand, low, high = (np.repeat(table[carriers.index(carrier)], 2) for table in (must_run, least, most))
-        axes.plot(day.hours, demand, color=BLUE)
-        if high.any():
-            axes.fill_between(day.hours, low, high, color=GREEN, alpha=0.55, linewidth=0.6)
-        axes.set_ylim(min(0.0, low.min()), 1.08 * max(demand.max(), high.max()) or 1.0)
-    entries: list[Artist] = [Line2D([], [], color=BLUE, label="must-run load")]
-    if most.any():
-        entries.append(Patch(color=GREEN, alpha=0.55, label="renewable range"))
-    legend_below(row, entries)
+    for carrier, demand, low, high in zip(carriers, must_run, least, most, strict=True):
+        if demand.any() or high.any():
+            panel = axis.panel("forecast", f"{carrier}: forecast", "total", data.units.rate(carrier))
+            if demand.any():
+                panel.legend += panel.axes.plot(axis.hours, axis.steps(demand), color=BLUE, label="must-run load")
+            if high.any():
+                ends = axis.steps(low), axis.steps(high)
+                band = panel.axes.fill_between(axis.hours, *ends, color=GREEN, alpha=0.55, label="renewable range")
+                panel.legend.append(band)
+            panel.axes.set_ylim(min(0.0, low.min()), 1.08 * panel.axes.dataLim.ymax or 1.0)
 
 
-def _dispatch(day: _Day, row: SubFigure) -> None:
-    """Supply is stacked upwards and consumption downwards, so the two mirror each other."""
-    devices = day.data.network.devices
-    for carrier, axes in day.panels(row, day.data.carriers, f"injection ({day.data.units.power})", "dispatch").items():
-        outputs = {agent: day.carrier_series("injections", agent, carrier, 0.0) for agent in devices}
-        for side in np.maximum, np.minimum:
-            base = np.zeros(len(day.hours))
-            for kind, (_, colour) in KINDS.items():
-                top = base + sum(side(outputs[agent], 0.0) for agent, device in devices.items() if device.kind == kind)
-                if np.any(top != base):
-                    axes.fill_between(day.hours, base, top, facecolor=colour, edgecolor="white", linewidth=0.2)
-                base = top
-    present = {device.kind for device in devices.values()}
-    legend_below(row, [Patch(color=colour, label=label) for kind, (label, colour) in KINDS.items() if kind in present])
-
-
-def _prices(day: _Day, row: SubFigure) -> None:
-    bodies, last = day.data.scenario.bodies, day.periods[-1].prices
-    sizes = {body: max(map(abs, last.get(body, {}).values()), default=0.0) for body in bodies}
-    styles = choose_styles(sizes, MOST_BODIES)
-    panels = day.panels(row, day.data.carriers, f"price ({day.data.units.price})", "price")
-    series = {
-        carrier: {body: day.carrier_series("prices", body, carrier, np.nan) for body in bodies} for carrier in panels
-    }
-    tables = [np.ma.masked_invalid(list(by_body.values())) for by_body in series.values()]
-    if len(bodies) > 1 and all(np.ma.allclose(table, table.mean(axis=0), rtol=1e-3, atol=0) for table in tables):
-        # The prices coincide, so the top curve would hide the others and look like a single body's.
-        for axes, table in zip(panels.values(), tables, strict=True):
-            axes.plot(day.hours, table.mean(axis=0), color=BLUE)
-        legend_below(row, [Line2D([], [], color=BLUE, label="all bodies")])
-        return
-    for carrier, axes in panels.items():
-        draw_named(axes, day.hours, series[carrier], styles)
-    legend_below(row, named_legend(styles, len(bodies)))
-
-
-def _flows(day: _Day, row: SubFigure) -> None:
-    lines = day.data.scenario.lines
-    for carrier, axes in day.panels(row, day.data.line_carriers, f"flow ({day.data.units.power})", "flows").items():
-        names = [name for name, line in lines.items() if line.carrier == carrier]
-        draw_with_legend(axes, day.hours, {name: day.series("flows", name, 0.0) for name in names})
-        axes.update_datalim([(0.0, 0.0)])  # Without 0 in view, a steady flow's rounding errors would fill the panel.
-
-
-def _charge(day: _Day, row: SubFigure) -> None:
-    stores: dict[str, dict[str, Floats]] = {}
-    for agent, device in day.data.network.devices.items():
-        if device.kind == "storage" and device.tracks_charge:
-            ends = day.series("soc", agent, np.nan)
-            # The charge moves evenly through a period, from where the last one left it.
-            stores.setdefault(device.carrier, {})[agent] = np.concatenate(
-                [[ends[-1] if device.soc is None else device.soc], ends[:-1]]
-            )
-    carriers = [carrier for carrier in day.data.carriers if carrier in stores]
-    if carriers:
-        for carrier, axes in day.panels(row, carriers, f"charge ({day.data.units.energy})", "storage").items():
-            draw_with_legend(axes, day.hours, stores[carrier])
+def _peak(series: Mapping[str, Floats]) -> float:
+    return max((float(np.abs(values).max()) for values in series.values()), default=0.0)
