@@ -125,7 +125,7 @@ def test_the_progress_line_shows_a_planners_prices_only_once_they_have_settled(c
     assert settled == "round 2  converged  residual 5.0e-01  power 25.00"
 
 
-def test_watch_leaves_out_intermediate_prices(capsys):
+def test_watch_leaves_out_intermediate_prices_and_those_of_another_period(capsys):
     when = {"session": "s", "round": 9, "period": 0}
     manner = {"algorithm": "interior", "tolerance": 1e-4, "live": True, "paused": False, "pace": None, "dropped": {}}
     status = StatusReport(status="running", periods=1, ended=False, **when, **manner)
@@ -133,4 +133,6 @@ def test_watch_leaves_out_intermediate_prices(capsys):
     for price, intermediate in (999, True), (25, False):
         prices = {"A/power": PriceReport(price=price, intermediate=intermediate, **when)}
         watcher._show(RunView(status, [], prices, {}, {}), status)
+    early = {"A/power": PriceReport(price=30, **when | {"period": 1})}
+    watcher._show(RunView(status, [], early, {}, {}), status.model_copy(update={"status": "converged"}))
     assert capsys.readouterr().out.splitlines() == ["round 9  planning", "round 9  power 25.00"]

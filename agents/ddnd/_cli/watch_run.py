@@ -107,6 +107,8 @@ class Watcher:
                 numbers = {"residual": residual, "prices": prices, "intermediate": intermediate}
                 print_json(status.model_dump(include=keys) | numbers)
             return
+        if not status.ended and any(report.period > status.period for report in view.prices.values()):
+            return  # The status lags, and would give these prices to the period before.
         state: str = "paused" if status.paused else status.status
         if intermediate:  # The steps of a planner are not prices that anybody would trade at.
             prices, state = {}, "planning" if state == "running" else state

@@ -114,7 +114,8 @@ def _first_charge(data: ReportData, agent: str, last: float) -> float:
 def _held(charges: list[float]) -> Floats:
     """A store that reports no charge, as when it is dead, still has the last one."""
     last_known = np.maximum.accumulate(np.where(np.isnan(charges), 0, np.arange(len(charges))))
-    return np.nan_to_num(np.array(charges)[last_known])
+    held: Floats = np.array(charges)[last_known]
+    return np.nan_to_num(held)
 
 
 def _flows(data: ReportData, axis: TimeAxis, carrier: str, least: float) -> None:
