@@ -104,6 +104,15 @@ def test_tables_stay_short_and_narrow_for_large_systems_and_for_a_year():
     assert re.search(r"^744-1415 +1 Feb 00:00 +3,696.00", texts[2], re.M)
 
 
+def test_a_part_of_a_run_shows_energy_but_no_money_by_body():
+    scenario = parse_scenario(village())
+    result = solve(scenario, "joint")
+    titles = [table.title for table in summary_tables(LabelledResult(result, scenario.conventions()))]
+    assert titles[1:] == ["Devices, over 2 h", "Energy by body, over 2 h"]
+    late = LabelledResult(replace(result, periods=result.periods[2:]), scenario.conventions())
+    assert next(summary_tables(late)).title == "Cost and prices by period, 1 h"
+
+
 def test_a_narrow_terminal_gets_a_wide_table_in_pieces():
     table = TextTable("Prices", ["body", "power", "heat", "gas"], [["north", "1,000.00", "2,000.00", "3.00"]])
     assert [piece.lines() for piece in table.pieces(25)] == [

@@ -24,6 +24,9 @@ class LabelledResult:
     def __init__(self, result: RunResult, conventions: Conventions, units: UnitLabels | None = None) -> None:
         self.result, self.conventions = result, conventions
         self.scenario = conventions if isinstance(conventions, Scenario) else None
+        if not self.scenario and len(result.periods) < conventions.periods:
+            # The process may have joined late, and its result does not say in which period.
+            conventions = conventions.model_copy(update={"start": None})
         self.units, self.times = units or UnitLabels(conventions.units), PeriodTimes(conventions)
         self.periods = _with_settled_prices(result.solved_periods, conventions.periods > 1)
         """The periods that have a solution, without their open prices. The numbers of any other mean nothing."""

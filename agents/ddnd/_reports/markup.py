@@ -22,6 +22,7 @@ dl { display: grid; grid-template-columns: max-content 1fr; gap: .1rem 1.2rem; }
 dt, .note { color: #555; } nav { display: flex; flex-wrap: wrap; gap: .2rem 1.2rem; } a { color: #0072B2; }
 .panels { display: flex; flex-wrap: wrap; align-items: start; margin-top: .5rem; }
 img { display: block; max-width: 100%; height: auto; } .wide img { min-width: 44rem; }
+wbr { display: none; }
 .scroll { overflow-x: auto; max-width: 100%;  /* A shadow shows that there is more to the right. */
   background: linear-gradient(to left, #fff 50%, #fff0) right / 2.4rem 100% no-repeat local,
     linear-gradient(to left, #0004, #0000) right / .9rem 100% no-repeat; }
@@ -33,7 +34,7 @@ tr > :first-child { position: sticky; left: 0; background: #fff; padding-left: 0
 .notice { border-left: 4px solid #D55E00; background: #fdf3ec; padding: .5rem .8rem; }
 @media (max-width: 36rem) {
   body { margin-top: 1rem; } table { font-size: 12px; } th, td { padding: .2rem .25rem; }
-  td.text:not(:first-child) { white-space: normal; }
+  td.text { white-space: normal; } wbr { display: inline; }
 }
 """
 
@@ -97,9 +98,14 @@ def grid(table: Table) -> str:
     """A table without its title."""
 
     def row(tag: str, cells: Sequence[str]) -> str:
-        names = (f'<{tag} class="text">{escape(cell)}</{tag}>' for cell in cells[: table.names])
+        names = (f'<{tag} class="text">{_breakable(cell)}</{tag}>' for cell in cells[: table.names])
         numbers = (f"<{tag}>{escape(_HYPHEN_AS_MINUS.sub('−', cell))}</{tag}>" for cell in cells[table.names :])
         return f"<tr>{''.join((*names, *numbers))}</tr>"
 
     rows = "\n".join([row("th", table.header), *(row("td", cells) for cells in table.rows)])
     return f'<div class="scroll"><table>\n{rows}\n</table></div>{paragraph(table.footnote)}'
+
+
+def _breakable(name: str) -> str:
+    """On a narrow screen, an agent's name may break after that of its body."""
+    return escape(name).replace("/", "/<wbr>")

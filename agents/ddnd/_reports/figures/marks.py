@@ -23,7 +23,8 @@ def mark_commands(
     groups: list[list[int]] = []
     room = 0.1 if len(commands) < 10 else 0.18
     for index, (command, position) in enumerate(zip(commands, positions, strict=True)):
-        axes.axvline(position, color=_COLOUR, linewidth=0.7, linestyle=":" if command["do"] in _REPAIRS else "--")
+        dash = ":" if command["do"] in _REPAIRS else "--"
+        axes.axvline(position, color=_COLOUR, linewidth=0.7, linestyle=dash, clip_on=fractions[index] > 1)
         if groups and fractions[index] - fractions[groups[-1][0]] < room:
             groups[-1].append(index)
         else:

@@ -88,7 +88,7 @@ def _charge(data: ReportData, axis: TimeAxis, carrier: str, devices: DeviceColou
     for agent, device in data.network.devices.items():
         if device.kind == "storage" and device.carrier == carrier and any(agent in period.soc for period in data.day):
             ends = [period.soc.get(agent, np.nan) for period in data.day]
-            charges[agent] = _held([_first_charge(data, agent, ends[-1]), *ends])
+            charges[agent] = _held([_first_charge(data, agent, ends), *ends])
     if not _peak(charges):
         return
     panel = axis.panel("storage", f"{carrier}: stored energy", "charge", data.units.energy(carrier))
@@ -102,13 +102,15 @@ def _charge(data: ReportData, axis: TimeAxis, carrier: str, devices: DeviceColou
     panel.axes.set_ylim(bottom=0)
 
 
-def _first_charge(data: ReportData, agent: str, last: float) -> float:
-    """A cyclic store began with the charge that it ends with, and one that joined later had none."""
+def _first_charge(data: ReportData, agent: str, ends: list[float]) -> float:
+    """A cyclic store began with the charge that it ends the run with, and one that joined later had none."""
     body, _, name = agent.partition("/")
     device = data.scenario.bodies[body].participants.get(name)
     if device is None or device.kind != "storage":
         return 0.0
-    return last if device.soc is None else device.soc
+    if device.soc is not None:
+        return device.soc
+    return ends[-1] if len(ends) == data.scenario.periods else ends[0]
 
 
 def _held(charges: list[float]) -> Floats:

@@ -35,7 +35,7 @@ class TimeAxis:
         self._firsts = np.array([block.start for block in blocks])
         self.hours: Floats = np.repeat([*self._firsts, self._count], 2)[1:-1] * self._times.hours
         """The two ends of each step."""
-        self._commands = [entry for entry in data.record.commands if entry["period"] < self._count]
+        self._commands = [entry for entry in data.record.commands if entry["period"] <= self._count]
 
     @property
     def has_means(self) -> bool:

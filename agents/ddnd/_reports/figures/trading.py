@@ -144,8 +144,8 @@ class _Map:
                 arrowstyle="-|>" if abs(flow) > self.negligible and name not in self.trades.out else "-",
                 connectionstyle=f"arc3,rad={bow}",
                 mutation_scale=(7 if self.labelled else 4) + width,
-                shrinkA=self.radius + 2,
-                shrinkB=self.radius + 4,
+                shrinkA=1.15 * self.radius,
+                shrinkB=1.3 * self.radius,
             )
             arrow.set(color=colour, linestyle=dash, linewidth=width, joinstyle="miter", capstyle="butt")
             self.axes.add_patch(arrow)
