@@ -45,7 +45,8 @@ def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboar
     with redirect_stdout(sys.stderr):
         config = configure_run(scenario, settings)
     planners = len(config.agents) if config.shared.plans else 0
-    progress = ProgressListener(scenario.periods, config.shared.live, embedded=not settings.broker, planners=planners)
+    live, played = config.shared.live, config.shared.period_seconds is not None
+    progress = ProgressListener(scenario.periods, live, embedded=not settings.broker, planners=planners, played=played)
     server = _DashboardListener(progress)
     run = Run(config, settings, [progress, server] if dashboard else [progress])
     grader = RunGrader(scenario, run)

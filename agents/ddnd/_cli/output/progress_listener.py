@@ -23,9 +23,20 @@ _MOST_EVENTS_PER_SECOND = 8
 
 
 class ProgressListener(Listener):
-    """Prints what a run reports. `embedded` means that the run starts its own broker, and `part` is `ddnd agent`."""
+    """Prints what a run reports.
 
-    def __init__(self, periods: int, live: bool, embedded: bool = False, part: bool = False, planners: int = 0) -> None:
+    `embedded` means that the run starts its own broker, `part` is `ddnd agent`, and `played` is `--period-seconds`.
+    """
+
+    def __init__(
+        self,
+        periods: int,
+        live: bool,
+        embedded: bool = False,
+        part: bool = False,
+        planners: int = 0,
+        played: bool = False,
+    ) -> None:
         # A sample costs a fraction of a round. A live run has time to spare, and may be slow.
         self.sampling = Sampling(every=4, growth=0.02, most=16) if live else Sampling(every=8, growth=0.25, most=32)
         if planners > _MANY_PLANNERS:  # A planner is idle in most rounds, so samples would cost more than its work.
@@ -35,7 +46,7 @@ class ProgressListener(Listener):
         """A live part usually shares a log with the other parts, so it logs only when something happens."""
         self._progress_line = ProgressLine(sys.stderr)
         self._samples: dict[str, Sample] = {}
-        self._plans = planners > 0
+        self._plans, self._played = planners > 0, played
         self._settled: dict[str, Sample] = {}
         """The samples of the outcomes that still hold. Only these give a planner's prices: its steps are not prices."""
         self._repeats = RepeatFilter()
@@ -56,7 +67,7 @@ class ProgressListener(Listener):
             if self._live:
                 self.print(f"  ddnd watch --broker {broker}\n  ddnd fault --broker {broker} list")
         if self._live and not self._events_only:
-            self.print("The run is live: it goes on until Ctrl-C.")
+            self.print(f"The run is live: it goes on until {'its last period ends' if self._played else 'Ctrl-C'}.")
 
     def event(self, event: Event) -> None:
         kind = event["event"]
