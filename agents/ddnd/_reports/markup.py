@@ -9,8 +9,6 @@ from html import escape
 from ddnd._reports.tables.table import Table
 
 _PIXELS_PER_INCH = 130
-_WIDEST_ON_A_PHONE = 4.0
-"""Inches. A wider panel would be illegible if it shrank to fit, so it scrolls."""
 _HYPHEN_AS_MINUS = re.compile(r"(?<!\w)-(?=\d)")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -21,7 +19,7 @@ h3 { margin: 1.4rem 0 .2rem; font-size: 1rem; } h1, p, dd { overflow-wrap: anywh
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .1rem 1.2rem; } dd { margin: 0; }
 dt, .note { color: #555; } nav { display: flex; flex-wrap: wrap; gap: .2rem 1.2rem; } a { color: #0072B2; }
 .panels { display: flex; flex-wrap: wrap; align-items: start; margin-top: .5rem; }
-img { display: block; max-width: 100%; height: auto; } .wide img { min-width: 44rem; }
+img { display: block; max-width: 100%; height: auto; }
 wbr { display: none; }
 .scroll { overflow-x: auto; max-width: 100%;  /* A shadow shows that there is more to the right. */
   background: linear-gradient(to left, #fff 50%, #fff0) right / 2.4rem 100% no-repeat local,
@@ -88,8 +86,7 @@ def panels(pictures: Sequence[Picture], caption: str) -> str:
 
     def image(picture: Picture) -> str:
         source, width = f"data:image/png;base64,{b64encode(picture.png).decode()}", picture.inches * _PIXELS_PER_INCH
-        tag = f'<img alt="{escape(picture.title)}" width="{width:.0f}" src="{source}">'
-        return tag if picture.inches <= _WIDEST_ON_A_PHONE else f'<div class="wide scroll">{tag}</div>'
+        return f'<img alt="{escape(picture.title)}" width="{width:.0f}" src="{source}">'
 
     return f'{paragraph(caption)}<div class="panels">{"".join(map(image, pictures))}</div>' if pictures else ""
 
