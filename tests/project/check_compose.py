@@ -15,6 +15,7 @@ from urllib.parse import urljoin
 
 import pytest
 
+import ddnd
 from support.brokers import eavesdrop, free_port, wait_for
 from support.command import command
 from support.dashboards import Client, chromium, cut_off_eb4_and_heal, opened
@@ -180,10 +181,35 @@ def test_free_timing_goes_on_without_a_container_and_takes_it_back():
 
 def test_a_grid_that_ddnd_cannot_run_gets_interior():
     prices = json.loads((ROOT / "tests" / "plans" / "triangle.expected.json").read_text())["prices"]
-    with stack(SCENARIO="tests/plans/triangle.yaml") as compose:
+    with stack(SCENARIO="triangle") as compose:
         compose("up", "-d")
         compose.await_prices("triangle", {node: series[0] for node, series in prices.items()})
         assert "Using the algorithm interior" in compose("logs", "agents-1")
+
+
+def test_campus_plays_a_day_and_plans_again_without_its_pv():
+    with stack(SCENARIO="campus", PERIOD_SECONDS="2") as compose:
+        compose("up", "-d", "broker")
+        wait_for(lambda: accepts(compose.port), "the broker")
+        with eavesdrop(compose.port, "ddnd/campus/status", "ddnd/campus/plan/#", "ddnd/campus/events") as outside:
+
+            def status():
+                return outside.latest.get("ddnd/campus/status", {})
+
+            def costs():
+                plans = [plan for topic, plan in list(outside.messages) if "/plan/" in topic and "cost" in plan]
+                return {plan["period"]: plan["cost"] for plan in plans}
+
+            compose("up", "-d")
+            wait_for(lambda: status().get("period", 0) >= 1, "the second hour", 300)
+            compose.fault("kill", "labs/pv", "--period", 12)
+            wait_for(lambda: status()["ended"], "midnight", 300)
+            assert (status()["status"], status()["period"]) == ("converged", 23)
+            outage = ddnd.solve("campus", faults=[{"do": "kill", "agent": "labs/pv", "period": 12}])
+            assert sum(costs()[0]) == pytest.approx(ddnd.solve("campus").cost)
+            assert sum(costs()[12]) > sum(costs()[0][12:]) + 100
+            assert sum(costs()[0][:12] + costs()[12]) == pytest.approx(outage.cost, rel=1e-2)  # Mornings can tie.
+        assert json.loads(compose.fetch("/api/state"))["status"]["ended"]
 
 
 def test_the_broker_and_the_dashboard_start_without_agents():

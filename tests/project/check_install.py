@@ -31,7 +31,7 @@ def test_the_wheel_holds_every_file_of_the_package_and_the_scenarios(wheel):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_five_bodies_runs_from_a_clean_install(source, wheel, tmp_path):
+def test_a_market_and_a_plan_run_from_a_clean_install(source, wheel, tmp_path):
     """From git it is the last commit that is installed, and not the working tree."""
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "clean"], check=True)
     programs = tmp_path / "clean" / "bin"
@@ -42,3 +42,6 @@ def test_five_bodies_runs_from_a_clean_install(source, wheel, tmp_path):
     expected = json.loads((ROOT / "tests" / "expected" / "five-bodies.expected.json").read_text())["uniform"]
     assert result["status"] == "converged"
     assert result["periods"][0]["prices"]["EB1"] == pytest.approx(expected["periods"][0]["prices"]["EB1"], rel=2e-4)
+    command = [programs / "ddnd", "run", "campus", "--json"]
+    planned = json.loads(subprocess.check_output(command, cwd=tmp_path, env={"PATH": ""}))
+    assert planned["totals"]["cost"] == pytest.approx(1903.833468)

@@ -18,15 +18,15 @@ MEMBERS = {
     "LocalProblem": "cost derivatives",
     "Session": "broker send settled",
 }
-OPTIONS = """algorithm broker faults gains latency latency_spread max_rounds out pace run seed speed_spread threshold
-    timeout timing tolerance transport workers"""
+OPTIONS = """algorithm broker faults gains latency latency_spread max_rounds out pace period_seconds run seed
+    speed_spread threshold timeout timing tolerance transport workers"""
 TIMING = "--timing --threshold --timeout --latency --latency-spread --speed-spread"
 TERMS = f"{TIMING} --algorithm --gain --live --max-rounds --pace --run --seed --tolerance"
 TARGET = "--broker --json --run"
 FLAGS = {
-    "run": f"{TERMS} --broker --dashboard --json --out --transport --workers",
+    "run": f"{TERMS} --broker --dashboard --json --out --period-seconds --transport --workers",
     "solve": "--formulation --json",
-    "agent": f"{TERMS} --broker --json --only --shard --wait",
+    "agent": f"{TERMS} --broker --json --only --period-seconds --shard --wait",
     "watch": TARGET,
     "fault": TARGET,
     **{f"fault {verb}": f"{TARGET} --round --period" for verb in ("cut", "heal", "kill", "revive", "trip", "restore")},
@@ -39,7 +39,7 @@ FLAGS = {
     "import": "--drop --force --line-cost --output -o --power-flow --single-body",
     "schema": "",
     "dashboard": "--allow-host --broker --host --port --read-only --run",
-    "compare": f"{TIMING} --algorithm --broker --json --max-rounds --out --seed --transport",
+    "compare": f"{TIMING} --algorithm --broker --json --max-rounds --out --period-seconds --seed --transport",
     "report": "--out --unit",
     "split": f"{TERMS} --output -o --port",
 }
