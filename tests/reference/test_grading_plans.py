@@ -45,6 +45,18 @@ def test_a_plan_that_costs_more_or_breaks_a_rule_fails(change):
     assert error_after(TIE, change) > 1e-3
 
 
+@pytest.mark.parametrize("period", [0, 1])
+def test_charge_that_appears_between_two_plans_fails(period):
+    rolling = ddnd.build(site(3, horizon=2, advance=1, utility=grid(10), town=load(8), store=battery(soc=20)))
+
+    def change(periods):
+        for later in periods[period:]:
+            later.soc["A/store"] += 0.1
+
+    assert error_after(rolling, lambda periods: None) < 1e-7
+    assert error_after(rolling, change) > 1e-3
+
+
 @pytest.mark.parametrize("name", ["triangle", "campus"])
 @pytest.mark.parametrize("factor", [0.998, 1.002])
 def test_a_price_that_is_slightly_off_fails(name, factor):

@@ -23,7 +23,7 @@ def test_the_price_of_a_carrier_that_nobody_uses_is_left_out(tmp_path):
     assert "gas" not in set(result.to_frame().query("quantity == 'price'")["carrier"])
     table = command("solve", written(tmp_path, UNUSED_GAS)).out
     assert ["A", "7.0000", "open", "0.000", "0.000"] in [row.split() for row in table.splitlines()]
-    assert "open: many prices fit the optimum" in table
+    assert "open: nothing is traded, or many prices fit" in table
 
 
 def test_a_version_1_scenario_keeps_a_number_in_its_data_but_not_in_its_table(tmp_path):
@@ -40,8 +40,8 @@ def test_a_mean_price_leaves_out_the_periods_in_which_it_is_open(tmp_path):
         2, main=grid([3, 9], carrier="gas"), plant=fuel(b=7), town=load(50) | {"gas": {"must_run": [0, 1]}}
     )
     rows = [row.split() for row in command("solve", written(tmp_path, document)).out.splitlines()]
-    assert ["0", "350.0000", "7.000", "open"] in rows
-    assert ["A", "7.0000", "9.0000", "0.000", "0.000"] in rows
+    assert ["0", "350.00", "7.000", "open"] in rows
+    assert ["gas", "1.00", "1.00", "9.000"] in rows
 
 
 @pytest.mark.parametrize(("demand", "is_open"), [(99.999, False), (100, True), (100.001, False)])

@@ -238,4 +238,4 @@ def test_running_both_ways_at_a_negative_price_is_reported(tmp_path):
 
 def test_the_summary_gives_the_cost_of_short_periods_in_the_users_money(tmp_path):
     document = site(4, period_hours=0.25, units={"money": "EUR"}, utility=grid(2), town=load(10))
-    assert "which is 20.00000 EUR over 1 h" in command("solve", written(tmp_path, document)).out
+    assert "Total cost: 20.00 EUR over 1 h" in command("solve", written(tmp_path, document)).out

@@ -15,6 +15,8 @@ MAX_STEPS = 200
 ACCURACY = 1e-9
 SMALL = 100
 """Up to this many variables, Newton steps are quick too, and they share a load evenly among devices that tie."""
+_FAR_START = 1e4
+"""If the start misses an equality by this many times its own size, that size is no scale for the first step."""
 
 
 def minimise(problem: Problem) -> Optimum:
@@ -51,6 +53,8 @@ def _by_newton_steps(problem: Problem) -> Optimum:
         if not isfinite(cost := float(costs.sum())):
             raise SolverError("a cost overflows")
         energy = problem.energy_scale(point)
+        if not iteration and (missing := _largest_miss(limits, point)) > _FAR_START * energy:
+            energy = missing
         widths = problem.widths(energy)
         price = median_size((np.abs(gradient) + curvatures * widths)[widths > 0])
         # The unknowns are changes of the point and prices, so each step also corrects the last one's rounding.
@@ -74,6 +78,10 @@ def _by_newton_steps(problem: Problem) -> Optimum:
             if exact.all():
                 return Optimum(point, duals, gradient - limits.rows.T @ duals, problem.energy_scale(point), price)
     raise SolverError(f"no convergence in {MAX_STEPS} Newton steps")
+
+
+def _largest_miss(limits: Limits, point: Floats) -> float:
+    return float(np.abs(limits.rows @ point - limits.row_low)[limits.is_equality].max(initial=0.0))
 
 
 def _step_limits(limits: Limits, point: Floats, widths: Floats, rounding: float) -> Limits:

@@ -27,9 +27,12 @@ class Plan:
         """`judged` is a run of a planner, whose numbers count as optimal if they keep all limits and cost the same."""
         self._judges_by_cost = judged is not None
         # A result does not give the charge that a cyclic store began with, but it is the one that it ends with.
-        ended = judged.periods[-1].soc if judged and len(judged.periods) == network.system.periods else {}
+        has_ended = judged and len(judged.periods) == network.system.periods
+        last = judged.periods[-1] if judged and has_ended else PeriodResult("converged")
         self._final_charges = {
-            agent: soc for agent, soc in ended.items() if getattr(network.devices.get(agent), "cyclic", False)
+            agent: soc
+            for agent, soc in last.soc.items()
+            if agent in last.injections and getattr(network.devices.get(agent), "cyclic", False)
         }
         self._network, self._window, self._carries = network, window, carries
         self._programs = {
@@ -79,6 +82,7 @@ class Plan:
     def carries_after(self, last: PeriodResult) -> dict[str, CarriedState]:
         """What each device carries on from the last period that was carried out. A dead store keeps its charge."""
         planned = {agent: series[-1] for solution in self.solutions for agent, series in solution.charges.items()}
+        planned |= self._final_charges
         carries = {agent: CarriedState(None, old.soc, old.planned_soc) for agent, old in self._carries.items()}
         for agent, output in last.injections.items():
             carries[agent] = CarriedState(output, last.soc.get(agent), planned.get(agent))

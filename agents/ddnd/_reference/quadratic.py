@@ -10,6 +10,11 @@ from ddnd._model.arrays import Floats
 from ddnd._reference.matrices import Matrix, row_sizes, scaled, selection
 from ddnd._reference.problem import NEGLIGIBLE, Limits, SolverError
 
+_STEEPEST = 1e8
+"""Clarabel takes a problem for unbounded if a scaled cost is far above this."""
+_ATTEMPTS = ((1e-11, True), (1e-8, True), (1e-14, True), (1e-8, False), (1e-11, False))
+"""The regularisations to try, each with whether Clarabel may scale the problem again."""
+
 
 def solve_quadratic(
     hessian: Matrix, gradient: Floats, limits: Limits, widths: Floats, cost_scale: float, gap: float = 1e-15
@@ -19,6 +24,7 @@ def solve_quadratic(
     `widths` are the variables' typical sizes, and a variable of width 0 stays at 0. `cost_scale` is the
     objective's typical size, and `gap` is the share of that by which the answer may miss the minimum.
     """
+    cost_scale = max(cost_scale, np.abs(gradient * widths).max(initial=0.0) / _STEEPEST)
     is_equality, free = limits.is_equality, widths > 0
     upper, lower = np.isfinite(limits.row_high) & ~is_equality, np.isfinite(limits.row_low) & ~is_equality
     has_low, has_high = np.isfinite(limits.low) & free, np.isfinite(limits.high) & free
@@ -56,8 +62,11 @@ def solve_quadratic(
 
 
 def _call_clarabel(*problem: Any, gap: float) -> Any:
-    """Accept an accuracy of 1e-9 if `gap` cannot be reached, and try other regularisations if the first stalls."""
-    for regularisation in (1e-11, 1e-8, 1e-14):
+    """Accept an accuracy of 1e-9 if `gap` cannot be reached, and try other settings if the first ones fail."""
+    infeasible_with = set()
+    for regularisation, rescales in _ATTEMPTS:
+        if rescales in infeasible_with:
+            continue
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.direct_solve_method = "qdldl"  # One thread, so that the digits repeat.
@@ -65,9 +74,10 @@ def _call_clarabel(*problem: Any, gap: float) -> Any:
         settings.tol_feas = 1e-12
         settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-9
         settings.static_regularization_constant = regularisation
+        settings.equilibrate_enable = rescales
         answer = clarabel.DefaultSolver(*problem, settings).solve()
         if str(answer.status) in ("Solved", "AlmostSolved"):
             return answer
         if str(answer.status) == "PrimalInfeasible":
-            break
+            infeasible_with.add(rescales)
     raise SolverError(f"Clarabel ended with {answer.status}")

@@ -66,10 +66,22 @@ def solve(
         plan = Plan(network.without(lost_links[first] if first < len(lost_links) else ()), window, carries, judged)
         periods += plan.solve(formulation, end - first, near.periods[first:end] if near else (), open_prices)
         carries = plan.carries_after(periods[-1])
+        if judged and len(periods) <= len(judged.periods):
+            carries = _as_in_run(carries, judged.periods[len(periods) - 1])
         for solution in plan.solutions:
             for agent, offsets in solution.both_ways.items():
                 both_ways[agent] += (first + offset for offset in offsets if first + offset < len(periods))
     return RunResult(periods[-1].status, tuple(periods), applied, both_ways_warnings(both_ways))
+
+
+def _as_in_run(carries: Mapping[str, CarriedState], period: PeriodResult) -> dict[str, CarriedState]:
+    """The next plan is judged from where the run's devices were, so that small differences do not add up."""
+    return {
+        agent: CarriedState(period.injections[agent], period.soc.get(agent, carry.soc), carry.planned_soc)
+        if carry.output and carry.output.keys() == period.injections.get(agent, {}).keys()
+        else carry
+        for agent, carry in carries.items()
+    }
 
 
 def _commands_by_period(applied: Sequence[Mapping[str, Any]]) -> dict[int, list[Command]]:

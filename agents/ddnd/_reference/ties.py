@@ -71,7 +71,7 @@ def equally_cheap_point(
             np.concatenate([limits.row_low, sum_targets - room]),
             np.concatenate([limits.row_high, sum_targets + room]),
         )
-        for point in _cheapest_points(replace(problem, limits=pinned), near, size):
+        for point in _cheapest_points(replace(problem, limits=pinned), near, size, is_given, len(sum_targets)):
             if problem.cost.expand(point)[0].sum() > allowed:
                 continue
             if room > _SOLVER_NOISE * optimum.energy_scale:
@@ -86,13 +86,31 @@ def equally_cheap_point(
     return None
 
 
-def _cheapest_points(problem: Problem, near: Floats, size: float) -> Iterator[Floats]:
-    """The cheapest point by the costs' slopes at `near`, which is exact for narrow limits, and then by the costs."""
-    with suppress(SolverError):
-        if (problem.limits.low <= problem.limits.high).all():
-            yield solve_linear(problem.cost.expand(near)[1], problem.limits, size)[0]
-            if not problem.cost.is_linear:
-                yield minimise(problem).point
+def _cheapest_points(problem: Problem, near: Floats, size: float, is_given: Flags, sums: int) -> Iterator[Floats]:
+    """The cheapest point by the costs' slopes at `near`, which is exact for narrow limits, and then by the costs.
+
+    The last `sums` rows are narrow too. Newton steps often fail within narrow limits, so those are first closed.
+    """
+    limits = problem.limits
+    if (limits.low > limits.high).any():
+        return
+    try:
+        yield (point := solve_linear(problem.cost.expand(near)[1], limits, size)[0])
+    except SolverError:
+        return
+    point = np.clip(point, limits.low, limits.high)
+    reached = limits.rows @ point
+    is_closed = limits.is_equality | (np.arange(len(reached)) >= len(reached) - sums)
+    closed = Limits(
+        np.where(is_given, point, limits.low),
+        np.where(is_given, point, limits.high),
+        limits.rows,
+        np.where(is_closed, reached, np.minimum(limits.row_low, reached)),
+        np.where(is_closed, reached, np.maximum(limits.row_high, reached)),
+    )
+    for each in () if problem.cost.is_linear else (closed, limits):
+        with suppress(SolverError):
+            yield minimise(replace(problem, limits=each)).point
 
 
 def least_waste(problem: Problem, optimum: Optimum, is_waste: Flags) -> Floats:
