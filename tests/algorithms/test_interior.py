@@ -84,7 +84,23 @@ def test_pglib(case, cost):
     assert (period.cost, period.iterations <= 20) == (pytest.approx(cost, abs=2e-3), True)
 
 
-@pytest.mark.parametrize("seed", range(12, 32))
+HARD_PLANS = {
+    "a grid alone with limits of a million": 840769,
+    "angles behind a very weak line": 810871,
+    "a cyclic store that dies": 830199,
+    "a cyclic store in an idle island": 840853,
+    "free plans after a tie": 840735,
+    "eight plans that tie": 840425,
+    "costs near 0 beside a steep one": 840873,
+    "a start far from the equalities": 298,
+    "a step that fails when it is scaled twice": 176,
+}
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [*range(12, 32), *(pytest.param(seed, id=name, marks=pytest.mark.slow) for name, seed in HARD_PLANS.items())],
+)
 def test_random_plans(seed):
     scenario = with_plan_faults(random_plan(seed), seed) if seed % 2 else random_plan(seed)
     assert_optimal(run(scenario, seed=seed, **INTERIOR), scenario, "interior")

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from ddnd._model.carriers import Vector
+from ddnd._model.errors import InputError
 from ddnd._model.unit import Unit
 
 if TYPE_CHECKING:
@@ -118,3 +119,10 @@ class Algorithm(ABC):
     @abstractmethod
     def reading(self) -> Reading:
         """This agent's present prices, injection and flows."""
+
+
+def no_gains(algorithm: str, overrides: Mapping[str, float]) -> Gains:
+    """The `tune` of an algorithm that has nothing to tune."""
+    if overrides:
+        raise InputError(f"{algorithm} has no gains to set: leave out {', '.join(map(repr, overrides))}.")
+    return {}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ddnd._algorithms.base import Gains
+from ddnd._algorithms.base import Gains, no_gains
 from ddnd._algorithms.interior.front import Front, RootFront
 from ddnd._algorithms.interior.iteration import Iteration
 from ddnd._algorithms.interior.layout import WIDEST_MATRIX, Layout, Shape, shape_of
@@ -22,7 +22,6 @@ from ddnd._algorithms.planning.local_problem import over_periods
 from ddnd._algorithms.planning.planner import Planner, PlanStatus
 from ddnd._algorithms.planning.task import Message, Steps
 from ddnd._model.arrays import Floats
-from ddnd._model.errors import InputError
 from ddnd._model.names import body_of
 
 if TYPE_CHECKING:
@@ -37,10 +36,12 @@ _MOST_REFINEMENTS = 5
 _NEARLY = 100.0
 _PATIENCE, _LONG_PATIENCE = 5, 40
 """An attempt ends after this many iterations without progress. The first applies once it is nearly accurate enough."""
-_AT_LIMIT = 1e-9
+_AT_LIMIT = 1e-8
 _NO_GAP = 1e-40
 _SLACK_PRICES = (1e4, 1e7, 1e10)
 """In multiples of the steepest cost."""
+_DAMPING = 1e3
+"""Rounding can lose the angles behind a very weak line. After a stall, the angle laws get this much more damping."""
 _SUSPECT_SHARE = 0.5
 """Once a price reaches this share of the first slack price, there is probably no solution."""
 
@@ -54,9 +55,7 @@ class Interior(Planner):
 
     @classmethod
     def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
-        if overrides:
-            raise InputError(f"interior has no gains to set: leave out {', '.join(map(repr, overrides))}.")
-        return {}
+        return no_gains("interior", overrides)
 
     def run(self) -> Steps[PlanStatus]:
         task, problem = self._task, self.problem
@@ -153,7 +152,7 @@ class Interior(Planner):
     def _solve(self, slack_price: float, has_costs: bool, is_retry: bool) -> Steps[_Ending]:
         """Iterate from a fresh start, and keep the best point."""
         accuracy, best, error, stalls, refinements = self._accuracy, inf, inf, 0, 0
-        self._local.start(slack_price, has_costs)
+        self._local.start(slack_price, has_costs, _DAMPING if self._has_stalled else 1.0)
         for _ in range(_MOST_ITERATIONS):
             progress = yield from self._iteration.predict()
             if not isfinite(sum(progress)):
@@ -170,9 +169,7 @@ class Interior(Planner):
             if has_costs and not is_retry and progress.paid > _SUSPECT_SHARE:
                 self._keep(error, has_costs)
                 return "needs_slack"
-            yield from self._iteration.correct(
-                progress, self._is_linear or not has_costs, is_cautious=self._has_stalled
-            )
+            yield from self._iteration.correct(progress, self._is_linear or not has_costs)
             self.iterations += 1
         self._has_stalled |= best > _NEARLY * accuracy
         return "solved" if best <= _NEARLY * accuracy else "stalled"

@@ -30,8 +30,8 @@ class Front:
         self._batch, block = (1, periods) if is_dense else (periods, 1)
         self._width, self._pivots = items * block, eliminated * block
         self._triangle = self._width * (self._width + 1) // 2
-        self.size, self.split = items * periods, eliminated * periods
-        """The length of a vector, and of its eliminated part."""
+        self.split = eliminated * periods
+        """The length of a vector's eliminated part."""
         self._places: Indices
         if eliminated:
             self._top = self._in_triangle(np.arange(self._pivots)[:, None], np.arange(self._width))

@@ -23,8 +23,6 @@ _ANGLE_WEIGHT = 1e-2
 """An angle's residual is a price times a susceptance, and susceptances may be far above the typical one."""
 _LEAST_SHARE, _MOST_SHARE = 0.99, 0.9999
 """How much of the way to the nearest limit a step goes. It is more once the predictor closes nearly all of the gap."""
-_CAUTIOUS_SHARE = 0.7
-"""Long steps can leave the point jammed against some limits. After a stall, the next attempt keeps further away."""
 _SHORT_PREDICTOR = 0.1
 """The second-order term of a predictor that cannot go far is misleading, and so counts less."""
 _ALONE, _NO_BOUNDARY = np.ones(1), np.zeros(0)
@@ -63,7 +61,7 @@ class Iteration:
         self._predictor = self._pass_down(reply, _ALONE)
         return Progress(*reply["sums"].tolist(), *reply["largest"].tolist())
 
-    def correct(self, progress: Progress, is_linear: bool, is_cautious: bool) -> Steps[None]:
+    def correct(self, progress: Progress, is_linear: bool) -> Steps[None]:
         """The other two sweeps, and the step itself."""
         local, task, children, gap = self._local, self._task, self._children, progress.gap
         vectors, sums, largest = local.predict(self._predictor)
@@ -79,7 +77,7 @@ class Iteration:
         reply = yield from self._ask({}, None, largest, (yield from task.gather(children)) if children else ())
         for child in children:
             task.send(child, reply)
-        share = _CAUTIOUS_SHARE if is_cautious else max(_LEAST_SHARE, min(1.0 - left, _MOST_SHARE))
+        share = max(_LEAST_SHARE, min(1.0 - left, _MOST_SHARE))
         local.advance(*_step_lengths(reply["largest"], share, is_linear))
 
     def _add(self, vectors: Floats, below: Sequence[Message]) -> None:

@@ -119,8 +119,9 @@ class LocalSystem:
         supply, demand = self._x[self._own :].reshape(2, -1)
         return supply - demand
 
-    def start(self, slack_price: float, has_costs: bool) -> None:
+    def start(self, slack_price: float, has_costs: bool, damping: float) -> None:
         """Begin well inside all limits. Without costs, the solution is the smallest shortage."""
+        self._damping = damping
         self._has_costs, self._has_waste = has_costs, bool((self._problem.is_waste & self._is_free[: self._own]).any())
         low, high, own = self._low, self._high, self._own
         margin = np.minimum((high - low) / 2, _START_DISTANCE)
@@ -158,9 +159,8 @@ class LocalSystem:
             residuals -= angles.at_angles(prices)
             self._lacking = angles.lacking(x[flows] + x[supply] - x[demand], self._u)
             worst = np.abs(self._lacking).max()
-            alpha, beta, gamma = angles.weights(
-                weights[flows], weights[supply] + weights[demand] + _LAW_PROXIMAL / (1.0 + np.abs(prices))
-            )
+            softness = self._damping * _LAW_PROXIMAL / (1.0 + np.abs(prices))
+            alpha, beta, gamma = angles.weights(weights[flows], weights[supply] + weights[demand] + softness)
             weights = np.concatenate([weights, proximal, alpha, beta])
             weights[flows] = gamma
         else:

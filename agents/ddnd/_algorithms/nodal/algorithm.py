@@ -23,14 +23,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from ddnd._algorithms.base import Algorithm, Gains, MessageNumber, Place, Reading
+from ddnd._algorithms.base import Algorithm, Gains, MessageNumber, Place, Reading, no_gains
 from ddnd._algorithms.body_tree import BodyTree, Branch
 from ddnd._algorithms.newton import NewtonStep
 from ddnd._algorithms.nodal.local_market import NO_VOLUME, LocalMarket
 from ddnd._algorithms.nodal.routes import LineRoute, Route
 from ddnd._algorithms.nodal.safeguard import MAX_AGE, MAX_NUMBER, Scales, safeguard_at
 from ddnd._model.carriers import CARRIERS, ZERO, Carrier
-from ddnd._model.errors import InputError
 
 if TYPE_CHECKING:
     from ddnd._model.scenario import Scenario
@@ -78,9 +77,7 @@ class Nodal(Algorithm):
 
     @classmethod
     def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
-        if overrides:
-            raise InputError(f"nodal has no gains to set: leave out {', '.join(map(repr, overrides))}.")
-        return {}
+        return no_gains("nodal", overrides)
 
     def __init__(self, place: Place, gains: Gains) -> None:
         super().__init__(place, gains)
