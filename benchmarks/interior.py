@@ -5,16 +5,13 @@
 Every figure is for a whole command in memory, its grading included, and the two sides of each ratio take turns.
 """
 
-import argparse
 import json
 import os
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 from time import perf_counter
 
-from measuring import in_a_fresh_process, machine, spread
+from measuring import in_a_fresh_process, run_with_network, spread
 from planning import pypsa_seconds
 
 import ddnd
@@ -61,17 +58,5 @@ def time_beside_pypsa(network, folder, repeats):
     print(f"ratio of time: {spread([one[0] / other[0] for one, other in zip(ours, theirs, strict=True)], 1)}")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("network", type=Path, nargs="?", help="a PyPSA network, such as its example scigrid-de.nc")
-    parser.add_argument("--repeats", type=int, default=2)
-    options = parser.parse_args()
-    print(f"{machine()}; median (least–most) of {options.repeats}")
-    with tempfile.TemporaryDirectory() as folder:
-        time_streets(Path(folder), options.repeats)
-        if options.network:
-            time_beside_pypsa(options.network, Path(folder), options.repeats)
-
-
 if __name__ == "__main__":
-    main()
+    run_with_network(__doc__, time_streets, time_beside_pypsa, repeats=2)

@@ -1,5 +1,6 @@
 """What the speed benchmarks share."""
 
+import argparse
 import os
 import platform
 import sys
@@ -57,3 +58,16 @@ def spread(values, digits=2):
 
 def machine():
     return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+
+
+def run_with_network(description, time_alone, time_beside_pypsa, repeats):
+    """The command line of a benchmark whose second half needs a PyPSA network."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("network", type=Path, nargs="?", help="a PyPSA network, such as its example scigrid-de.nc")
+    parser.add_argument("--repeats", type=int, default=repeats)
+    options = parser.parse_args()
+    print(f"{machine()}; median (least–most) of {options.repeats}")
+    with tempfile.TemporaryDirectory() as folder:
+        time_alone(Path(folder), options.repeats)
+        if options.network:
+            time_beside_pypsa(options.network, Path(folder), options.repeats)

@@ -5,15 +5,13 @@
 Every figure is from a fresh process, and the two sides of each ratio take turns.
 """
 
-import argparse
 import subprocess
 import sys
-import tempfile
 from itertools import cycle, islice
 from pathlib import Path
 from time import perf_counter
 
-from measuring import in_a_fresh_process, machine, spread
+from measuring import in_a_fresh_process, run_with_network, spread
 
 import ddnd
 
@@ -88,17 +86,5 @@ def time_beside_pypsa(network, folder, repeats):
         print(f"ddnd, {what}: {spread(ours)} s, over PyPSA's {spread(ratios)}")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("network", type=Path, nargs="?", help="a PyPSA network, such as its example scigrid-de.nc")
-    parser.add_argument("--repeats", type=int, default=3)
-    options = parser.parse_args()
-    print(f"{machine()}; median (least–most) of {options.repeats}")
-    with tempfile.TemporaryDirectory() as folder:
-        time_a_year(Path(folder), options.repeats)
-        if options.network:
-            time_beside_pypsa(options.network, Path(folder), options.repeats)
-
-
 if __name__ == "__main__":
-    main()
+    run_with_network(__doc__, time_a_year, time_beside_pypsa, repeats=3)

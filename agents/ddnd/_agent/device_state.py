@@ -31,7 +31,10 @@ class DeviceState:
         """The device as these values would leave it. Raises InputError."""
         if not self.device:
             return None
-        device = self.device.changed(values, self._shared.conventions)
+        return self.checked(self.device.changed(values, self._shared.conventions))
+
+    def checked(self, device: Device) -> Device:
+        """Raises InputError unless the run's algorithm can handle this device."""
         if not self._shared.plans:
             check_device(device, self._shared.algorithm_name)
         return device

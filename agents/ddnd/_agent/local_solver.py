@@ -3,7 +3,7 @@
 from ddnd._agent.local_state import LocalState, Reach
 from ddnd._agent.orders import OrderLog
 from ddnd._agent.outbox import Outcome, Sample
-from ddnd._algorithms.base import Algorithm, Place
+from ddnd._algorithms.base import Algorithm, Place, Reading
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.errors import InputError
 from ddnd._model.names import is_router
@@ -48,7 +48,9 @@ class LocalSolver(LocalState[Reach]):
         return {CARRIERS[c]: (unit.low[c], unit.high[c]) for c in unit.carriers}
 
     def sample(self) -> Sample:
-        reading = self.algorithm.reading() if self.algorithm else None
+        return self._sample_of(self.algorithm.reading() if self.algorithm else None)
+
+    def _sample_of(self, reading: Reading | None) -> Sample:
         return Sample(
             agent=self.name,
             round=self._clock.round,
@@ -62,12 +64,12 @@ class LocalSolver(LocalState[Reach]):
         )
 
     def outcome(self, status: Status) -> Outcome:
-        sample, cost = self.sample(), 0.0
-        if reading := self.algorithm and self.algorithm.reading():
+        reading, cost = self.algorithm.reading() if self.algorithm else None, 0.0
+        if reading:
             delivery = sum(end.cost * reading.flows.get(end.name, 0.0) ** 2 for end in self.place.lines)
             cost = self.place.unit.cost(reading.injection) + delivery / 2
         carry = self.device_state.carry_after(reading.injection if reading else None)
-        return Outcome(sample, status, cost, carry, self.in_reach, tuple(self.out_of_reach))
+        return Outcome(self._sample_of(reading), status, cost, carry, self.in_reach, tuple(self.out_of_reach))
 
     def _place(self) -> Place:
         return Place(

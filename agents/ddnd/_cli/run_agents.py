@@ -13,7 +13,6 @@ from typer import Exit
 
 from ddnd._agent.config import SharedSettings
 from ddnd._algorithms.registry import BUILT_IN
-from ddnd._cli.output.number_format import counted
 from ddnd._cli.output.progress_line import progress_if_slow
 from ddnd._cli.output.progress_listener import ProgressListener
 from ddnd._cli.output.streams import print_note
@@ -27,6 +26,7 @@ from ddnd._hosting.settings import Settings
 from ddnd._model.errors import InputError
 from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
+from ddnd._model.wording import counted
 from ddnd._records.recorder import Recorder
 from ddnd._reference.assessment import Assessment, add_premium
 from ddnd._reference.run_grader import RunGrader

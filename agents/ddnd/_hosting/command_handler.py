@@ -11,7 +11,6 @@ from typing import Any
 import orjson
 
 from ddnd._agent.orders import as_order, owner_of
-from ddnd._algorithms.support import check_device
 from ddnd._hosting.host import Host, HostedAgent
 from ddnd._model.commands import Command, Cut, Degrade, Heal, Join, Pacing, Reset, Restore, Set, Trip, parse_command
 from ddnd._model.errors import InputError, hint, listing, quoted
@@ -107,9 +106,7 @@ def _check_command(owner: HostedAgent, command: Command) -> None:
             raise InputError(f"{quoted(command.agent)} exists already. Choose another name, or use `set` or `revive`.")
         for name in command.links:
             _check_member(owner, name)
-        device = command.checked_device(owner.shared.conventions)
-        if not owner.shared.plans:
-            check_device(device, owner.shared.algorithm_name)
+        owner.solver.device_state.checked(command.checked_device(owner.shared.conventions))
 
 
 def _check_member(member: HostedAgent, name: str) -> None:

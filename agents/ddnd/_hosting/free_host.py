@@ -4,9 +4,7 @@ As it is, it runs in virtual time. `FreeMqttHost` runs the same agents on the wa
 """
 
 import asyncio
-from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from math import inf
 
 from ddnd._agent.clock import Clock
@@ -19,12 +17,10 @@ from ddnd._hosting.run_config import RunConfig
 from ddnd._model.commands import Command
 from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError
-from ddnd._model.result import Status
 from ddnd._simulation.scheduler import ROUND_SECONDS, Scheduler
-from ddnd._simulation.simulated_free_agent import SimulatedFreeAgent
+from ddnd._simulation.simulated_free_agent import SimulatedFreeAgent, holdings_of
 from ddnd._simulation.world import Agreement, Holding, Report, agreement_of
 from ddnd._transport.frames import Frame
-from ddnd._transport.free_frames import Verdict
 from ddnd._transport.messages import Envelope, measure
 
 _SILENT_VERBS = ("cut", "heal", "degrade", "kill", "revive", "reset")
@@ -262,15 +258,7 @@ class FreeHost(Host):
         now, waiting = self.scheduler.now, self._orders.waiting
         if now < self._quiet_until or (waiting and waiting[0].round <= self.clock.round + 1 + self.notice):
             return None
-        holders: Counter[tuple[str, int, Verdict, int]] = Counter()
-        for simulated in self.simulated.values():
-            if agent := simulated.agent:
-                if not agent.waves.verdict or (
-                    self._settled_in is None and simulated.solver.neighbours.is_overdue(now)
-                ):
-                    return None
-                holders[agent.waves.root, agent.waves.epoch, *agent.waves.verdict] += 1
-        return [Holding(*verdict, count) for verdict, count in holders.items()]
+        return holdings_of(self.simulated.values(), now if self._settled_in is None else None)
 
     def _set_holdings(self, holdings: list[Holding] | None) -> None:
         if holdings == (None if self._settled_in is None else self._holdings):
@@ -284,20 +272,8 @@ class FreeHost(Host):
     def _report(self, agreement: Agreement | None, is_final: bool = False) -> None:
         """Tell the listeners the outcome of every agent here. With no agreement, the market is moving or has failed."""
         self._agreement, self._closed = agreement, agreement if is_final else self._closed
-        status: Status = agreement.status if agreement else "not_converged"
         for name, simulated in self.simulated.items():
-            before, simulated.status = simulated.status, status if agreement or is_final else "running"
-            if agreement or is_final:
-                outcome = (self._outcomes.get(name) if agreement else None) or simulated.solver.outcome(status)
-                sample = replace(outcome.sample, round=agreement.round if agreement else self.clock.round)
-                parts = agreement.parts if agreement else None
-                simulated.outbox.items.append(replace(outcome, sample=sample, status=status, parts=parts))
-            if simulated.status != before:
-                if agreement:
-                    simulated.solver.announce_trouble()
-                if simulated.config.lead:
-                    split = {"parts": agreement.parts} if agreement and agreement.parts > 1 else {}
-                    simulated.outbox.add_event(simulated.status, **split)
+            simulated.report(agreement, self._outcomes.get(name), is_final)
             self._empty_outbox(simulated)
 
     def _close_period(self, next_period: int, agreement: Agreement | None) -> None:

@@ -5,17 +5,17 @@ The processes of a run share the world through their reports: its clock, its ord
 """
 
 import asyncio
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
 from pydantic import ValidationError
 
 from ddnd._agent.outbox import Event, Outcome
-from ddnd._algorithms.base import Algorithm
 from ddnd._hosting import timeouts
 from ddnd._hosting.account_connections import AccountConnections
 from ddnd._hosting.broker_session import REMINDER_SECONDS, BrokerSession, Connector
+from ddnd._hosting.free_exchange import FreeExchange
 from ddnd._hosting.free_host import FreeHost
 from ddnd._hosting.host import HostedAgent
 from ddnd._hosting.listener import Listener
@@ -25,9 +25,8 @@ from ddnd._simulation.scheduler import ROUND_SECONDS
 from ddnd._simulation.world import Agreement, OtherProcesses, Report, agreement_of
 from ddnd._transport.broker import Broker
 from ddnd._transport.connection import Connection
-from ddnd._transport.frames import LARGEST_FRAME, Frame, Order, typed_dict
-from ddnd._transport.free_frames import FreeCodec
-from ddnd._transport.messages import Envelope, PieceJoiner, pieces_of
+from ddnd._transport.frames import LARGEST_FRAME, Frame, Order
+from ddnd._transport.messages import Envelope
 
 _LONGEST_SLEEP = 0.05
 _NOTICE_SECONDS = 0.1
@@ -51,7 +50,6 @@ class FreeMqttHost(FreeHost):
             config, listeners, shared.pace or (shared.algorithm.live_pace if shared.live else 1 / ROUND_SECONDS)
         )
         self._wait, self._ends_run = wait, ends_run
-        self._codec = FreeCodec(shared.algorithm.Message if issubclass(shared.algorithm, Algorithm) else typed_dict())
         connect: Connector = (
             partial(Connection, broker)
             if isinstance(broker, Broker)
@@ -59,12 +57,7 @@ class FreeMqttHost(FreeHost):
         )
         self._session = session = BrokerSession(self, connect, self._receive, self._on_connect, self._on_gone)
         self.command_handler = session.command_handler
-        self._senders: dict[str, str] = {}
-        self._subscribe_to(list(self.receivers))
-        self._inboxes: dict[str, tuple[str, str, PieceJoiner]] = {}
-        """The sender and the receiver of each topic on which a planner here gets messages."""
-        self._open_inboxes([(agent.name, agent.neighbours) for agent in config.agents])
-        self._has_sent_messages = False
+        self._exchange = FreeExchange(self, session)
         near = {agent.name: {*agent.neighbours, *agent.clock_links} - self.agents.keys() for agent in config.agents}
         self._border = [name for name, others in near.items() if others], sorted(set().union(*near.values()))
         self._others = OtherProcesses(max(self.timing.timeout, 4 * _REPORT_SECONDS))
@@ -73,9 +66,6 @@ class FreeMqttHost(FreeHost):
         self._is_running = self._owes_report = False
         self._missing: dict[str, float] = {}
         """Since when each agent's process has been missing."""
-        self._in_transit = 0
-        """This process's frames for its own agents that the broker has yet to return."""
-        self._returned, self._returned_at = asyncio.Event(), 0.0
         if self._border[1]:
             session.connection.subscribe([session.topics.all("world")])
 
@@ -85,16 +75,10 @@ class FreeMqttHost(FreeHost):
             await self._wait_for_others_to_end()
 
     def send(self, sender: str, frame: Frame) -> int:
-        self._in_transit += sender in self.receivers
-        return len(self._session.publish_frame(sender, frame))
+        return self._exchange.send_frame(sender, frame)
 
     def send_message(self, sender: str, receiver: str, envelope: Envelope) -> tuple[int, int]:
-        topic, pieces = self._session.topics.of("message", f"{receiver}/{sender}"), pieces_of(envelope)
-        self._in_transit += receiver in self.agents
-        self._has_sent_messages = True
-        for piece in pieces:
-            self._session.connection.publish(topic, piece)
-        return len(pieces), sum(map(len, pieces))
+        return self._exchange.send_message(sender, receiver, envelope)
 
     def announce(self, event: Event) -> None:
         super().announce(event)
@@ -106,8 +90,7 @@ class FreeMqttHost(FreeHost):
             self._session.telemetry.publish_outcome(agent, outcome)
 
     def on_new_link(self, agent: HostedAgent, neighbour: str) -> None:
-        self._subscribe_to([neighbour])
-        self._open_inboxes([(agent.name, [neighbour])])
+        self._exchange.listen([(agent.name, [neighbour])])
 
     def report(self) -> Report:
         shared = {"hosts": self._border[0], "needs": self._border[1], "has_started": self._has_started}
@@ -139,22 +122,15 @@ class FreeMqttHost(FreeHost):
                     self._advance_to(self.clock.round + 1)
                 round_due = min(round_due, start + scheduler.round_seconds)
                 self._check_period()
-                await self._wait_for_own_frames()
+                await self._exchange.wait_for_own_frames()
             last = start
-            has_sent, self._has_sent_messages = self._has_sent_messages, False
+            has_sent, self._exchange.has_sent_messages = self._exchange.has_sent_messages, False
             if has_sent and may_hurry and pacer.rate == first_rate:
                 await asyncio.sleep(0)  # Planners take turns, so a pause would be paid for at every hop.
             else:
-                await asyncio.sleep(start + (period if has_ticked or has_sent else max(period, ROUND_SECONDS)) - clock())
-
-    async def _wait_for_own_frames(self) -> None:
-        """Send no faster than the broker passes frames on. A queue there would only make every message older."""
-        if self._in_transit > 0:
-            self._returned.clear()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(self.timing.heartbeat / 2):
-                    await self._returned.wait()
-        self._in_transit = 0
+                await asyncio.sleep(
+                    start + (period if has_ticked or has_sent else max(period, ROUND_SECONDS)) - clock()
+                )
 
     def _find_agreement(self) -> Agreement | None:
         now, patience = self._session.now, 0.0 if self.shared.live else timeouts.PATIENCE
@@ -176,67 +152,17 @@ class FreeMqttHost(FreeHost):
             for simulated in self.simulated.values():
                 self._session.telemetry.publish_next_carry(simulated, self._carry_after(simulated))
 
-    def _subscribe_to(self, names: list[str]) -> None:
-        topics = {self._session.topics.of("state", name): name for name in names}
-        self._senders |= topics
-        self._session.connection.subscribe(topics)
-
-    def _open_inboxes(self, links: Iterable[tuple[str, Iterable[str]]]) -> None:
-        """Take the messages of these neighbours' planners for each of these agents."""
-        topics, filters = self._session.topics, []
-        for name, neighbours in links if self.shared.plans else ():
-            self._inboxes |= {
-                topics.of("message", f"{name}/{other}"): (other, name, PieceJoiner()) for other in neighbours
-            }
-            filters.append(topics.of("message", name) + "/+/+")
-        if filters:
-            self._session.connection.subscribe(filters)
-
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         is_plain = not retained and len(payload) <= LARGEST_FRAME
-        if is_plain and (sender := self._senders.get(topic)):
-            self._receive_frame(sender, payload)
-        elif is_plain and (inbox := self._inboxes.get(topic)):
-            self._receive_message(*inbox, payload)
-        elif is_plain and (parsed := self._session.topics.parse(topic))[0] == "world":
+        if is_plain and self._exchange.receive(topic, payload, delivers=self._is_running):
+            return
+        if is_plain and (parsed := self._session.topics.parse(topic))[0] == "world":
             try:
                 self._receive_report(parsed[1], Report.model_validate_json(payload))
             except ValidationError:
                 self.dropped["malformed"] += 1
         else:
             self._session.receive(topic, payload, retained)
-
-    def _receive_frame(self, sender: str, payload: bytes) -> None:
-        try:
-            frame = self._codec.decode(payload)
-        except ValueError as error:
-            self.dropped["malformed"] += 1
-            if sender in self.agents and f'"clock":["{self.process_id}"'.encode() in payload:
-                self.stop(RuntimeError(f"{sender} sent a message that its algorithm's Message refuses: {error}"))
-            return
-        if sender in self.agents:
-            if frame["clock"][0] != self.process_id:
-                self.dropped["foreign"] += 1
-                return
-            self._count_return()
-        if self._is_running:
-            self.deliver(sender, frame)
-
-    def _receive_message(self, sender: str, receiver: str, joiner: PieceJoiner, payload: bytes) -> None:
-        try:
-            envelope = joiner.add(payload)
-        except ValueError:
-            self.dropped["malformed"] += 1
-            return
-        if envelope and sender in self.agents:
-            self._count_return()
-        if envelope and self._is_running:
-            self.scheduler.transmit(sender, envelope, self.simulated[receiver])
-
-    def _count_return(self) -> None:
-        self._in_transit, self._returned_at = self._in_transit - 1, self.scheduler.now
-        if not self._in_transit:
-            self._returned.set()
 
     def _receive_report(self, name: str, report: Report) -> None:
         if name in self.agents or (report.ended and not self._is_running):
@@ -315,11 +241,7 @@ class FreeMqttHost(FreeHost):
             raise InputError(f"{listing(missing)} never appeared in {session.description}. {fix}")
         if missing and not (self.shared.live and self._has_started) and now % REMINDER_SECONDS == REMINDER_SECONDS / 2:
             session.add_event("waiting", agents=missing)
-        living = any(self.simulated[name].agent for name in self.receivers.keys() & self.simulated.keys())
-        if not living:
-            self._returned_at = self.scheduler.now
-        elif self.scheduler.now - self._returned_at >= timeouts.PATIENCE:
-            raise timeouts.withheld_frames(session.connection.broker.url, session.topics.all("state"))
+        self._exchange.check_own_frames()
         if self._is_running:
             session.telemetry.publish(replaces_lead=bool(missing))
 

@@ -45,3 +45,8 @@ def both_ways_warnings(both_ways: Mapping[str, Sequence[int]]) -> tuple[str, ...
         f"{agent} charges and discharges at once in {name_periods(periods)}.{others} Losing energy pays when the price "
         "is negative, and the convex model allows it, but a real store may not. A higher `wear` discourages it.",
     )
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """Write a count with its noun, such as `1 line` or `1,200 lines`."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -4,7 +4,9 @@ The orders stay on this side. The agent learns of them only as it would in the f
 changed, a new period has begun, or frames no longer arrive. A killed agent does not exist, and so sends nothing.
 """
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from random import Random
 from typing import Literal
 
@@ -18,11 +20,13 @@ from ddnd._agent.free.stepping_agent import SteppingAgent
 from ddnd._agent.free.waves import Waves
 from ddnd._agent.local_planner import LocalPlanner
 from ddnd._agent.local_solver import LocalSolver
-from ddnd._agent.outbox import NewAgent, Outbox
+from ddnd._agent.outbox import NewAgent, Outbox, Outcome
 from ddnd._model.commands import Command
 from ddnd._model.result import Status
 from ddnd._simulation.link_faults import inbound_faults
+from ddnd._simulation.world import Agreement, Holding
 from ddnd._transport.frames import LinkFault
+from ddnd._transport.free_frames import Verdict
 
 
 class SimulatedFreeAgent:
@@ -85,6 +89,22 @@ class SimulatedFreeAgent:
         if self.agent:
             self.agent.restart(now)
 
+    def report(self, agreement: Agreement | None, settled: Outcome | None, is_final: bool) -> None:
+        """Put the world's verdict into the outbox. `settled` is the agent's answer when all last held a verdict."""
+        status: Status = agreement.status if agreement else "not_converged"
+        before, self.status = self.status, status if agreement or is_final else "running"
+        if agreement or is_final:
+            outcome = (settled if agreement else None) or self.solver.outcome(status)
+            sample = replace(outcome.sample, round=agreement.round if agreement else self.clock.round)
+            parts = agreement.parts if agreement else None
+            self.outbox.items.append(replace(outcome, sample=sample, status=status, parts=parts))
+        if self.status != before:
+            if agreement:
+                self.solver.announce_trouble()
+            if self.config.lead:
+                split = {"parts": agreement.parts} if agreement and agreement.parts > 1 else {}
+                self.outbox.add_event(self.status, **split)
+
     def _apply_orders(self) -> None:
         solver, orders = self.solver, self.commands.orders
         self.commands.apply_due()
@@ -111,3 +131,14 @@ class SimulatedFreeAgent:
         if isinstance(solver, LocalPlanner):
             return PlanningAgent(solver, self.outbox, self._timing, life, waves)
         return SteppingAgent(solver, self.outbox, self._timing, life, waves)
+
+
+def holdings_of(agents: Iterable[SimulatedFreeAgent], now: float | None) -> list[Holding] | None:
+    """The verdicts of the living agents, or None unless each has one. With `now`, no neighbour may be overdue."""
+    holders: Counter[tuple[str, int, Verdict, int]] = Counter()
+    for simulated in agents:
+        if agent := simulated.agent:
+            if not agent.waves.verdict or (now is not None and simulated.solver.neighbours.is_overdue(now)):
+                return None
+            holders[agent.waves.root, agent.waves.epoch, *agent.waves.verdict] += 1
+    return [Holding(*verdict, count) for verdict, count in holders.items()]

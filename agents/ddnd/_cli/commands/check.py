@@ -1,8 +1,8 @@
 """`ddnd check`: reads a scenario and says what is in it."""
 
 from ddnd._cli import options
-from ddnd._cli.output.number_format import counted
 from ddnd._cli.output.streams import print_json, print_result
+from ddnd._model.wording import counted
 
 
 def check(scenario: options.ScenarioName, as_json: options.AsJson = False) -> None:

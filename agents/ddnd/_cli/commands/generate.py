@@ -5,8 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from ddnd._cli import options
-from ddnd._cli.output.number_format import counted
 from ddnd._cli.output.streams import print_note, write_output
+from ddnd._model.wording import counted
 
 
 def generate(

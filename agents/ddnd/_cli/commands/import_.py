@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ddnd._cli import options
-from ddnd._cli.output.number_format import counted
 from ddnd._cli.output.streams import print_note, write_output
 from ddnd._model import limits
 from ddnd._model.errors import InputError
+from ddnd._model.wording import counted
 
 if TYPE_CHECKING:
     from ddnd._model.scenario import Scenario

@@ -24,11 +24,11 @@ def solve(
 
     An event with a period applies from that period, and one with a round from the start.
     """
-    from ddnd._cli.output.number_format import counted
     from ddnd._cli.output.progress_line import progress_if_slow
     from ddnd._cli.output.summary import print_summary
     from ddnd._cli.scenario_argument import load_whole
     from ddnd._model.program import Window
+    from ddnd._model.wording import counted
     from ddnd._reference.assessment import solve_centrally
 
     loaded = load_whole(scenario)

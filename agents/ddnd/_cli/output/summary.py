@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ddnd._cli.exit_status import NO_SOLUTION
-from ddnd._cli.output.number_format import counted
 from ddnd._cli.output.progress_line import progress_if_slow
 from ddnd._cli.output.streams import print_json, print_note, print_result
 from ddnd._cli.output.text_table import show_tables
 from ddnd._model.conventions import Conventions
 from ddnd._model.errors import listing
 from ddnd._model.result import RunResult
+from ddnd._model.wording import counted
 from ddnd._reference.assessment import Assessment
 from ddnd._reports.baseline import without_events
 from ddnd._reports.labelled_result import LabelledResult

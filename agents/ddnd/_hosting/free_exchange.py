@@ -1,0 +1,117 @@
+"""Passes one process's frames and planners' messages through the broker, under free timing."""
+
+import asyncio
+from collections.abc import Iterable
+from contextlib import suppress
+
+from ddnd._algorithms.base import Algorithm
+from ddnd._hosting import timeouts
+from ddnd._hosting.broker_session import BrokerSession
+from ddnd._hosting.free_host import FreeHost
+from ddnd._transport.frames import Frame, typed_dict
+from ddnd._transport.free_frames import FreeCodec
+from ddnd._transport.messages import Envelope, PieceJoiner, pieces_of
+
+
+class FreeExchange:
+    """Subscribes to what the host's agents must hear, and checks it before they do."""
+
+    def __init__(self, host: FreeHost, session: BrokerSession) -> None:
+        algorithm = host.shared.algorithm
+        self._host, self._session = host, session
+        self._codec = FreeCodec(algorithm.Message if issubclass(algorithm, Algorithm) else typed_dict())
+        self._senders: dict[str, str] = {}
+        self._inboxes: dict[str, tuple[str, str, PieceJoiner]] = {}
+        """The sender and the receiver of each topic on which a planner here gets messages."""
+        self._in_transit = 0
+        """This process's frames for its own agents that the broker has yet to return."""
+        self._returned, self._returned_at = asyncio.Event(), 0.0
+        self.has_sent_messages = False
+        self.listen([(agent.name, agent.neighbours) for agent in host.config.agents])
+
+    def listen(self, links: Iterable[tuple[str, Iterable[str]]]) -> None:
+        """Let each of these agents hear these neighbours."""
+        topics, senders, inboxes = self._session.topics, {}, []
+        for name, neighbours in links:
+            for other in neighbours:
+                senders[topics.of("state", other)] = other
+                if self._host.shared.plans:
+                    self._inboxes[topics.of("message", f"{name}/{other}")] = other, name, PieceJoiner()
+            if self._host.shared.plans:
+                inboxes.append(topics.of("message", name) + "/+/+")
+        self._senders |= senders
+        self._session.connection.subscribe([*senders, *inboxes])
+
+    def send_frame(self, sender: str, frame: Frame) -> int:
+        """Returns the frame's bytes."""
+        self._in_transit += sender in self._host.receivers
+        return len(self._session.publish_frame(sender, frame))
+
+    def send_message(self, sender: str, receiver: str, envelope: Envelope) -> tuple[int, int]:
+        """Returns the message's pieces and bytes."""
+        topic, pieces = self._session.topics.of("message", f"{receiver}/{sender}"), pieces_of(envelope)
+        self._in_transit += receiver in self._host.agents
+        self.has_sent_messages = True
+        for piece in pieces:
+            self._session.connection.publish(topic, piece)
+        return len(pieces), sum(map(len, pieces))
+
+    def receive(self, topic: str, payload: bytes, delivers: bool) -> bool:
+        """Returns whether the topic is a neighbour's. Until the agents have started, nothing is delivered to them."""
+        host = self._host
+        if sender := self._senders.get(topic):
+            if (frame := self._read_frame(sender, payload)) and delivers:
+                host.deliver(sender, frame)
+        elif inbox := self._inboxes.get(topic):
+            sender, receiver, joiner = inbox
+            if (envelope := self._read_piece(sender, joiner, payload)) and delivers:
+                host.scheduler.transmit(sender, envelope, host.simulated[receiver])
+        return sender is not None
+
+    async def wait_for_own_frames(self) -> None:
+        """Send no faster than the broker passes frames on. A queue there would only make every message older."""
+        if self._in_transit > 0:
+            self._returned.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._host.timing.heartbeat / 2):
+                    await self._returned.wait()
+        self._in_transit = 0
+
+    def check_own_frames(self) -> None:
+        """Raise BrokerError if the broker has long been withholding the frames that agents here send each other."""
+        host, session = self._host, self._session
+        if not any(host.simulated[name].agent for name in host.receivers.keys() & host.simulated.keys()):
+            self._returned_at = host.scheduler.now
+        elif host.scheduler.now - self._returned_at >= timeouts.PATIENCE:
+            raise timeouts.withheld_frames(session.connection.broker.url, session.topics.all("state"))
+
+    def _read_frame(self, sender: str, payload: bytes) -> Frame | None:
+        host = self._host
+        try:
+            frame = self._codec.decode(payload)
+        except ValueError as error:
+            host.dropped["malformed"] += 1
+            if sender in host.agents and f'"clock":["{host.process_id}"'.encode() in payload:
+                host.stop(RuntimeError(f"{sender} sent a message that its algorithm's Message refuses: {error}"))
+            return None
+        if sender in host.agents:
+            if frame["clock"][0] != host.process_id:
+                host.dropped["foreign"] += 1
+                return None
+            self._count_return()
+        return frame
+
+    def _read_piece(self, sender: str, joiner: PieceJoiner, payload: bytes) -> Envelope | None:
+        try:
+            envelope = joiner.add(payload)
+        except ValueError:
+            self._host.dropped["malformed"] += 1
+            return None
+        if envelope and sender in self._host.agents:
+            self._count_return()
+        return envelope
+
+    def _count_return(self) -> None:
+        self._in_transit, self._returned_at = self._in_transit - 1, self._host.scheduler.now
+        if not self._in_transit:
+            self._returned.set()
