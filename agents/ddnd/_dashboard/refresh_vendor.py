@@ -22,6 +22,13 @@ _D3 = {  # in the order in which they load
     "d3-drag": "3.0.1",
     "d3-transition": "3.0.2",
     "d3-zoom": "3.0.1",
+    "d3-array": "3.2.5",
+    "d3-format": "3.1.3",
+    "d3-time": "3.1.1",
+    "d3-time-format": "4.1.1",
+    "d3-scale": "4.0.3",
+    "d3-path": "3.1.1",
+    "d3-shape": "3.2.1",
 }
 _VERSIONS = {"preact": "11.3.0", "htm": "3.1.1", "uplot": "1.6.32", **_D3}
 _BUNDLES = {
