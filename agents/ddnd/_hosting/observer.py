@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from secrets import token_hex
 from typing import Any
 from urllib.parse import unquote
@@ -18,6 +18,7 @@ from ddnd._transport.payloads import (
     FaultReport,
     FaultsReport,
     InfoReport,
+    PlanReport,
     PriceReport,
     ReadingReport,
     StatusReport,
@@ -30,6 +31,7 @@ _REPORTS: dict[str, Any] = {
     "price": PriceReport,
     "info": InfoReport,
     "reading": ReadingReport,
+    "plan": PlanReport,
 }
 _MAX_TOPICS = 300_000
 RETAINED_SECONDS = 0.5
@@ -46,14 +48,25 @@ class RunView:
     """The keys are `<body>/<carrier>`."""
     info: dict[str, InfoReport]
     readings: dict[str, ReadingReport]
+    plans: dict[str, PlanReport] = field(default_factory=dict)
 
 
 class Observer:
-    """Keeps the latest reports of one run, and can send it commands."""
+    """Keeps the latest reports of one run, and can send it commands.
 
-    def __init__(self, broker: Broker, run: str, on_event: Callable[[Event], None] = lambda event: None) -> None:
+    `on_report` gets the name and the content of every report as it arrives, whatever its session. Plans are large, so
+    only an observer that has this callback subscribes to them.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        run: str,
+        on_event: Callable[[Event], None] = lambda event: None,
+        on_report: Callable[[str, object], None] | None = None,
+    ) -> None:
         self.broker, self.run = broker, run
-        self._on_event = on_event
+        self._on_event, self._on_report = on_event, on_report
         self._topics = topics = Topics(run)
         self._latest: dict[str, dict[str, Any]] = {kind: {} for kind in _REPORTS}
         self._pending: dict[object, asyncio.Future[Event]] = {}
@@ -62,6 +75,8 @@ class Observer:
         self._connection = Connection(broker, self._receive)
         self._connection.subscribe(map(topics.of, ("status", "faults", "events")))
         self._connection.subscribe(map(topics.all, ("price", "info", "reading")))
+        if on_report:
+            self._connection.subscribe([topics.all("plan")])
 
     @property
     def connected(self) -> bool:
@@ -81,7 +96,7 @@ class Observer:
             return {name: report for name, report in reports if not status or report.session == status.session}
 
         faults = current("faults").get("")
-        return RunView(status, faults.faults if faults else [], current("price"), current("info"), current("reading"))
+        return RunView(status, faults.faults if faults else [], *map(current, ("price", "info", "reading", "plan")))
 
     async def send(self, command: Mapping[str, Any], seconds: float = 30.0) -> Event:
         """Publish a command, and return the event that answers it: `applied`, `refused` or `queued`.
@@ -106,7 +121,9 @@ class Observer:
             if kind in _REPORTS and not payload:
                 self._latest[kind].pop(name, None)
             elif kind in _REPORTS and len(self._latest[kind]) < _MAX_TOPICS:
-                self._latest[kind][name] = _REPORTS[kind].model_validate_json(payload)
+                report = self._latest[kind][name] = _REPORTS[kind].model_validate_json(payload)
+                if self._on_report:
+                    self._on_report(name, report)
             elif kind == "events" and not retained:
                 self._receive_event(EventReport.model_validate_json(payload).model_dump(exclude_none=True))
             if not retained:

@@ -24,6 +24,13 @@ class StatusReport(_Report):
     pace: float | None
     ended: bool
     dropped: dict[str, int]
+    # Runs of the first release publish none of the following.
+    start: str | None = None
+    period_hours: float = Field(1.0, gt=0)
+    units: dict[str, str] = {}
+    carriers: list[str] = []
+    period_seconds: float | None = None
+    progress: float | None = None
 
 
 class PriceReport(_Report):
@@ -34,6 +41,18 @@ class PriceReport(_Report):
     period: int
     trouble: str | None = None
     intermediate: bool = False
+    ahead: list[float] = []
+
+
+class PlanReport(_Report):
+    """The payload of the topic `plan/<body>/<name>`. Each list begins at `period`."""
+
+    period: int
+    round: int = 0
+    injections: dict[str, list[float]]
+    soc: list[float] = []
+    cost: list[float] = []
+    """The cost per hour of the agent's whole part of the network. Only the part's root has it."""
 
 
 class ReadingReport(_Report):
@@ -49,6 +68,8 @@ class ReadingReport(_Report):
     residual: float | None
     trouble: str | None
     lost: list[str]
+    status: str | None = None
+    """The verdict on the period. Only the reading that gives the agent's outcome has it."""
 
 
 class LineReport(BaseModel):
@@ -68,6 +89,7 @@ class InfoReport(_Report):
     neighbours: list[str]
     limits: dict[str, tuple[float, float]]
     lines: list[LineReport]
+    position: tuple[float, float] | None = None
 
 
 class FaultReport(BaseModel):
