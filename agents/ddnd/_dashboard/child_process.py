@@ -14,6 +14,8 @@ from ddnd._model.errors import InputError
 from ddnd._transport.broker import Broker, BrokerError
 
 DEFAULT_PORT = 8080
+_LAST_LOOK_SECONDS = 1.0
+"""How long the server outlasts its run, so that an open page can fetch the final state."""
 
 
 @asynccontextmanager
@@ -25,7 +27,10 @@ async def dashboard_process(broker_url: str, run: str, port: int = DEFAULT_PORT)
     try:
         if not (url := (await process.stdout.readline()).decode().strip()):
             raise InputError("--dashboard: the server did not start, for the reason above.")
-        yield url
+        try:
+            yield url
+        finally:
+            await asyncio.sleep(_LAST_LOOK_SECONDS)
     finally:
         with suppress(ProcessLookupError):
             process.kill()
