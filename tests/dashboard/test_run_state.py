@@ -2,6 +2,7 @@
 
 import gc
 import tracemalloc
+from dataclasses import replace
 
 import pytest
 
@@ -77,6 +78,62 @@ def test_agents_that_stop_publishing_are_silent_unless_all_do():
     assert (seen[0], seen[-1]) == (["ok"] * 3, ["ok", "ok", "silent"])
 
 
+def test_agents_of_a_large_run_are_not_silent_while_they_wait_for_their_first_turn():
+    state, view = RunState(), chain()
+    waiting = view.readings
+    view = replace(view, readings={})
+    for turn, name in enumerate(waiting):
+        view.readings[name] = waiting[name]
+        state.update(view, 10.0 * turn)
+        assert [(body["state"], body["down"]) for body in state.since("")["overview"]["bodies"]] == [("ok", 0)] * 3
+
+
+def with_limits(view, agent, **limits):
+    view.info[agent] = view.info[agent].model_copy(update={"limits": limits})
+    return view
+
+
+@pytest.mark.parametrize(
+    ("faults", "limits", "found"),
+    [
+        ([], (-10, -10), []),
+        ([], (-15, -15), [(["B1"], -5)]),
+        ([], (3, 9), []),  # The lines may have losses.
+        ([{"do": "trip", "line": "L1"}], (-20, -8), [(["B1"], -8)]),
+        ([{"do": "cut", "link": ("B2/router", "B3/router")}], (-10, -10), [(["B1", "B2"], -1)]),
+        ([{"do": "kill", "agent": "B1/router"}], (2, 5), [(["B1"], 2)]),
+    ],
+)
+def test_bodies_that_cannot_balance_are_named_before_the_verdict(faults, limits, found):
+    view = with_limits(chain(faults=faults), "B1/plant", power=limits)
+    assert [(each["bodies"], each["amount"]) for each in shown(view)["imbalances"]] == found
+
+
+def test_limits_of_different_periods_are_not_added_up():
+    view = with_limits(chain(), "B1/plant", power=(-99, -99))
+    assert shown(view)["overview"]["bodies"][2]["imbalance"] == "shortage"
+    view.readings["B2/plant"] = view.readings["B2/plant"].model_copy(update={"period": 1})
+    assert shown(view)["imbalances"] == []
+
+
+def test_the_pace_is_measured_and_follows_the_last_seconds():
+    state = RunState()
+    state.update(chain(round=0), 0.0)
+    assert state.since("")["pace_reached"] is None
+    for second in range(1, 20):
+        state.update(chain(round=min(100 * second, 930 + 7 * second)), second)
+    assert state.since("")["pace_reached"] == 7
+
+
+def test_own_carriers_and_positions_reach_the_map_and_noise_does_not():
+    view = with_limits(chain(2), "B1/plant", hydrogen=(0, 1))
+    view.info["B2/router"] = view.info["B2/router"].model_copy(update={"position": (3, 4)})
+    view.prices["B1/hydrogen"] = PriceReport(session="first", round=1, period=0, price=2e-14, ahead=[2e-14, 0.3])
+    answer = shown(view)
+    assert (answer["atlas"]["carriers"], answer["atlas"]["positions"]) == (["power", "hydrogen"], [None, (3, 4)])
+    assert answer["overview"]["bodies"][0]["prices"] == {"power": 1, "hydrogen": 0}
+
+
 def test_many_bodies_are_listed_in_reading_order_and_charted_as_a_range():
     answer = shown(chain(11))
     assert answer["atlas"]["bodies"] == [f"B{index}" for index in range(1, 12)]
@@ -110,7 +167,15 @@ def test_repeated_and_malformed_events_do_not_flood_the_log():
     counts = [(entry["kind"], entry["more"]) for entry in answer["log"]]
     assert counts == [("applied", 0), ("lost", 999), ("refused", 0), ("absent", 0)]
     assert len(str(answer["log"])) < 2000
-    assert answer["marks"] == [{"round": 5, "verb": "cut"}, {"round": 5, "verb": "absent"}]
+    assert answer["marks"] == [{**when, "verb": "cut"}, {**when, "verb": "absent"}]
+
+
+def test_a_day_of_verdicts_takes_one_entry():
+    state = RunState()
+    for period in range(24):
+        state.add_event({"event": "converged", "round": period, "period": period})
+    state.update(chain(), 0.0)
+    assert [(entry["period"], entry["last_period"]) for entry in state.since("")["log"]] == [(0, 23)]
 
 
 def test_already_ended_is_logged_once_with_its_status():

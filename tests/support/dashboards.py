@@ -52,6 +52,9 @@ class Client:
     def state(self, **query):
         return json.loads(self.request("GET", f"/api/state?{urlencode(query)}")[1])
 
+    def timeline(self, **query):
+        return json.loads(self.request("GET", f"/api/timeline?{urlencode(query)}")[1])
+
     def send(self, command, **headers):
         body = command if isinstance(command, str) else json.dumps(command)
         return self.request("POST", "/api/command", body, {"Content-Type": "application/json", **headers})[:2]

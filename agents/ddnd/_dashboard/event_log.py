@@ -9,6 +9,7 @@ MOST_ENTRIES = 200
 _LONGEST_TEXT = 400
 _MOST_NAMES = 4
 _GROUPED_KINDS = (
+    "converged",
     "lost",
     "found",
     "no_solution",
@@ -20,8 +21,8 @@ _GROUPED_KINDS = (
     "dropped",
     "already_ended",
 )
-"""Many agents may report these at once. Consecutive events of one kind share an entry, so that they bury no others."""
-_PACING_VERBS = ("pause", "resume", "step", "pace")
+"""These come from many agents, or in every period. Consecutive ones of a kind share an entry, and bury no others."""
+PACING_VERBS = ("pause", "resume", "step", "pace")
 
 
 class EventLog:
@@ -36,29 +37,41 @@ class EventLog:
         last = self.entries[-1] if self.entries else None
         if last and kind in _GROUPED_KINDS and last["kind"] == kind:
             last["more"] += 1
+            last["last_period"] = event["period"]
             return
         self._serial += 1
-        verb = _text(command.get("do"))
+        verb = verb_of(event)
         self.entries.append(
             {
                 "serial": self._serial,
                 "round": event["round"],
                 "period": event["period"],
+                "last_period": event["period"],
                 "kind": "queued_by_period" if "due_period" in event else kind,
                 "verb": verb,
-                "subject": _text(_first(command, "link", "agent", "line", "rounds", "rounds_per_second"), " – ")
-                or _text(_first(event, "agent", "agents", "broker")),
+                "subject": subject_of(event),
                 "detail": _text(
                     _first(event, "reason", "neighbour", "due", "due_period", "counts", "status")
                     or command.get("values")
                 ),
+                "reason": _text(event.get("reason")),
                 "more": 0,
             }
         )
-        if kind == "applied" and verb not in _PACING_VERBS:
-            self.marks.append({"round": event["round"], "verb": verb})
+        if kind == "applied" and verb not in PACING_VERBS:
+            self.marks.append({"round": event["round"], "period": event["period"], "verb": verb})
         elif kind in ("absent", "rejoined"):
-            self.marks.append({"round": event["round"], "verb": kind})
+            self.marks.append({"round": event["round"], "period": event["period"], "verb": kind})
+
+
+def verb_of(event: Event) -> str:
+    return _text(event.get("command", {}).get("do"))
+
+
+def subject_of(event: Event) -> str:
+    """What an event is about, such as a link or an agent."""
+    in_command = _first(event.get("command", {}), "link", "agent", "line", "rounds", "rounds_per_second")
+    return _text(in_command, " – ") or _text(_first(event, "agent", "agents", "broker"))
 
 
 def _first(fields: Json, *keys: str) -> object:

@@ -47,7 +47,7 @@ class RunFollower:
         """Watch the present run. Returns the name of the next one when it is time to switch."""
         assert self.run
         loop = asyncio.get_running_loop()
-        self.observer = observer = Observer(self.broker, self.run, self.state.add_event)
+        self.observer = observer = Observer(self.broker, self.run, self.state.add_event, self.state.add_report)
         async with observer.watching(wait=inf):
             self._watching_since = loop.time()
             while True:

@@ -11,23 +11,19 @@ from statistics import median
 
 from ddnd._agent.outbox import Event
 from ddnd._dashboard.event_log import EventLog
+from ddnd._dashboard.pace_meter import PaceMeter
+from ddnd._dashboard.silence import SilenceDetector
 from ddnd._dashboard.snapshot import Snapshot
+from ddnd._dashboard.timeline.chart_data import MOST_CHARTED_BODIES, chart_data
+from ddnd._dashboard.timeline.recorder import Report, TimelineRecorder, is_for_timeline
 from ddnd._dashboard.topology import Json, Topology
 from ddnd._hosting.observer import RunView
-from ddnd._model.carriers import CARRIERS
-from ddnd._transport.payloads import InfoReport
+from ddnd._transport.payloads import InfoReport, StatusReport
 
 TICK = 0.25
 """Seconds between snapshots. The agents publish no more often."""
 MOST_SAMPLES = 720
-MOST_CHARTED_BODIES = 8
-"""With more bodies than this, the charts show the lowest, the median and the highest price."""
-
-_SILENT_READINGS = 4
-"""An agent counts as silent only after another has published this many readings since its last."""
-_SILENT_SECONDS = 3.0
-_SILENT_SECONDS_PER_AGENT = 0.004
-"""The timeout grows with the run, because the agents of a large process take turns to publish."""
+_MOST_PENDING = 50_000
 _EMPTY_VIEW = RunView(None, [], {}, {}, {})
 
 
@@ -36,9 +32,14 @@ class RunState:
 
     _view: RunView
     _topology: Topology
+    _timeline: TimelineRecorder
+    _silence: SilenceDetector
+    _pace: PaceMeter
 
     def __init__(self) -> None:
         self._stamps = count(1)
+        self._pending: deque[tuple[str, Event | Report]] = deque(maxlen=_MOST_PENDING)
+        """Events and reports in the order of their arrival, until a status says which session is the present one."""
         self._reset()
 
     @property
@@ -46,20 +47,27 @@ class RunState:
         return self._view.status.status if self._view.status else None
 
     def add_event(self, event: Event) -> None:
-        self._pending_events.append(event)
+        self._pending.append(("", event))
+
+    def add_report(self, name: str, report: object) -> None:
+        if isinstance(report, Report) and is_for_timeline(report):
+            self._pending.append((name, report))
 
     def update(self, view: RunView, now: float) -> None:
         if view.status is None:  # Without a status, this run's retained messages cannot be told from older ones.
             view = _EMPTY_VIEW
         before = self._view.status
         if before and (not view.status or view.status.session != before.session):
-            self._reset(self._pending_events)
+            self._reset()
         self._view, self._stamp = view, next(self._stamps)
         if view.info != self._info:
             self._update_topology(view)
-        self._snapshot = Snapshot(self._topology, view, self._find_silent(now))
+        silent = self._silence.find_silent(self._topology.agents, view.readings, now)
+        self._snapshot = Snapshot(self._topology, view, silent)
         if view.status:
-            self._log_pending_events()
+            self._take_pending(view.status)
+            self._timeline.update(view, self._snapshot.absent)
+            self._pace.add(view.status.round, now)
             self._take_sample(view.status.round)
 
     def since(self, cursor: str, body: str | None = None) -> Json:
@@ -77,6 +85,9 @@ class RunState:
             "status": status.model_dump() if status else None,
             "faults": [fault.model_dump(exclude_none=True) for fault in self._view.faults],
             "overview": self._snapshot.overview(),
+            "imbalances": self._snapshot.imbalances(),
+            "pace_reached": self._pace.rounds_per_second,
+            "timeline_version": f"{self._epoch}.{self._timeline.version}",
             "inside": self._snapshot.inside(body) if body is not None else None,
             "samples": [sample for taken, sample in self._samples if taken > seen],
             "most_samples": MOST_SAMPLES,
@@ -87,17 +98,21 @@ class RunState:
             changes["log"], changes["marks"] = list(self._event_log.entries), list(self._event_log.marks)
         return changes
 
-    def _reset(self, pending_events: deque[Event] | None = None) -> None:
-        """Forget the session. Events name no session, so pending ones are kept and logged with the next status."""
-        self._pending_events = pending_events or deque(maxlen=10_000)
+    def timeline(self, carrier: str, body: str | None = None) -> Json:
+        """The answer to `GET /api/timeline`: one carrier's periods, in one body or in all."""
+        return chart_data(self._timeline, self._topology, carrier, body)
+
+    def _reset(self) -> None:
         self._epoch = token_hex(4)
         self._view = _EMPTY_VIEW
         self._info: dict[str, InfoReport] = {}
         self._topology = Topology(_EMPTY_VIEW)
         self._snapshot = Snapshot(self._topology, _EMPTY_VIEW)
         self._event_log = EventLog()
+        self._timeline = TimelineRecorder()
+        self._pace = PaceMeter()
         self._samples: deque[tuple[int, Json]] = deque(maxlen=MOST_SAMPLES)
-        self._last_readings: dict[str, tuple[object, tuple[float, ...]]] = {}
+        self._silence = SilenceDetector()
         self._stamp = self._topology_stamp = self._event_log_stamp = 0
 
     def _update_topology(self, view: RunView) -> None:
@@ -107,27 +122,22 @@ class RunState:
             self._topology_stamp = self._stamp
         self._topology, self._info = topology, view.info
 
-    def _find_silent(self, now: float) -> set[str]:
-        """Find the agents that stopped publishing while another went on. If all have stopped, none is marked."""
-        before, self._last_readings = self._last_readings, {}
-        for name, reading in self._view.readings.items():
-            last, times = before.get(name, (None, (now,) * _SILENT_READINGS))
-            self._last_readings[name] = reading, times if reading is last else (*times[1:], now)
-        cutoff = max((times[0] for _, times in self._last_readings.values()), default=now)
-        timeout = _SILENT_SECONDS + _SILENT_SECONDS_PER_AGENT * len(self._last_readings)
-        return {name for name, (_, times) in self._last_readings.items() if times[-1] < min(cutoff, now - timeout)}
-
-    def _log_pending_events(self) -> None:
-        while self._pending_events:
-            self._event_log.add(self._pending_events.popleft())
-            self._event_log_stamp = self._stamp
+    def _take_pending(self, status: StatusReport) -> None:
+        while self._pending:
+            name, item = self._pending.popleft()
+            if isinstance(item, dict):  # An event names no session, so it counts for the present one.
+                self._event_log.add(item)
+                self._event_log_stamp = self._stamp
+                self._timeline.add_event(item, status)
+            elif item.session == status.session:
+                self._timeline.add_report(name, item, status)
 
     def _take_sample(self, round: int) -> None:
         if self._samples and round <= self._samples[-1][1]["round"]:
             return
         by_body = {body: self._snapshot.prices(body) for body in self._topology.members}
         prices = {}
-        for carrier in CARRIERS:
+        for carrier in self._topology.priced_carriers:
             series = {body: each[carrier] for body, each in by_body.items() if carrier in each}
             if series and len(by_body) > MOST_CHARTED_BODIES:
                 values = series.values()

@@ -1,4 +1,4 @@
-"""The dashboard's web server: the page, `GET /api/state` and `POST /api/command`."""
+"""The dashboard's web server: the page, `GET /api/state`, `GET /api/timeline` and `POST /api/command`."""
 
 import asyncio
 import errno
@@ -49,6 +49,7 @@ async def serve(broker: Broker, options: ServerOptions, announce: Callable[[str]
             web.get("/", _page),
             web.get("/healthz", _health),
             web.get("/api/state", api.state),
+            web.get("/api/timeline", api.timeline),
             web.post("/api/command", api.command),
             web.static("/static", _STATIC),
         ]
@@ -103,6 +104,9 @@ class _Api:
     async def state(self, request: web.Request) -> web.Response:
         changes = self._follower.state.since(request.query.get("cursor", ""), request.query.get("body"))
         return _json({**changes, **self._follower.describe(), "read_only": self._read_only})
+
+    async def timeline(self, request: web.Request) -> web.Response:
+        return _json(self._follower.state.timeline(request.query.get("carrier", "power"), request.query.get("body")))
 
     async def command(self, request: web.Request) -> web.Response:
         """Send a command to the run. The response is the agents' event, or a text that says why there is none."""

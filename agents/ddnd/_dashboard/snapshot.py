@@ -2,16 +2,22 @@
 
 from collections import Counter
 from collections.abc import Collection
+from functools import cached_property
 
+from ddnd._dashboard.imbalances import Imbalance, find_imbalances
 from ddnd._dashboard.topology import Json, Topology
 from ddnd._hosting.observer import RunView
-from ddnd._model.carriers import CARRIERS
 from ddnd._model.graph import connected_parts
 from ddnd._model.names import Link, body_of, link_between, router_of
-from ddnd._transport.payloads import FaultReport, LineReport
+from ddnd._transport.payloads import FaultReport, LineReport, PriceReport
 
 _CONGESTED_SHARE = 0.999
 """The share of its capacity from which a line counts as congested."""
+_MOST_IMBALANCES = 5
+_PRICE_NOISE = 1e-7
+"""A price below this share of the coming ones counts as 0."""
+_PERIODS_FOR_SCALE = 48
+_LEAST_SCALE = 1e-3
 
 
 class Snapshot:
@@ -22,12 +28,11 @@ class Snapshot:
         self._link_faults = {link_between(*fault.link): fault for fault in view.faults if fault.link}
         self._tripped = {fault.line for fault in view.faults if fault.do == "trip"}
         self._killed = {fault.agent for fault in view.faults if fault.do == "kill"}
-        self._living = {
-            name: reading
-            for name in topology.agents
-            if (reading := view.readings.get(name)) and reading.alive
-            if name not in self._killed and name not in silent
-        }
+        dead = {name for name, reading in view.readings.items() if not reading.alive}
+        self.absent = {name for name in topology.agents if name in self._killed or name in dead or name in silent}
+        # An agent that has not had its turn to publish counts as living, but has no reading.
+        self._living = dict.fromkeys(name for name in topology.agents if name not in self.absent)
+        self._readings = {name: reading for name, reading in view.readings.items() if name in self._living}
         open_links = (link for link in topology.links if not _is_cut(self._link_faults.get(link)))
         parts = connected_parts(self._living, open_links)
         self._part_of = {name: index for index, part in enumerate(parts) for name in part}
@@ -35,14 +40,10 @@ class Snapshot:
 
     @property
     def residual(self) -> float | None:
-        return max((each.residual for each in self._living.values() if each.residual is not None), default=None)
+        return max((each.residual for each in self._readings.values() if each.residual is not None), default=None)
 
     def prices(self, body: str) -> dict[str, float]:
-        """A body with no living agent has no prices, although the broker still retains its last ones."""
-        if not self._first_living(body):
-            return {}
-        reports = ((carrier, self._view.prices.get(f"{body}/{carrier}")) for carrier in CARRIERS)
-        return {carrier: report.price for carrier, report in reports if report}
+        return {carrier: _without_noise(report) for carrier, report in self._price_reports(body).items()}
 
     def overview(self) -> Json:
         """The state of every body, line and link between routers, in the order of `Topology.as_json`."""
@@ -52,6 +53,10 @@ class Snapshot:
             "lines": [self._line(line) for line in topology.lines],
             "links": [self._link(link) for link in topology.router_links],
         }
+
+    def imbalances(self) -> list[Json]:
+        """The largest shortages and surpluses that no price can remove."""
+        return [each._asdict() for each in self._imbalances[:_MOST_IMBALANCES]]
 
     def inside(self, body: str) -> Json | None:
         """The agents and links of one body, or None if there is no such body."""
@@ -64,6 +69,35 @@ class Snapshot:
                 {"ends": link, **self._link(link)} for link in self._topology.links if body in map(body_of, link)
             ],
         }
+
+    @cached_property
+    def _imbalances(self) -> list[Imbalance]:
+        """The devices' limits show these at once, while the agents may need thousands of rounds for their verdict."""
+        status = self._view.status
+        if not status or status.status == "converged":
+            return []
+        # Limits change by period, and a silent agent may only be late, so a mixture would give false alarms.
+        readings = (self._readings.get(name) for name in self._topology.agents if name not in self._killed)
+        if not all(reading and reading.period == status.period for reading in readings):
+            return []
+        limits = {name: info.limits for name, info in self._view.info.items() if name in self._living}
+        return find_imbalances(limits, self._part_of, [line for line in self._topology.lines if self._carries(line)])
+
+    @cached_property
+    def _unbalanced_bodies(self) -> dict[str, str]:
+        return {body: "shortage" if each.amount < 0 else "surplus" for each in self._imbalances for body in each.bodies}
+
+    def _price_reports(self, body: str) -> dict[str, PriceReport]:
+        """A body with no living agent has no prices, although the broker still retains its last ones."""
+        if not self._first_living(body):
+            return {}
+        reports = ((carrier, self._view.prices.get(f"{body}/{carrier}")) for carrier in self._topology.priced_carriers)
+        return {carrier: report for carrier, report in reports if report}
+
+    def _carries(self, line: LineReport) -> bool:
+        source, target = router_of(line.source), router_of(line.target)
+        in_reach = source in self._living and self._part_of[source] == self._part_of.get(target)
+        return in_reach and line.name not in self._tripped
 
     def _find_islanded(self) -> set[str]:
         """Find the agents that are cut off from the largest remaining part of their originally connected network."""
@@ -85,24 +119,24 @@ class Snapshot:
     def _body(self, body: str) -> Json:
         members = self._topology.members[body]
         state = self._state(self._first_living(body) or members[0])
-        troubles = (self._living[name].trouble for name in members if name in self._living)
+        troubles = (self._readings[name].trouble for name in members if name in self._readings)
         # Until the agents agree on a verdict, a price at its bound may be a passing swing.
         settled = self._view.status and self._view.status.status != "running"
         return {
             "state": state,
             "prices": self.prices(body),
+            "intermediate": not settled or any(report.intermediate for report in self._price_reports(body).values()),
             "down": sum(name not in self._living for name in members),
             "inner_faults": sum(body_of(one) == body == body_of(other) for one, other in self._link_faults),
             "trouble": next(filter(None, troubles), None) if settled else None,
+            "imbalance": self._unbalanced_bodies.get(body),
         }
 
     def _line(self, line: LineReport) -> Json:
-        source, target = router_of(line.source), router_of(line.target)
-        if line.name in self._tripped:
-            return {"state": "tripped", "flow": 0.0}
-        if source not in self._living or self._part_of[source] != self._part_of.get(target):
-            return {"state": "idle", "flow": 0.0}
-        flow = self._living[source].flows.get(line.name, 0.0)
+        if not self._carries(line):
+            return {"state": "tripped" if line.name in self._tripped else "idle", "flow": 0.0}
+        reading = self._readings.get(router_of(line.source))
+        flow = reading.flows.get(line.name, 0.0) if reading else 0.0
         full = line.capacity is not None and abs(flow) >= _CONGESTED_SHARE * line.capacity
         return {"state": "congested" if full else "ok", "flow": flow}
 
@@ -112,7 +146,7 @@ class Snapshot:
         return {"state": "ok" if all(name in self._living for name in link) else "idle"}
 
     def _agent(self, name: str) -> Json:
-        info, reading = self._view.info.get(name), self._living.get(name)
+        info, reading = self._view.info.get(name), self._readings.get(name)
         outputs = [
             {"carrier": carrier, "low": low, "high": high, "value": reading.injection.get(carrier) if reading else None}
             for carrier, (low, high) in (info.limits.items() if info else ())
@@ -124,6 +158,15 @@ class Snapshot:
             "outputs": outputs,
             "soc": reading.soc if reading else None,
         }
+
+
+def _without_noise(report: PriceReport) -> float:
+    """A planner gives a price of 0 as 2e-14 or the like, and the map would colour the differences between those."""
+    return (
+        report.price
+        if abs(report.price) > _PRICE_NOISE * max(map(abs, [*report.ahead[:_PERIODS_FOR_SCALE], _LEAST_SCALE]))
+        else 0.0
+    )
 
 
 def _is_cut(fault: FaultReport | None) -> bool:

@@ -30,7 +30,12 @@ class Topology:
             if lines[name].source in self.members and lines[name].target in self.members
         ]
         used = {carrier for info in view.info.values() for carrier in info.limits}
-        self.carriers = [carrier for carrier in CARRIERS if carrier in used]
+        in_order = dict.fromkeys([*CARRIERS, *(view.status.carriers if view.status else ()), *sorted(used)])
+        self.carriers = [carrier for carrier in in_order if carrier in used]
+        self.priced_carriers = [carrier for carrier in in_order if carrier in used or carrier in CARRIERS]
+        """The paper's algorithms price its three carriers even where no device uses them."""
+        self.kinds = {name: info.kind for name, info in view.info.items()}
+        self._positions = {body_of(name): info.position for name, info in view.info.items() if info.position}
         self.router_links = [link for link in self.links if body_of(link[0]) != body_of(link[1])]
         self.intact_parts = connected_parts(self.agents, self.links)
 
@@ -38,6 +43,7 @@ class Topology:
         return {
             "carriers": self.carriers,
             "bodies": list(self.members),
+            "positions": [self._positions.get(body) for body in self.members],
             "lines": [line.model_dump(by_alias=True) for line in self.lines],
             "links": self.router_links,
         }

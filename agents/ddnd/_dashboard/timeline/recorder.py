@@ -1,0 +1,176 @@
+"""Keeps a run's schedule up to date, and remembers the plan that the last command replaced.
+
+A plan fills the periods ahead, and each period's outcome then overwrites its own. Reports and events must be added in
+the order of their arrival, because the schedule at the moment of a command is the plan before it.
+"""
+
+from collections import deque
+from collections.abc import Set
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from ddnd._agent.outbox import Event
+from ddnd._dashboard.event_log import MOST_ENTRIES, PACING_VERBS, subject_of, verb_of
+from ddnd._dashboard.timeline.schedule import Row, Schedule
+from ddnd._dashboard.topology import Json
+from ddnd._hosting.observer import RunView
+from ddnd._model.names import body_of, is_router, router_of
+from ddnd._transport.payloads import PlanReport, PriceReport, ReadingReport, StatusReport
+
+Report = PlanReport | PriceReport | ReadingReport
+
+
+def is_for_timeline(report: Report) -> bool:
+    """Plans and outcomes count. The iterates on the way to them do not."""
+    if isinstance(report, PriceReport):
+        return bool(report.ahead)
+    return isinstance(report, PlanReport) or report.status is not None
+
+
+@dataclass(slots=True)
+class PlanChange:
+    """Commands that follow each other with no plan in between make one change."""
+
+    period: int
+    causes: deque[Json]
+    before: Schedule
+    after: Schedule | None = None
+    """None until every living agent has a new plan."""
+
+    def costs(self) -> tuple[Row, Row] | None:
+        """The cost per hour before and after, in the periods from the change on that both plans cover."""
+        if not self.after or not (self.before.rows("cost") and self.after.rows("cost")):
+            return None
+        start = self.period - self.before.first
+        before, after = (each.rows("cost")[""][start:] for each in (self.before, self.after))
+        known = ~np.isnan(before + after)
+        return (before[known], after[known]) if known.any() else None
+
+
+class TimelineRecorder:
+    def __init__(self) -> None:
+        self.schedule = Schedule()
+        self.change: PlanChange | None = None
+        self.marks: deque[Json] = deque(maxlen=MOST_ENTRIES)
+        """The commands and the lost processes, each with its period. A command for a later period is `queued`."""
+        self.unsolved: set[int] = set()
+        """The periods whose latest verdict is not `converged`."""
+        self._plans: dict[str, PlanReport] = {}
+        self._absent: set[str] = set()
+        self._changed_in = 0
+        """The round of the last command. A plan from an earlier round no longer holds."""
+        self._edits = 0
+        self._compared_version = -1
+
+    @property
+    def version(self) -> int:
+        return self.schedule.version + self._edits
+
+    def add_report(self, name: str, report: Report, status: StatusReport) -> None:
+        self._follow(report.period, status)
+        if isinstance(report, PlanReport):
+            self._plans[name] = report
+            self._write_plan(name, report, report.period)
+        elif isinstance(report, PriceReport):
+            body, _, carrier = name.partition("/")
+            self.schedule.write("price", carrier, body, report.period, report.ahead)
+        else:
+            self._write_outcome(name, report)
+
+    def add_event(self, event: Event, status: StatusReport) -> None:
+        kind, verb = event["event"], verb_of(event)
+        mark = {"period": event["period"], "round": event["round"], "verb": verb or kind, "subject": subject_of(event)}
+        if kind == "queued" and isinstance(due := event.get("due_period"), int):
+            self.marks.append(mark | {"period": due, "queued": True})
+        elif kind in ("applied", "refused", "absent", "rejoined") and verb not in PACING_VERBS:
+            self._remove_queued(mark)
+            if kind != "refused":
+                self.marks.append(mark)
+                self._begin_change(mark, status)
+        else:
+            return
+        self._edits += 1
+
+    def update(self, view: RunView, absent: Set[str]) -> None:
+        """Catch up with the present, once the reports so far have been added. `absent` agents are dead or silent."""
+        assert view.status
+        self._follow(view.status.period, view.status)
+        self._absent = set(absent)
+        # A dashboard that joins late has not seen the events of the faults in force.
+        self._changed_in = max([self._changed_in, *(fault.round for fault in view.faults)])
+        living_bodies = {body_of(name) for name, reading in view.readings.items() if reading.alive}
+        for body in set(map(body_of, absent)) - living_bodies:
+            self.schedule.erase("price", body, view.status.period)
+        self._complete_plan(view.status)
+
+    def _follow(self, period: int, status: StatusReport) -> None:
+        if not self.schedule.follow(period, status.periods):
+            return
+        self.unsolved = {each for each in self.unsolved if each >= self.schedule.first}
+        for name, plan in self._plans.items():
+            self._write_plan(name, plan, period)
+        if self.change and self.change.period < self.schedule.first:
+            self.change = None
+        elif self.change:
+            for schedule in filter(None, (self.change.before, self.change.after)):
+                schedule.follow(period, status.periods)
+
+    def _write_plan(self, agent: str, plan: PlanReport, period: int) -> None:
+        skipped = max(period - plan.period, 0)
+        for carrier, values in plan.injections.items():
+            self.schedule.write("injection", carrier, agent, plan.period + skipped, values[skipped:])
+        self.schedule.write("soc", "", agent, plan.period + skipped, plan.soc[skipped:])
+
+    def _write_outcome(self, agent: str, reading: ReadingReport) -> None:
+        schedule, period, body = self.schedule, reading.period, body_of(agent)
+        (self._absent.discard if reading.alive else self._absent.add)(agent)
+        if (period in self.unsolved) == (reading.status == "converged"):
+            self.unsolved ^= {period}
+            self._edits += 1
+        if reading.status != "converged":
+            return
+        if not reading.alive:
+            schedule.erase("injection", agent, period, count=1)
+        for carrier, value in reading.injection.items():
+            schedule.write("injection", carrier, agent, period, [value])
+        if reading.soc is not None:
+            schedule.write("soc", "", agent, period, [reading.soc])
+        # While a router is dead, each device gives the prices of the carriers that it trades.
+        if is_router(agent) or router_of(body) in self._absent:
+            for carrier, price in reading.price.items():
+                if is_router(agent) or carrier in reading.injection:
+                    schedule.write("price", carrier, body, period, [price])
+
+    def _remove_queued(self, mark: Json) -> None:
+        for each in self.marks:
+            if each.get("queued") and all(each[key] == mark[key] for key in ("period", "verb", "subject")):
+                self.marks.remove(each)
+                return
+
+    def _begin_change(self, mark: Json, status: StatusReport) -> None:
+        self._follow(mark["period"], status)
+        self._complete_plan(status)
+        self._changed_in, change = mark["round"], self.change
+        if change and not change.after and change.period == mark["period"]:
+            change.causes.append(mark)
+        elif self._plans:
+            self.change = PlanChange(mark["period"], deque([mark], maxlen=MOST_ENTRIES), self.schedule.copy())
+
+    def _complete_plan(self, status: StatusReport) -> None:
+        """Once every living agent's plan holds, add up the parts' costs and compare the plan with the one before."""
+        plans = [plan for name, plan in self._plans.items() if name not in self._absent]
+        if not plans or any(plan.round < self._changed_in or plan.period != plans[0].period for plan in plans):
+            return
+        schedule, period, change = self.schedule, plans[0].period, self.change
+        costs = zip_longest(*(plan.cost for plan in plans if plan.cost), fillvalue=0.0)
+        schedule.write("cost", "", "", period, [sum(each) for each in costs])
+        # A later plan of a rolling horizon differs for reasons of its own.
+        if change and change.period == period and self._compared_version != self.version:
+            change.after = schedule.copy()
+            if compared := change.costs():
+                before, after = compared
+                change.causes[-1]["cost"] = float((after - before).sum()) * status.period_hours
+            self._edits += 1
+            self._compared_version = self.version

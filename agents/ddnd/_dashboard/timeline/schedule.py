@@ -1,0 +1,72 @@
+"""Prices, injections, charges and costs by period, for a window that moves with the run."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+MOST_PERIODS = 192
+_KEPT_PERIODS = 72
+"""A window that has to move keeps at least this many past periods."""
+_STRIDE = 24
+"""It moves by this many periods at once, so that the charts mostly stand still."""
+
+Quantity = Literal["price", "injection", "soc", "cost"]
+Row = NDArray[np.float64]
+"""A value for each period of the window. NaN means that it is unknown."""
+
+
+class Schedule:
+    """A table of rows. A row belongs to a quantity, a carrier and an owner, which is a body or an agent."""
+
+    def __init__(self) -> None:
+        self.first = self.length = 0
+        self.version = 0
+        """Rises with every change."""
+        self._rows: dict[tuple[Quantity, str], dict[str, Row]] = defaultdict(dict)
+
+    def rows(self, quantity: Quantity, carrier: str = "") -> dict[str, Row]:
+        return self._rows.get((quantity, carrier), {})
+
+    def unknown(self) -> Row:
+        return np.full(self.length, np.nan)
+
+    def write(self, quantity: Quantity, carrier: str, owner: str, period: int, values: Sequence[float]) -> None:
+        """Overwrite a row from `period` on. Values outside the window are dropped."""
+        start, end = max(period, self.first), min(period + len(values), self.first + self.length)
+        if start >= end:
+            return
+        rows = self._rows[quantity, carrier]
+        if owner not in rows:
+            rows[owner] = self.unknown()
+        cells, new = rows[owner][start - self.first : end - self.first], values[start - period : end - period]
+        if cells.tolist() != new:
+            cells[:] = new
+            self.version += 1
+
+    def erase(self, quantity: Quantity, owner: str, period: int, count: int = MOST_PERIODS) -> None:
+        """Forget an owner's values of a quantity in `count` periods, for every carrier."""
+        start, end = (max(each - self.first, 0) for each in (period, period + count))
+        for (kind, _), rows in self._rows.items():
+            if kind == quantity and owner in rows and not np.isnan(cells := rows[owner][start:end]).all():
+                cells[:] = np.nan
+                self.version += 1
+
+    def follow(self, period: int, periods: int) -> bool:
+        """Move the window forward to hold this period of a run of `periods`. Returns whether it has moved."""
+        length = max(min(periods, MOST_PERIODS), 0)
+        first = max(min((period - _KEPT_PERIODS) // _STRIDE * _STRIDE, periods - length), self.first)
+        if (first, length) == (self.first, self.length):
+            return False
+        for rows in self._rows.values():
+            for owner, row in rows.items():
+                kept = row[first - self.first :][:length]
+                rows[owner] = np.concatenate([kept, np.full(length - len(kept), np.nan)])
+        self.first, self.length, self.version = first, length, self.version + 1
+        return True
+
+    def copy(self) -> "Schedule":
+        return deepcopy(self)
