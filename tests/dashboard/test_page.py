@@ -31,6 +31,45 @@ SMALL = {
     },
     "lines": {"<b>": {"carrier": "power", "from": "town", "to": MARKUP, "cost": 0.01, "capacity": 200}},
 }
+DEPOT = """
+periods: 2
+horizon: 2
+carriers: [hydrogen]
+units: {hydrogen: kg/h, money: USD}
+bodies:
+  depot:
+    participants:
+      tanker: {kind: grid, carrier: hydrogen, buy_max: 10, buy_price: 2}
+      tank: {kind: storage, carrier: hydrogen, charge_max: 0, discharge_max: 10, soc: 0}
+      well: {kind: renewable, carrier: hydrogen, max: 0}
+      buses: {kind: load, hydrogen: {must_run: 10}}
+"""
+ROW = """
+units: {power: MW}
+bodies:
+  west: {position: [0, 0], participants: {plant: {kind: fuel, carrier: power, max: 99, b: 10}}}
+  middle: {position: [1, 0]}
+  east: {position: [2, 0], participants: {town: {kind: load, power: {must_run: 30}}}}
+  north: {position: [1, 1]}
+lines:
+  bypass: {carrier: power, from: west, to: east, capacity: 40}
+  spur: {carrier: power, from: west, to: north}
+  stub: {carrier: power, from: middle, to: east}
+"""
+NOTHING_IS_COVERED = """() => {
+  const boxes = (selector) => [...document.querySelectorAll(selector)].map((each) => each.getBoundingClientRect());
+  const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+  const areApart = (some, others) => some.every((a) => others.every((b) => a === b || !meet(a, b)));
+  const map = document.querySelector(".map").getBoundingClientRect();
+  const curves = [...document.querySelectorAll(".map .pipe, .map .wire")].flatMap((path) =>
+    d3.range(0.15, 0.86, 0.01).map((share) => path.getPointAtLength(share * path.getTotalLength())));
+  const isInside = ({ x, y }, disc) =>
+    Math.hypot(map.x + x - disc.x - disc.width / 2, map.y + y - disc.y - disc.height / 2) < disc.width / 2;
+  const captions = boxes(".convergence figcaption > *");
+  return areApart(boxes(".map .note"), boxes(".map .link .badge")) && areApart(captions, captions)
+    && !boxes(".map .disc").some((disc) => curves.some((point) => isInside(point, disc)));
+}"""
+"""No note covers a link's handle, no chart's caption meets the next, and no line or link passes through a body."""
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +100,7 @@ def press(page, name, key="Enter"):
 def see_price(page, text):
     """Each plant's marginal cost is 10 + 0.1·output."""
     page.locator(".status.converged").wait_for()
-    page.locator("figure.power b").get_by_text(text, exact=True).wait_for()
+    page.get_by_role("figure", name="Power price").get_by_text(text, exact=True).wait_for()
 
 
 def test_cutting_off_a_body_and_healing_it(browser, mosquitto):
@@ -71,6 +110,109 @@ def test_cutting_off_a_body_and_healing_it(browser, mosquitto):
         opened(browser, client.url) as page,
     ):
         cut_off_eb4_and_heal(page)
+
+        # EB2 has no gas of its own. The agents need over a thousand rounds to say so, and get only a few.
+        client.send({"do": "pace", "rounds_per_second": 5})
+        for other in "EB1", "EB3":
+            client.send({"do": "cut", "link": ["EB2/router", f"{other}/router"]})
+        page.get_by_role("alert").get_by_text("In EB2 there is a shortage of gas of at least 64.10").wait_for()
+        page.get_by_role("status").get_by_text("Cannot balance").wait_for()
+        page.get_by_text("are not yet agreed").wait_for()
+        for width in 1366, 1010, 375:
+            page.set_viewport_size({"width": width, "height": 768})
+            page.wait_for_function(NOTHING_IS_COVERED)
+
+
+def test_killing_the_pv_at_midday_changes_the_plan_of_campus(browser, mosquitto):
+    with (
+        dashboard(mosquitto.url, "--run", "campus") as client,
+        opened(browser, client.url, timezone_id="Asia/Tokyo") as page,
+        ddnd("run", "campus", "--period-seconds", 0.5, "--broker", mosquitto.url),
+    ):
+        wait_for(lambda: (client.state()["status"] or {}).get("status") == "converged", "the first plan")
+        client.send({"do": "pause"})
+        page.get_by_role("status").get_by_text("Converged, paused").wait_for()
+        ruler = page.get_by_role("slider", name="Period to read")
+
+        def read_at(hour, chart, name):
+            for key in "Home", *["ArrowRight"] * hour:
+                ruler.press(key)
+            ruler.get_by_text(f"{hour}:00", exact=True).last.wait_for()
+            row = page.get_by_role("figure", name=chart).get_by_role("listitem").filter(has_text=name)
+            return float(row.locator("b").inner_text().replace("–", "0").replace("−", "-"))
+
+        assert read_at(14, "Dispatch", "labs/pv") == pytest.approx(720.1, abs=0.1)
+        assert read_at(14, "Power price", "labs") == pytest.approx(0.1254, abs=1e-4)
+        assert "planned" in ruler.inner_text()
+
+        press(page, "Body labs")
+        press(page, "Agent labs/pv")
+        page.get_by_label("Takes effect").select_option(label="12:00")
+        press(page, "Kill")
+        page.locator(".mark.queued").wait_for()
+        press(page, "Map")
+        press(page, "Resume")
+
+        change = page.locator(".plan-change")
+        change.get_by_text("Killed labs/pv at 12:00.").wait_for()
+        change.get_by_text("The plan for the next 12 h costs 2,028 EUR, not 1,172: +856 EUR.").wait_for()
+        change.get_by_text("labs/pv −3,574 kWh").wait_for()
+        page.get_by_role("status").get_by_text("Converged, ended").wait_for()
+        assert page.locator("#clock").inner_text() == "Wed 18 Mar, 23:00"
+        assert read_at(11, "Dispatch", "labs/pv") == pytest.approx(803.2, abs=0.1)
+        assert read_at(14, "Dispatch", "labs/pv") == 0
+        assert read_at(14, "Power price", "labs") == pytest.approx(0.3378, abs=1e-4)
+        assert page.get_by_role("figure", name="Stored").locator(".earlier").count() == 1
+        page.get_by_label("Change only").check()
+        assert read_at(14, "Change of dispatch", "labs/pv") == pytest.approx(-720.1, abs=0.1)
+
+        page.route("**/api/*", lambda request: request.fulfill(body=""))  # as unreadable as no answer
+        page.get_by_text("The run has ended, and its dashboard has closed.").wait_for()
+        assert page.locator("main.stale").count() == 0
+
+
+def test_a_tariff_a_charge_and_a_forecast_are_set_for_an_own_carrier(browser, mosquitto, tmp_path):
+    (file := tmp_path / "depot.yaml").write_text(DEPOT)
+    with (
+        ddnd("run", file, "--period-seconds", 3600, "--broker", mosquitto.url),
+        dashboard(mosquitto.url) as client,
+        opened(browser, client.url) as page,
+    ):
+
+        def set_and_see(agent, label, text, outcome):
+            press(page, f"Agent depot/{agent},")
+            page.get_by_label(label).fill(text)
+            page.keyboard.press("Enter")
+            page.get_by_role("status").or_(page.get_by_role("alert")).get_by_text(outcome).wait_for()
+
+        page.get_by_role("figure", name="Hydrogen price").get_by_text("USD/kg").wait_for()
+        page.get_by_role("figure", name="Cost").wait_for()
+        press(page, "Body depot")
+        set_and_see("tanker", "Buy at, USD/kg", "3 4", "costs 70.00 USD, not 40.00")
+        set_and_see("tank", "Measured charge, kg", "5", "costs 50.00 USD, not 70.00")
+        set_and_see("well", "Available output, kg/h", "1", "costs 43.00 USD, not 50.00")
+        set_and_see("buses", "Hydrogen, must run", "50", "hydrogen is short")
+
+
+def test_the_map_follows_positions_bends_around_bodies_and_names_lines(browser, mosquitto, tmp_path):
+    (file := tmp_path / "row.yaml").write_text(ROW)
+    with (
+        ddnd("run", file, "--live", "--broker", mosquitto.url),
+        dashboard(mosquitto.url) as client,
+        opened(browser, client.url) as page,
+    ):
+        page.locator(".status.converged").wait_for()
+        names = "west", "middle", "east", "north"
+        west, middle, east, north = (
+            page.get_by_role("button", name=f"Body {name}").locator(".disc").bounding_box() for name in names
+        )
+        assert set(page.locator(".map .value").all_text_contents()) == {"10.00"}  # 9.9999… has no more digits
+        assert west["x"] < middle["x"] < east["x"]
+        assert north["y"] < west["y"] == pytest.approx(middle["y"]) == pytest.approx(east["y"])
+        page.wait_for_function(NOTHING_IS_COVERED)
+        page.get_by_role("button", name="Line bypass").locator(".arrow").hover()
+        page.get_by_role("tooltip").get_by_text("Line bypass").wait_for()
+        page.get_by_role("tooltip").get_by_text("30.00 MW from west to east, 75 % of 40.00 MW.").wait_for()
 
 
 def test_every_fault_by_keyboard_and_its_undo(small_run):
@@ -102,7 +244,7 @@ def test_every_fault_by_keyboard_and_its_undo(small_run):
         page.get_by_label("Power, must run").fill("180")
         page.keyboard.press("Enter")
         see_price(page, "20.00")
-        page.get_by_role("row", name="homes").get_by_text("180.0").wait_for()
+        page.get_by_role("row", name="homes").get_by_text("−180.0").wait_for()
         press(page, "Undo set")
         see_price(page, "16.00")
         page.locator(".faults .empty").wait_for()

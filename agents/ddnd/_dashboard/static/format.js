@@ -1,7 +1,5 @@
 // Formats names, numbers and states for display.
 
-export const CARRIERS = ["power", "heat", "gas"];
-
 export const bodyOf = (agent) => agent.split("/")[0];
 export const memberOf = (agent) => agent.slice(agent.indexOf("/") + 1);
 export const linkName = (ends) => ends.join(" – ");
@@ -22,10 +20,38 @@ export const scientific = (value, decimals) =>
 /** Formats with the decimals at which `scale` has `digits` digits, as a scenario may be in MW, kW or per-unit. */
 export function formatNumber(value, digits = 4, scale = value) {
   if (value === null || value === undefined) return "–";
-  const magnitude = Math.floor(Math.log10(Math.abs(scale) || 1));
+  const magnitude = Math.floor(Math.log10(Number(Math.abs(scale).toPrecision(digits)) || 1));
   if (magnitude > 5 || magnitude < -4) return value ? scientific(value, 1) : "0";
   const text = value.toFixed(Math.max(0, digits - 1 - magnitude));
   return Number(text) ? text.replace("-", "−") : text.replace("-", "");
+}
+
+const withUnit = (text, unit) => (unit ? `${text}\u00a0${unit}` : text);
+
+/** A number for a sentence, with its unit if there is one, and with commas between its thousands. */
+export function formatAmount(value, unit = "", scale = value) {
+  if (value === null) return "–";
+  const text =
+    Math.abs(scale) >= 1000 && Math.abs(scale) < 1e12
+      ? withCommas(Math.round(value) + 0)
+      : formatNumber(value, 4, scale);
+  return withUnit(text.replace("-", "−"), unit);
+}
+
+export const formatChange = (value, unit, scale) => (value > 0 ? "+" : "") + formatAmount(value, unit, scale);
+export const percent = (share) => `${Number((100 * share).toPrecision(3))}\u00a0%`;
+
+/** A tick of an axis, with k, M or G for large numbers. */
+export function tickLabel(tick) {
+  if (Math.abs(tick) >= 1e4) return d3.format(".4~s")(tick);
+  const plain = String(Number(tick.toPrecision(6))).replace("-", "−");
+  return plain.length > 6 && Math.abs(tick) < 1e-3 ? scientific(Number(tick.toPrecision(4))) : plain;
+}
+
+/** The first few names, as in "A, B, C and 4 more". */
+export function listNames(names, most = 3) {
+  const shown = names.length > most ? [...names.slice(0, most), `${names.length - most} more`] : names;
+  return new Intl.ListFormat("en-GB").format(shown);
 }
 
 /** The lowest and the highest value, without outliers such as a price that a shortage has driven to its cap. */
@@ -37,7 +63,6 @@ export function usualRange(values) {
 }
 
 export function degradation({ loss, delay, jitter, duplicate, one_way }) {
-  const percent = (share) => `${Number((100 * share).toPrecision(3))} %`;
   const parts = [
     loss && `${percent(loss)} lost`,
     delay && `delay ${delay}`,
@@ -68,6 +93,8 @@ export const VERBS_DONE = new Map([
   ["unset", "Changed back"],
   ["join", "Joined"],
   ["reset", "Undid every fault"],
+  ["absent", "Lost the process of"],
+  ["rejoined", "Regained"],
   ["pause", "Paused"],
   ["resume", "Resumed"],
   ["step", "Stepped by"],

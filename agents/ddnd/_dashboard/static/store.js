@@ -1,4 +1,4 @@
-// The page's state, and its two requests to the server: polling for updates, and sending a command.
+// The page's state, and its requests to the server: polling for updates, and sending a command.
 
 const POLL_MS = 250;
 const TIMEOUT_MS = 10_000;
@@ -7,7 +7,7 @@ const NOTICE_MS = 6000;
 export const store = {
   // From the server.
   cursor: "",
-  topology: { carriers: [], bodies: [], lines: [], links: [] },
+  topology: { carriers: [], bodies: [], positions: [], lines: [], links: [] },
   overview: { bodies: [], lines: [], links: [] },
   status: null,
   inside: null,
@@ -15,8 +15,11 @@ export const store = {
   samples: [],
   log: [],
   marks: [],
+  imbalances: [],
+  timeline: null,
   // Set by the page itself.
   carrier: "power",
+  view: null, // until chosen, it depends on the number of periods
   showLinks: null, // until chosen, it depends on the map's size
   body: null,
   selected: null,
@@ -26,6 +29,7 @@ export const store = {
 
 let redraw = () => {};
 let pollNow = () => {};
+let timelineRequest = "";
 
 export function change(values) {
   Object.assign(store, values);
@@ -37,6 +41,12 @@ export function openBody(body) {
   pollNow();
 }
 
+export function chooseCarrier(carrier) {
+  change({ carrier });
+  pollNow();
+}
+
+export const shownView = () => store.view ?? (store.status?.periods > 1 ? "timeline" : "convergence");
 export const canSend = () => !store.read_only && Boolean(store.status) && !store.status.ended;
 
 /** Polls for ever. Each request waits for a repaint, so a slow or hidden page asks less often and nothing queues. */
@@ -44,8 +54,8 @@ export async function poll(draw) {
   redraw = draw;
   for (;;) {
     const requestedBody = store.body;
-    const update = await fetchUpdate();
-    if (update) applyUpdate(update, requestedBody);
+    const update = await fetchJson("state", { cursor: store.cursor });
+    if (update) applyUpdate({ ...update, ...(await fetchTimeline(update)) }, requestedBody);
     else change({ offline: true });
     await new Promise((resolve) => {
       pollNow = resolve;
@@ -55,11 +65,20 @@ export async function poll(draw) {
   }
 }
 
-async function fetchUpdate() {
-  const query = new URLSearchParams({ cursor: store.cursor });
+/** The timeline is fetched only while it is shown, and only if it or the choice of carrier or body has changed. */
+async function fetchTimeline({ timeline_version }) {
+  const request = JSON.stringify([timeline_version, store.carrier, store.body]);
+  if (shownView() !== "timeline" || request === timelineRequest) return {};
+  const timeline = await fetchJson("timeline", { carrier: store.carrier });
+  if (timeline) timelineRequest = request;
+  return timeline && { timeline };
+}
+
+async function fetchJson(route, parameters) {
+  const query = new URLSearchParams(parameters);
   if (store.body !== null) query.set("body", store.body);
   try {
-    const response = await fetch(`api/state?${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const response = await fetch(`api/${route}?${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     return response.ok ? await response.json() : null;
   } catch {
     return null;
@@ -72,7 +91,7 @@ function applyUpdate({ atlas: topology = store.topology, afresh: restarted, ...u
   const samples = unchanged
     ? store.samples
     : [...(restarted ? [] : store.samples), ...update.samples].slice(-update.most_samples);
-  if (restarted) store.selected = null;
+  if (restarted) store.selected = store.timeline = null;
   const { carriers } = topology;
   if (!carriers.includes(store.carrier)) store.carrier = carriers[0] ?? store.carrier;
   if (requestedBody === store.body && !update.inside) store.body = null;
@@ -87,7 +106,9 @@ export async function send(command) {
     if (!response.ok) return showNotice(await response.text(), "bad");
     const answer = await response.json();
     if (answer.event === "refused") return showNotice(`Refused: ${answer.reason}`, "bad");
-    if (answer.event === "queued") showNotice(`Queued for round ${answer.due}. Step or resume to get there.`, "plain");
+    if (answer.event === "queued" && command.period === undefined) {
+      showNotice(`Queued for round ${answer.due}. Step or resume to get there.`, "plain");
+    }
     pollNow();
     return true;
   } catch {

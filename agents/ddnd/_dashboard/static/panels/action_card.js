@@ -1,10 +1,15 @@
 // The card that opens on a click on a link, a line or an agent, with the commands that apply to it.
 
-import { Component, createRef, html } from "./html.js";
-import { change, canSend, send, store } from "./store.js";
-import { bodyOf, capitalise, clamp, degradation, formatNumber, linkName } from "./format.js";
+import { periodName } from "../clock.js";
+import { bodyOf, capitalise, clamp, degradation, linkName } from "../format.js";
+import { Component, createRef, html } from "../html.js";
+import { describeFlow, flowScale, presentLines } from "../map/marks.js";
+import { canSend, change, send, store } from "../store.js";
+import { DeviceForm } from "./device_forms.js";
+import { Field, submitting } from "./fields.js";
 
 const WINDOW_MARGIN = 8;
+const MOST_PERIODS_AHEAD = 96;
 
 export class ActionCard extends Component {
   dialog = createRef();
@@ -13,24 +18,26 @@ export class ActionCard extends Component {
     const dialog = this.dialog.current;
     const { x, y } = this.props.selected.at;
     dialog.showModal();
+    (dialog.querySelector("button.good") ?? dialog.querySelector("input, button")).focus();
     const { width, height } = dialog.getBoundingClientRect();
     const below = y + 16 + height < innerHeight;
     dialog.style.left = `${clamp(x - width / 2, WINDOW_MARGIN, innerWidth - width - WINDOW_MARGIN)}px`;
     dialog.style.top = `${Math.max(below ? y + 16 : y - 16 - height, WINDOW_MARGIN)}px`;
   }
 
-  render({ selected }) {
+  render({ selected }, { period }) {
     const close = () => this.dialog.current.close();
     const act = (command) => {
       close();
-      send(command);
+      send({ ...command, period });
     };
     const Card = selected.link ? LinkCard : selected.line ? LineCard : AgentCard;
+    const when = canSend() && html`<${When} period=${period} choose=${(period) => this.setState({ period })} />`;
     return html`<dialog ref=${this.dialog} aria-labelledby="card-title"
       onClose=${() => store.selected === selected && change({ selected: null })}
       onPointerDown=${({ target }) => target === this.dialog.current && close()}>
       <div class="card">
-        <${Card} ...${selected} act=${act} />
+        <${Card} ...${selected} act=${act} when=${when} />
         ${store.read_only && html`<p>This dashboard is read-only.</p>`}
         <button class="close plain" aria-label="Close" onClick=${close}>×</button>
       </div>
@@ -40,24 +47,23 @@ export class ActionCard extends Component {
 
 const Title = ({ kind, name }) => html`<h2 id="card-title"><small>${kind}</small> ${name}</h2>`;
 
-/** A number input that keeps what the user has typed while the page is redrawn around it. */
-class Field extends Component {
-  initial = this.props.initial;
-
-  render({ label, initial, ...input }) {
-    return html`<label>
-      ${label}<input type="number" min="0" step="any" required defaultValue=${this.initial} ...${input} />
-    </label>`;
-  }
+/** Lets a command wait for the start of a later period. Without a `period`, it takes effect at once. */
+function When({ period, choose }) {
+  const next = store.status.period + 1;
+  const later = d3.range(Math.min(next, period ?? next), Math.min(store.status.periods, next + MOST_PERIODS_AHEAD));
+  return (
+    later.length > 0 &&
+    html`<label class="when">
+    Takes effect
+    <select onChange=${({ target }) => choose(target.value ? Number(target.value) : undefined)}>
+      <option value="">now</option>
+      ${later.map((each) => html`<option key=${each} value=${each}>${periodName(each)}</option>`)}
+    </select>
+  </label>`
+  );
 }
 
-/** Makes a form's submit handler. `use` gets a function that finds an input by its name. */
-const submitting = (use) => (event) => {
-  event.preventDefault();
-  use((name) => event.currentTarget.elements[name]);
-};
-
-function LinkCard({ link, act }) {
+function LinkCard({ link, act, when }) {
   const fault = store.faults.find((each) => each.link?.every((agent) => link.includes(agent)));
   const degraded = fault?.do === "degrade" ? fault : null;
   const otherwise = fault ? "Cut: no message gets through." : "It carries messages, not energy.";
@@ -69,6 +75,7 @@ function LinkCard({ link, act }) {
   return html`
     <${Title} kind="Link" name=${linkName(link)} />
     <p>${degraded ? `Degraded: ${degradation(degraded)}.` : otherwise}</p>
+    ${when}
     ${
       canSend() &&
       html`
@@ -88,23 +95,14 @@ function LinkCard({ link, act }) {
   `;
 }
 
-function LineCard({ line, act }) {
-  const index = store.topology.lines.findIndex(({ name }) => name === line);
-  if (index < 0) return html`<${Title} kind="Line" name=${line} />`;
-  const found = { ...store.topology.lines[index], ...store.overview.lines[index] };
-  const { carrier, from, to, capacity, flow, state } = found;
-  const amount = formatNumber(Math.abs(flow), 4, capacity ?? flow);
-  const limit = capacity === null ? "with no limit" : `of at most ${capacity}`;
-  const flowing = `${amount} from ${flow < 0 ? `${to} to ${from}` : `${from} to ${to}`}, ${limit}.`;
-  const texts = {
-    ok: flowing,
-    congested: `Congested: ${flowing}`,
-    tripped: `Tripped: out of service between ${from} and ${to}.`,
-    idle: `Idle: the routers of ${from} and ${to} cannot reach each other.`,
-  };
+function LineCard({ line, act, when }) {
+  const found = presentLines().find(({ name }) => name === line);
+  if (!found) return html`<${Title} kind="Line" name=${line} />`;
+  const { carrier, state } = found;
   return html`
     <${Title} kind="${capitalise(carrier)} line" name=${line} />
-    <p>${texts[state]}</p>
+    <p>${describeFlow(found, flowScale(carrier))}</p>
+    ${when}
     ${
       canSend() &&
       (state === "tripped"
@@ -121,57 +119,22 @@ const AGENT_TEXTS = {
   silent: "Silent: nothing comes from its process.",
 };
 
-function AgentCard({ agent, act }) {
+function AgentCard({ agent, act, when }) {
   const found = store.inside?.name === bodyOf(agent) && store.inside.agents.find(({ name }) => name === agent);
   if (!found) return html`<${Title} kind="Agent" name=${agent} />`;
   return html`
     <${Title} kind=${found.kind === "chp" ? "CHP" : capitalise(found.kind)} name=${agent} />
     <p>${AGENT_TEXTS[found.state]}</p>
+    ${when}
     ${
       canSend() &&
       html`
-      ${found.kind === "load" && html`<${LoadForm} agent=${agent} outputs=${found.outputs} act=${act} />`}
+      <${DeviceForm} device=${found} set=${(values) => act({ do: "set", agent, values })} />
       ${
         found.state === "dead"
-          ? html`<button class="good" autofocus onClick=${() => act({ do: "revive", agent })}>Revive</button>`
+          ? html`<button class="good" onClick=${() => act({ do: "revive", agent })}>Revive</button>`
           : html`<button class="bad" onClick=${() => act({ do: "kill", agent })}>Kill</button>`
       }`
     }
   `;
-}
-
-/** Only the carriers that were edited are sent, since a number replaces a profile for the rest of the run. */
-function LoadForm({ agent, outputs, act }) {
-  const tidy = (value) => Number(value.toPrecision(10)) + 0;
-  const submit = (field) => {
-    const values = {};
-    for (const { carrier } of outputs) {
-      const [least, most] = [field(`${carrier}-least`), field(`${carrier}-most`)];
-      if ([least, most].some((input) => input && input.value !== input.defaultValue)) {
-        values[carrier] = { must_run: least.valueAsNumber, max: most?.valueAsNumber ?? null };
-      }
-    }
-    act({ do: "set", agent, values });
-  };
-  const scale =
-    (factor) =>
-    ({ currentTarget }) => {
-      for (const input of currentTarget.form.querySelectorAll("input")) {
-        input.value = Number((factor * input.valueAsNumber).toPrecision(4));
-      }
-    };
-  return html`<form onSubmit=${submitting(submit)}>
-    ${outputs.map(
-      ({ carrier, low, high }) => html`<div class="row">
-      <${Field} label="${capitalise(carrier)}, must run" name="${carrier}-least" initial=${tidy(-high)} />
-      ${low < high && html`
-        <${Field} label="${capitalise(carrier)}, at most" name="${carrier}-most" initial=${tidy(-low)} />`}
-    </div>`,
-    )}
-    <div class="row">
-      <button type="button" onClick=${scale(0.8)}>−20 %</button>
-      <button type="button" onClick=${scale(1.2)}>+20 %</button>
-      <button class="main">Change load</button>
-    </div>
-  </form>`;
 }

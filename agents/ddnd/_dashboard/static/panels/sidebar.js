@@ -1,8 +1,9 @@
 // The sidebar: the active faults, each with a button to undo it, and the event log.
 
-import { Component, html } from "./html.js";
-import { canSend, send, store } from "./store.js";
-import { shortLinkName, degradation, linkName, REPAIRS, STATUS_NAMES, VERBS_DONE, withCommas } from "./format.js";
+import { periodName, timeOfDay } from "../clock.js";
+import { Component, html } from "../html.js";
+import { canSend, send, store } from "../store.js";
+import { shortLinkName, degradation, linkName, REPAIRS, STATUS_NAMES, VERBS_DONE, withCommas } from "../format.js";
 
 const UNDO = { cut: "heal", degrade: "heal", kill: "revive", trip: "restore", set: "unset" };
 
@@ -18,17 +19,22 @@ export function Faults() {
         const { link, agent, line } = fault;
         const subject = link ? linkName(link) : (agent ?? line);
         const undo = () => send({ do: UNDO[fault.do], link, agent, line });
+        const period = store.marks.find(({ round }) => round === fault.round)?.period;
+        const since = store.status.periods > 1 && period >= 0 ? periodName(period) : `round ${withCommas(fault.round)}`;
         return html`<li key="${fault.do}/${subject}">
           <div>
             <b>${VERBS_DONE.get(fault.do)}</b> ${shortLinkName(subject)}
-            <small>${[`round ${withCommas(fault.round)}`, degradation(fault)].filter(Boolean).join(", ")}</small>
+            <small>${[since, degradation(fault)].filter(Boolean).join(", ")}</small>
           </div>
           ${canSend() && html`<button aria-label="Undo ${fault.do} ${subject}" onClick=${undo}>Undo</button>`}
         </li>`;
       })}
-      ${!faults.length && html`<li class="empty">
+      ${
+        !faults.length &&
+        html`<li class="empty">
         None.${canSend() && " Click a link, a line or a body to break something."}
-      </li>`}
+      </li>`
+      }
     </ul>
   </section>`;
 }
@@ -44,10 +50,10 @@ export class Log extends Component {
       <ol tabindex="0">
         ${[...entries].reverse().map(
           (entry) => html`<li key=${entry.serial} class=${toneOf(entry)}>
-          <span class="round" title="Round">${withCommas(entry.round)}</span>
-          <span>
-            ${sentence(entry, periods)}${entry.more > 0 && html` <small>and ${withCommas(entry.more)} more</small>`}
+          <span class="when" title="Period ${entry.period}, round ${withCommas(entry.round)}">
+            ${periods > 1 ? timeOfDay(entry.period) : withCommas(entry.round)}
           </span>
+          <span>${sentence(entry)} <small>${describeRepeats(entry)}</small></span>
         </li>`,
         )}
         ${!entries.length && html`<li class="empty">Nothing has happened since the dashboard joined.</li>`}
@@ -56,20 +62,25 @@ export class Log extends Component {
   }
 }
 
+function describeRepeats({ kind, more, period, last_period }) {
+  if (kind === "converged") return last_period > period && `until ${timeOfDay(last_period)}`;
+  return more > 0 && `and ${withCommas(more)} more`;
+}
+
 function toneOf({ kind, verb }) {
   if (kind === "converged" || (kind === "applied" && REPAIRS.has(verb))) return "good";
   const failures = ["refused", "infeasible", "unroutable", "not_converged", "duplicate"];
   return failures.includes(kind) || (kind === "applied" && Object.hasOwn(UNDO, verb)) ? "bad" : "";
 }
 
-function sentence({ kind, verb, subject, detail, period }, periods) {
+function sentence({ kind, verb, subject, detail, reason }) {
   switch (kind) {
     case "applied":
       return `${VERBS_DONE.get(verb) ?? verb} ${shortLinkName(subject)}${detail && `: ${detail}`}`;
     case "queued":
       return `Queued for round ${detail}: ${verb} ${shortLinkName(subject)}`;
     case "queued_by_period":
-      return `Queued for period ${detail}: ${verb} ${shortLinkName(subject)}`;
+      return `Queued for ${periodName(Number(detail))}: ${verb} ${shortLinkName(subject)}`;
     case "refused":
       return `Refused ${`${verb} ${subject}`.trim() || "a command"}: ${detail}`;
     case "lost":
@@ -79,7 +90,7 @@ function sentence({ kind, verb, subject, detail, period }, periods) {
     case "running":
       return "Prices are moving again";
     case "no_solution":
-      return `${subject} finds no solution`;
+      return reason || `${subject} finds no solution`;
     case "diverged":
       return `The numbers of ${subject} have grown without bound`;
     case "absent":
@@ -97,7 +108,6 @@ function sentence({ kind, verb, subject, detail, period }, periods) {
     case "dropped":
       return `Messages dropped: ${detail}`;
     default:
-      if (!Object.hasOwn(STATUS_NAMES, kind)) return `${kind} ${subject} ${detail}`;
-      return STATUS_NAMES[kind] + (periods > 1 ? ` in period ${period}` : "");
+      return Object.hasOwn(STATUS_NAMES, kind) ? STATUS_NAMES[kind] : `${kind} ${subject} ${detail}`;
   }
 }

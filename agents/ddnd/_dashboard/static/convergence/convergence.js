@@ -1,21 +1,14 @@
-// Charts of the prices and the residual over the latest rounds, with a mark at every fault and every repair.
+// The agents' way to an answer: the prices and the residual by round, with a mark at every fault and every repair.
 
-import { SizedBox } from "./sized_box.js";
-import { Component, createRef, html } from "./html.js";
-import { store } from "./store.js";
-import { capitalise, formatNumber, REPAIRS, scientific, usualRange, withCommas } from "./format.js";
+import { carrierStyle, priceUnit } from "../carriers.js";
+import { capitalise, formatNumber, REPAIRS, scientific, tickLabel, usualRange, withCommas } from "../format.js";
+import { Component, createRef, html } from "../html.js";
+import { BODY_COLOURS } from "../series_colours.js";
+import { SizedBox } from "../sized_box.js";
+import { store } from "../store.js";
 
-/** Okabe and Ito's colours, each with a dash of its own. */
-const LINE_STYLES = [
-  ["#0072b2", []],
-  ["#e69f00", [7, 3]],
-  ["#009e73", [2, 3]],
-  ["#cc79a7", [10, 3, 2, 3]],
-  ["#1b2430", [4, 5]],
-  ["#56b4e9", [14, 4]],
-  ["#d55e00", [2, 2, 2, 6]],
-  ["#7d7d7d", [6, 2, 2, 2, 2, 2]],
-];
+const DASHES = [[], [7, 3], [2, 3], [10, 3, 2, 3], [4, 5], [14, 4], [2, 2, 2, 6], [6, 2, 2, 2, 2, 2]];
+const LINE_STYLES = d3.zip(BODY_COLOURS, DASHES);
 const FONT = "11px system-ui, sans-serif";
 const [INK, FAINT, GRID, FAULT, REPAIR] = ["#1b2430", "#5b6675", "#e8ebf0", "#b3261e", "#1a7145"];
 /** The swings of a cold start may run off the chart, or they would flatten all that follows. */
@@ -24,7 +17,7 @@ const SMALLEST_RESIDUAL = 1e-12;
 
 const readResidual = ({ residual }) => (residual === null ? null : Math.max(residual, SMALLEST_RESIDUAL));
 
-export function Charts() {
+export function Convergence() {
   const { samples, marks, status } = store;
   const latest = samples.at(-1);
   // A body that is dead now keeps its line style.
@@ -34,16 +27,18 @@ export function Charts() {
     html`<${SizedBox} draw=${(width, height) =>
       html`<${Plot} key=${props.names.join("/")} ...${{ width, height, samples, marks }} ...${props} />`} />`;
   const style = { "--charts": store.topology.carriers.length + 1 };
-  return html`<section class="charts panel" aria-label="Charts" style=${style}>
+  return html`<section class="convergence panel" aria-label="Convergence" style=${style}>
     ${store.topology.carriers.map((carrier) => {
-      const now = latest?.prices[carrier].map(([, price]) => price) ?? [];
+      const now = latest?.prices[carrier]?.map(([, price]) => price) ?? [];
       const ends = now.length
         ? new Set([Math.min(...now), Math.max(...now)].map((price) => formatNumber(price)))
         : ["–"];
-      const read = (sample, name) => sample.prices[carrier].find(([each]) => each === name)?.[1] ?? null;
-      return html`<figure class=${carrier}>
+      const unit = priceUnit(carrier);
+      const read = (sample, name) => sample.prices[carrier]?.find(([each]) => each === name)?.[1] ?? null;
+      return html`<figure aria-label="${capitalise(carrier)} price" style=${carrierStyle(carrier)}>
         <figcaption>
-          <span class="carrier">${capitalise(carrier)} price</span><b>${[...ends].join(" to ")}</b>
+          <span class="carrier">${capitalise(carrier)} ${unit ? html`<small>${unit}</small>` : "price"}</span>
+          <b>${[...ends].join(" to ")}</b>
         </figcaption>
         ${plot({ names, read })}
       </figure>`;
@@ -65,7 +60,7 @@ export function Charts() {
       )}
       <li class="apart"><b class="fault">▼</b> fault</li>
       <li><b class="repair">△</b> repair</li>
-      <li>by round</li>
+      <li>intermediate prices, by round</li>
     </ul>
   </section>`;
 }
@@ -117,7 +112,7 @@ class Plot extends Component {
         {
           ...axis,
           size: 20,
-          space: 64,
+          space: 46,
           values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? withCommas(tick) : "")),
         },
         { ...axis, size: 44, ...(tolerance ? logarithmic : linear) },
@@ -143,13 +138,6 @@ function priceRange({ data }) {
   );
   const margin = Math.max(0.08 * (high - low), 0.01 * Math.max(-low, high)) || 1;
   return [low - margin, high + margin];
-}
-
-function tickLabel(tick) {
-  const plain = String(Number(tick.toPrecision(6))).replace("-", "−");
-  return plain.length > 5 && Math.abs(Math.log10(Math.abs(tick))) >= 3
-    ? scientific(Number(tick.toPrecision(4)))
-    : plain;
 }
 
 function residualRange(low, high, tolerance) {

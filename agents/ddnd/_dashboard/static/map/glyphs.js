@@ -1,0 +1,134 @@
+// The symbols on the map. Each state has a shape of its own, so that none depends on colour alone.
+
+import { clamp, shorten } from "../format.js";
+import { html } from "../html.js";
+
+/** A smaller disc has no text. */
+export const LEGIBLE_RADIUS = 13;
+
+/** The width of a letter, in units of the font's size. */
+export const LETTER_WIDTH = 0.6;
+const SMALLEST_NAME = 9.5;
+
+const lettersInside = (radius) => Math.floor((1.7 * radius) / (LETTER_WIDTH * Math.min(SMALLEST_NAME, 0.5 * radius)));
+const nameSize = (name, radius) => Math.min(14, 0.5 * radius, (1.7 * radius) / (LETTER_WIDTH * [...name].length));
+export const labelSize = (radius) => (radius < 22 ? 10 : 12);
+export const nameFits = (name, radius) => radius >= 15 && [...name].length <= lettersInside(radius);
+export const shortName = (name, radius) => shorten(name, Math.max(10, Math.round(radius * 0.7)));
+
+const LINK_SIGNS = {
+  ok: "M-2.4,0a2.4,2.4 0 1 0 4.8,0a2.4,2.4 0 1 0 -4.8,0",
+  cut: "M-4,-4L4,4M-4,4L4,-4",
+  lossy: "M-6,2L-3,-3L0,3L3,-3L6,2",
+};
+
+/** A communication link: ok, cut, lossy, or idle because an end is dead. */
+export function Link({ route, state, size = 1, isBlocked, ...button }) {
+  const faulty = state === "cut" || state === "lossy";
+  return html`<g class="link ${state}" ...${button}>
+    <path class="hit-area" d=${route.path} />
+    <path class="wire" d=${route.path} />
+    <g transform="translate(${route.middle}) scale(${faulty ? Math.max(size, 0.75) : size})">
+      <circle class="badge" r=${faulty ? 10 : 7} />
+      <path class="sign" d=${LINK_SIGNS[state] ?? ""} />
+    </g>
+  </g>`;
+}
+
+/** A physical line: ok, congested, tripped, or idle because its routers cannot reach each other. */
+export function Line({
+  route,
+  state,
+  width,
+  colour,
+  backwards,
+  arrow,
+  size = 1,
+  label,
+  labelAt,
+  isBlocked,
+  ...button
+}) {
+  const head = 2.5 + 3 * size + 0.65 * width;
+  return html`<g class="line ${state}" ...${button}>
+    <path class="hit-area" d=${route.path} />
+    ${state === "congested" && html`<path class="casing" d=${route.path} stroke-width=${width + 1 + 2.5 * size} />`}
+    <path class="pipe" d=${route.path} stroke=${colour} stroke-width=${width} />
+    ${
+      arrow &&
+      html`<g transform="translate(${route.middle}) rotate(${route.angle + (backwards ? 180 : 0)})">
+      <path class="arrow" d="M${1.2 * head},0L${-head},${-head}L${-0.45 * head},0L${-head},${head}Z" />
+      ${state === "congested" && html`<path class="stop" d="M${1.2 * head + 1},${-head}V${head}" />`}
+    </g>`
+    }
+    ${
+      state === "tripped" &&
+      html`<g transform="translate(${route.middle}) scale(${Math.max(size, 0.75)})">
+      <rect class="badge" x="-14" y="-10" width="28" height="20" rx="3" />
+      <path class="sign" d="M-14,3H-7L6,-5M7,3H14" />
+    </g>`
+    }
+    ${label && html`<text class="label" font-size="12" x=${labelAt[0]} y=${labelAt[1]}>${label}</text>`}
+  </g>`;
+}
+
+/** A body or an agent: ok, islanded, dead, or silent because its process has stopped. */
+export function Node({
+  at,
+  radius,
+  state,
+  colour = "white",
+  name,
+  value,
+  intermediate,
+  note,
+  labelAt,
+  warning,
+  ...button
+}) {
+  const Text = value === undefined ? AgentText : BodyText;
+  const arm = radius * 0.7;
+  const classes = ["node", state, d3.lab(colour).l < 58 && "dark", intermediate && "intermediate"].filter(Boolean);
+  return html`<g class=${classes.join(" ")} transform="translate(${at})" ...${button}>
+    ${state === "islanded" && html`<circle class="island-ring" r=${radius * 1.12 + 3} />`}
+    <circle class="disc" r=${radius} fill=${colour} />
+    ${state === "dead" && html`<path class="cross" d="M${-arm},${-arm}L${arm},${arm}M${-arm},${arm}L${arm},${-arm}" />`}
+    ${radius >= LEGIBLE_RADIUS && html`<${Text} ...${{ radius, name, value, note, labelAt }} />`}
+    ${
+      warning &&
+      html`
+      <g class="warning" transform="translate(${0.8 * radius},${-0.8 * radius}) scale(${clamp(radius / 24, 0.5, 1)})">
+        <path class="badge" d="M0,-11L11,8H-11Z" /><path class="sign" d="M0,-4V1M0,4.5V4.6" />
+      </g>`
+    }
+  </g>`;
+}
+
+/** An agent's name, on one or two lines. */
+function AgentText({ radius, name }) {
+  const words = name.split(/(?<=[-_ ])/);
+  const isSplit = words.length > 1 && nameSize(name, radius) < 12;
+  const rows = (isSplit ? [words[0], words.slice(1).join("")] : [name]).map((row) =>
+    shorten(row, lettersInside(radius)),
+  );
+  const size = d3.min(rows, (row) => nameSize(row, radius));
+  const y = (i) => size * (i - (rows.length - 1) / 2);
+  return rows.map((row, i) => html`<text class="name" y=${y(i)} font-size=${size}>${row}</text>`);
+}
+
+/** A body's name and value go inside its disc. A note, and a name that does not fit, go to `labelAt` if it has one. */
+function BodyText({ radius, name, value, note, labelAt }) {
+  const isInside = nameFits(name, radius);
+  const outside = labelAt ? [!isInside && shortName(name, radius), note].filter(Boolean) : [];
+  const nameY = value ? -0.36 * radius : 0;
+  const labelY = (row) => labelAt[1] + 1.25 * labelSize(radius) * (row - (outside.length - 1) / 2);
+  const valueSize = radius * Math.min(radius < 24 ? 0.58 : 0.48, 2.4 / value.length);
+  return html`
+    ${isInside && html`<text class="name" y=${nameY} font-size=${nameSize(name, radius)}>${name}</text>`}
+    ${outside.map(
+      (text, row) => html`<text class="label ${text === note ? "note" : "name"}"
+      x=${labelAt[0]} y=${labelY(row)} font-size=${labelSize(radius)}>${text}</text>`,
+    )}
+    ${value && html`<text class="value" y=${isInside ? 0.24 * radius : 0} font-size=${valueSize}>${value}</text>`}
+  `;
+}

@@ -1,0 +1,116 @@
+// The bodies, lines and links of the map, in their present state.
+
+import { priceUnit, rateUnit } from "../carriers.js";
+import { capitalise, formatAmount, formatNumber, linkName, percent } from "../format.js";
+import { described, html, memoised, pressable } from "../html.js";
+import { change, openBody, store } from "../store.js";
+import { bodyColour, hasRealPrices, loadColour, priceRange } from "./colours.js";
+import { SMALL_MAP } from "./geometry.js";
+import * as glyphs from "./glyphs.js";
+
+const [Line, Link, Node] = [glyphs.Line, glyphs.Link, glyphs.Node].map(memoised);
+
+export const showsLinks = () => store.showLinks ?? store.topology.bodies.length <= SMALL_MAP;
+export const toggleLinks = () => change({ showLinks: !showsLinks() });
+
+/** `reveal` is called with the place of a body that gets the keyboard's focus. */
+export function Marks({ geometry, reveal }) {
+  const [lines, links] = [lineMarks(geometry), linkMarks(geometry)];
+  // A line that cannot avoid a body passes over it, and on a crowded map a fault must not lie under one.
+  const isOnTop = ({ props }) =>
+    props.isBlocked || (!geometry.isSmall && ["cut", "lossy", "tripped"].includes(props.state));
+  const curves = [...lines, ...links];
+  return html`
+    <g>${curves.filter((mark) => !isOnTop(mark))}</g>
+    <g>${bodyMarks(geometry, reveal)}</g>
+    <g>${curves.filter(isOnTop)}</g>
+  `;
+}
+
+/** The run's lines, each with its present state. */
+export const presentLines = () => store.topology.lines.map((line, i) => ({ ...line, ...store.overview.lines[i] }));
+
+/** The size against which a carrier's flows are drawn and rounded: the largest, unless that is only noise about 0. */
+export function flowScale(carrier) {
+  const lines = presentLines().filter((line) => line.carrier === carrier);
+  const floor = 0.05 * (d3.min(lines, ({ capacity }) => capacity || null) ?? 0.02);
+  return Math.max(d3.max(lines, ({ flow }) => Math.abs(flow)) ?? 0, floor);
+}
+
+export function describeFlow({ carrier, from, to, capacity, flow, state }, scale) {
+  if (state === "tripped") return `Tripped: out of service between ${from} and ${to}.`;
+  if (state === "idle") return `Idle: the routers of ${from} and ${to} cannot reach each other.`;
+  const amount = formatAmount(Math.abs(flow), rateUnit(carrier), capacity || scale);
+  const load = Number((Math.abs(flow) / (capacity || Infinity)).toFixed(3));
+  const limit =
+    capacity === null ? "with no limit" : `${percent(load)} of ${formatAmount(capacity, rateUnit(carrier))}`;
+  const [source, target] = flow < 0 ? [to, from] : [from, to];
+  return `${state === "congested" ? "Congested: " : ""}${amount} from ${source} to ${target}, ${limit}.`;
+}
+
+function lineMarks({ lines, radius, size, isSmall }) {
+  const largest = flowScale(store.carrier);
+  return presentLines().flatMap((line, i) => {
+    if (!lines[i]) return [];
+    const { route, isBlocked, labelAt } = lines[i];
+    const { name, flow, capacity, state } = line;
+    const share = Math.abs(flow) / largest;
+    const amount = formatNumber(Math.abs(flow), 3, largest);
+    const width = state === "tripped" || state === "idle" ? 2 : 0.7 + 1.3 * size + (2 + 8 * size) * share;
+    const props = {
+      ...{ route, state, size, isBlocked, labelAt, backwards: flow < 0 },
+      width: Number(width.toFixed(1)),
+      colour: loadColour(capacity ? Math.abs(flow) / capacity : 0),
+      arrow: share > 0.005 && (isSmall || (radius > 5 && route.length > 3.2 * radius + 24)),
+      label: labelAt && (state === "ok" ? amount : state === "congested" ? `${amount} full` : state),
+      ...described(`Line ${name}`, describeFlow(line, largest)),
+    };
+    const button = pressable(`Line ${name}, ${state}`, (at) => change({ selected: { line: name, at } }), isSmall);
+    return html`<${Line} key="line/${name}" ...${props} ...${button} />`;
+  });
+}
+
+function linkMarks({ links, size, isSmall }) {
+  return store.topology.links.flatMap((link, i) => {
+    const { state } = store.overview.links[i];
+    if (!links[i] || (!showsLinks() && state !== "cut" && state !== "lossy")) return [];
+    const button = pressable(`Link ${linkName(link)}, ${state}`, (at) => change({ selected: { link, at } }), isSmall);
+    return html`<${Link} key="link/${link.join("/")}" ...${links[i]} ...${{ state, size }}
+      data-tip=${button["aria-label"]} ...${button} />`;
+  });
+}
+
+const isLiving = (state) => state === "ok" || state === "islanded";
+
+export const hasWarning = ({ state, down, inner_faults, trouble, imbalance }) =>
+  isLiving(state) && Boolean(down || inner_faults || trouble || imbalance);
+
+function describePrice(price, intermediate) {
+  const { carrier } = store;
+  if (!Number.isFinite(price)) return `No ${carrier} price`;
+  const amount = formatAmount(price, priceUnit(carrier));
+  return `${capitalise(intermediate ? `intermediate ${carrier}` : carrier)} price: ${amount}`;
+}
+
+function bodyMarks({ bodies, radius, isRoomy }, reveal) {
+  const [range, { carrier }] = [priceRange(), store];
+  return bodies.map(({ name, at, labelAt, isDrawn }, i) => {
+    const { state, prices, down, trouble, imbalance } = store.overview.bodies[i];
+    const intermediate = !hasRealPrices(store.overview.bodies[i]);
+    const price = prices[carrier];
+    const living = isLiving(state);
+    const notes = [trouble ?? imbalance, state !== "ok" && state, living && down && `${down} down`].filter(Boolean);
+    const button = { ...pressable(`Body ${name}, ${state}`, () => openBody(name)), onfocus: () => reveal(at) };
+    // A body out of view is only a stop for the Tab key, which brings it into view.
+    if (!isDrawn) return html`<${Node} key=${name} ...${{ at, state }} radius=${1} ...${button} />`;
+    const props = {
+      ...{ name, state, radius, at, labelAt, intermediate },
+      note: isRoomy && notes[0],
+      value: living ? formatNumber(price, radius < 24 ? 3 : 4) : "",
+      colour: bodyColour(price, range, intermediate),
+      warning: hasWarning(store.overview.bodies[i]),
+      ...described(name, describePrice(price, intermediate), capitalise(notes.join(", "))),
+    };
+    return html`<${Node} key=${name} ...${props} ...${button} />`;
+  });
+}

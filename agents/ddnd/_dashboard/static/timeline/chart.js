@@ -1,0 +1,59 @@
+// One chart of the timeline. Its legend gives its values in one period.
+
+import { formatAmount, tickLabel } from "../format.js";
+import { html } from "../html.js";
+import { SizedBox } from "../sized_box.js";
+import { timeScale, timeTicks, toneOf } from "./ruler.js";
+
+const MOST_ROWS_IN_VIEW = 10;
+
+/** `frame` has the `timeline`, and the indices of the `now` mark and of the period that is `read` out. */
+export function Chart({ title, unit, series, shape, weight = 1, frame, children }) {
+  const size = d3.max(series, ({ values }) => d3.max(values, Math.abs));
+  return html`<figure aria-label=${title} style=${{ "--weight": weight }}>
+    <figcaption><b>${title}</b> <small>${unit}</small>${children}</figcaption>
+    <${SizedBox} draw=${(width, height) => html`<${Plot} ...${{ width, height, frame }} ...${shape(series)} />`} />
+    <ul class="readout" tabindex=${series.length > MOST_ROWS_IN_VIEW ? 0 : null}>
+      ${series.map(
+        ({ name, devices, colour, values }) => html`<li key=${name} data-tip=${name}>
+        <i style=${{ background: colour }} />
+        <span>${name}${devices > 1 && html`<small> ×${devices}</small>`}</span>
+        <b>${formatAmount(values[frame.read], "", size)}</b>
+      </li>`,
+      )}
+    </ul>
+  </figure>`;
+}
+
+function Plot({ width, height, values, draw, earlier, frame: { timeline, now, read, isPointed } }) {
+  const { first, length, marks, unsolved } = timeline;
+  const count = Math.max(2, height / 36);
+  const [x, y] = [timeScale(length, width), d3.scaleLinear(padded(values), [height - 5, 5])];
+  const [left, right] = x.range();
+  const column = (name, i) => html`<rect class=${name} x=${x(i)} width=${x(1) - x(0)} height=${height} />`;
+  const vertical = (name, at) => html`<path class=${name} d="M${x(at)},0V${height}" />`;
+  return html`<svg ...${{ width, height }} aria-hidden="true">
+    ${timeTicks(timeline, width).map(({ at }) => vertical("grid", at))}
+    ${y.ticks(count).map(
+      (tick) => html`
+      <path class="grid" d="M${left},${y(tick)}H${right}" />
+      <text class="value-tick" x=${left - 6} y=${y(tick)}>${tickLabel(tick)}</text>`,
+    )}
+    ${draw(x, y)}
+    <rect class="future" x=${x(now)} width=${x(length) - x(now)} height=${height} />
+    ${earlier?.(x, y)}
+    ${y.domain()[0] <= 0 && y.domain()[1] >= 0 && html`<path class="zero" d="M${left},${y(0)}H${right}" />`}
+    ${unsolved.map((period) => column("unsolved", period - first))}
+    ${isPointed && column("pointed", read)}
+    ${marks.map((mark) => vertical(`event ${toneOf(mark)}`, mark.period - first))}
+    ${vertical("now", now)}
+  </svg>`;
+}
+
+/** The range of an axis. It is never so narrow that rounding noise looks like a swing. */
+function padded(values) {
+  const [low = 0, high = 0] = d3.extent(values);
+  const size = Math.max(-low, high);
+  const margin = size < 1e-7 ? 1 : Math.max(0.05 * (high - low), 0.01 * size);
+  return [low === 0 ? 0 : low - margin, high + margin];
+}

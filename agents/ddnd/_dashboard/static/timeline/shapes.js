@@ -1,0 +1,68 @@
+// The ways to draw series by period. Each gives the `values` that its axis must hold, and functions that `draw` the
+// series and their `earlier` plan. Their scale `x` takes an index into the series. An unknown value is null.
+
+import { html } from "../html.js";
+
+const isKnown = ([, value]) => value !== null;
+const line = (x, y) =>
+  d3
+    .line(
+      ([at]) => x(at),
+      ([, value]) => y(value),
+    )
+    .defined(isKnown);
+const area = (x, y) =>
+  d3
+    .area(
+      ([at]) => x(at),
+      ([, , low]) => y(low),
+      ([, high]) => y(high),
+    )
+    .defined(isKnown);
+/** A value holds for its whole period. */
+const steps = (values, lows = []) => values.flatMap((value, i) => [i, i + 1].map((at) => [at, value, lows[i]]));
+/** A charge is that at the end of its period. */
+const ends = (values) => values.map((value, i) => [i + 1, value]);
+
+function lines(series, points, ...otherValues) {
+  const earlier = series.map((each) => each.earlier).filter(Boolean);
+  return {
+    values: [...series.flatMap(({ values }) => values), ...earlier.flat(), ...otherValues],
+    draw: (x, y) =>
+      series.map(
+        ({ values, colour, width = 2 }) =>
+          html`<path stroke=${colour} stroke-width=${width} d=${line(x, y)(points(values))} />`,
+      ),
+    earlier: (x, y) => earlier.map((values) => html`<path class="earlier" d=${line(x, y)(points(values))} />`),
+  };
+}
+
+export const stepLines = (series) => lines(series, steps);
+export const levels = (series) => lines(series, ends, 0);
+
+/** The median as a line, in a band from the lowest value to the highest. */
+export function band([highest, median, lowest]) {
+  const middle = lines([median], steps, ...highest.values, ...lowest.values);
+  const draw = (x, y) => html`
+    <path fill=${highest.colour} d=${area(x, y)(steps(highest.values, lowest.values))} />${middle.draw(x, y)}`;
+  return { ...middle, draw };
+}
+
+/** Positive values are stacked above the axis, and negative ones below. */
+export function stack(series) {
+  const periods = d3.range(series[0]?.values.length ?? 0);
+  const layers = d3
+    .stack()
+    .keys(series)
+    .value((i, { values }) => values[i] ?? 0)
+    .offset(d3.stackOffsetDiverging)(periods);
+  const draw = (x, y) =>
+    layers.map((layer) => {
+      const points = steps(
+        layer.map(([, high]) => high),
+        layer.map(([low]) => low),
+      );
+      return html`<path fill=${layer.key.colour} d=${area(x, y)(points)} data-tip=${layer.key.name} />`;
+    });
+  return { values: [0, ...layers.flat(2)], draw };
+}
