@@ -13,13 +13,13 @@ import os
 import platform
 import subprocess
 import sys
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from statistics import median
 from time import perf_counter
 
 import aiohttp
 
-from ddnd._dashboard.child_process import dashboard_process
+from ddnd._dashboard.child_process import DashboardProcess
 from ddnd._dashboard.run_state import TICK
 from ddnd._transport.connection import Connection
 from ddnd._transport.embedded_broker import embedded_broker
@@ -95,11 +95,10 @@ async def measure(options):
             return await meter.rounds_per_second(options.seconds)
 
         async def watched():
-            async with (
-                dashboard_process(broker.url, RUN, port=0) as url,
-                browsing(url, options.chromium) if options.chromium else polling(url),
-            ):
-                return await alone()
+            with closing(DashboardProcess(broker.url, RUN, port=0)) as process:
+                url = await asyncio.to_thread(process.read_url)
+                async with browsing(url, options.chromium) if options.chromium else polling(url):
+                    return await alone()
 
         try:
             await meter.connection.open()

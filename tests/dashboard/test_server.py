@@ -1,6 +1,8 @@
 """The dashboard's process: whom it serves, and how it follows runs and brokers that come and go."""
 
+import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -135,3 +137,25 @@ def test_the_dashboard_of_ddnd_run_shows_it_and_does_not_outlive_it():
             return probe.connect_ex(("127.0.0.1", urlsplit(client.url).port)) != 0
 
     wait_for(is_gone, "the dashboard to end")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_on_a_terminal_the_dashboard_stays_after_a_played_day():
+    import pty
+
+    screen, terminal = pty.openpty()
+    words = [sys.executable, "-m", "ddnd", "run", "campus", "--period-seconds", "0.2", "--dashboard"]
+    run = subprocess.Popen(words, stdout=terminal, stderr=terminal, env=os.environ | {"TERM": "xterm"})
+    os.close(terminal)
+    try:
+        with os.fdopen(screen, errors="replace") as lines:
+            url = next(found[1] for line in lines if (found := re.search(r"stays at (\S+) until Ctrl-C", line)))
+            client = Client(url)
+            wait_for(lambda: status_of(client).get("ended"), "the last status")
+            assert client.timeline(carrier="heat")["dispatch"]
+            run.send_signal(signal.SIGINT)
+            assert run.wait(60) == 0
+    finally:
+        run.kill()
+        run.wait()

@@ -4,7 +4,7 @@ import asyncio
 import sys
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import redirect_stdout, suppress
+from contextlib import closing, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
@@ -17,9 +17,9 @@ from ddnd._cli.output.progress_line import progress_if_slow
 from ddnd._cli.output.progress_listener import ProgressListener
 from ddnd._cli.output.streams import print_note
 from ddnd._cli.output.summary import print_summary
+from ddnd._cli.run_dashboard import RunDashboard
 from ddnd._cli.signals import stop_on_signal
 from ddnd._hosting.event_loop import run_blocking
-from ddnd._hosting.listener import Listener
 from ddnd._hosting.run import Run
 from ddnd._hosting.run_config import RunConfig, configure_run
 from ddnd._hosting.settings import Settings
@@ -47,7 +47,7 @@ def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboar
     planners = len(config.agents) if config.shared.plans else 0
     live, played = config.shared.live, config.shared.period_seconds is not None
     progress = ProgressListener(scenario.periods, live, embedded=not settings.broker, planners=planners, played=played)
-    server = _DashboardListener(progress)
+    server = RunDashboard(progress.print)
     run = Run(config, settings, [progress, server] if dashboard else [progress])
     grader = RunGrader(scenario, run)
     if out:  # The folder is made last, so that a run which is refused leaves none behind.
@@ -60,21 +60,21 @@ def run_whole(scenario: Scenario, settings: Settings, out: Path | None, dashboar
         if settings.transport == "mqtt" and not settings.broker:
             # The loop is idle while the embedded broker starts, so this slow import costs nothing then.
             asyncio.get_running_loop().call_soon(import_module, "ddnd._reference.grade")
-        try:
-            return await run.finish()
-        finally:
-            await server.close()
+        return await run.finish()
 
-    _, seconds, signal = _until_signal(finish, run)
-    assessment = grader.ungraded()
-    # A user who has stopped the run should not have to wait long for the reference.
-    if not signal or (assessment.result.status != "not_converged" and agents < _AGENTS_SLOW_TO_GRADE):
-        with suppress(KeyboardInterrupt), progress_if_slow(lambda: "Checking the result; Ctrl-C skips this"):
-            assessment = grader.grade(assessment)
-            assessment = add_premium(scenario, assessment)
-    if out:
-        print_note(f"The record is in {out}. For figures: ddnd report {out}")
-    raise Exit(print_summary(assessment, scenario, as_json, seconds, signal))
+    with closing(server):
+        _, seconds, signal = _until_signal(finish, run)
+        assessment = grader.ungraded()
+        # A user who has stopped the run should not have to wait long for the reference.
+        if not signal or (assessment.result.status != "not_converged" and agents < _AGENTS_SLOW_TO_GRADE):
+            with suppress(KeyboardInterrupt), progress_if_slow(lambda: "Checking the result; Ctrl-C skips this"):
+                assessment = grader.grade(assessment)
+                assessment = add_premium(scenario, assessment)
+        if out:
+            print_note(f"The record is in {out}. For figures: ddnd report {out}")
+        status = print_summary(assessment, scenario, as_json, seconds, signal)
+        server.linger(has_played=played and not signal)
+    raise Exit(status)
 
 
 def run_part(config: RunConfig, settings: Settings, wait: float, as_json: bool) -> NoReturn:
@@ -110,33 +110,6 @@ def _until_signal(finish: Callable[[], Awaitable[RunResult]], run: Run) -> tuple
             raise
         cause = str(error).partition(":")[0]
         raise InputError(f"--gain: the run broke down with these gains ({cause}). Use smaller ones, or none.") from None
-
-
-class _DashboardListener(Listener):
-    """Starts the dashboard once the broker's address is known. If the dashboard fails, the run goes on."""
-
-    def __init__(self, progress: ProgressListener) -> None:
-        self._progress = progress
-        self._task: asyncio.Task[None] | None = None
-
-    def started(self, run: str, broker: str | None) -> None:
-        if broker:
-            self._task = asyncio.create_task(self._serve(broker, run))
-
-    async def close(self) -> None:
-        if self._task:
-            self._task.cancel()
-            await asyncio.wait([self._task])
-
-    async def _serve(self, broker: str, run: str) -> None:
-        from ddnd._dashboard.child_process import dashboard_process
-
-        try:
-            async with dashboard_process(broker, run) as url:
-                self._progress.print(f"Dashboard: {url}")
-                await asyncio.Event().wait()
-        except InputError as error:
-            self._progress.print(f"error: {error}")
 
 
 def _method(shared: SharedSettings) -> str:

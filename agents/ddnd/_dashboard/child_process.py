@@ -1,40 +1,36 @@
 """Runs the dashboard of `ddnd run` in a process of its own, so that no browser can hold up the agents' loop."""
 
-import asyncio
 import os
 import signal
+import subprocess
 import sys
 import threading
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
 
 from ddnd._hosting.event_loop import run_blocking
-from ddnd._hosting.processes import start_module
+from ddnd._hosting.processes import module_command
 from ddnd._model.errors import InputError
 from ddnd._transport.broker import Broker, BrokerError
 
 DEFAULT_PORT = 8080
-_LAST_LOOK_SECONDS = 1.0
-"""How long the server outlasts its run, so that an open page can fetch the final state."""
 
 
-@asynccontextmanager
-async def dashboard_process(broker_url: str, run: str, port: int = DEFAULT_PORT) -> AsyncIterator[str]:
-    """Start the process, and yield the page's URL. It listens on loopback, at `port` or else at a free port."""
-    pipe = asyncio.subprocess.PIPE
-    process = await start_module(__name__, broker_url, run, str(port), stdin=pipe, stdout=pipe)
-    assert process.stdout
-    try:
-        if not (url := (await process.stdout.readline()).decode().strip()):
+class DashboardProcess:
+    """It listens on loopback, at `port` or else at a free port. It needs no event loop, so it can outlast the run's."""
+
+    def __init__(self, broker_url: str, run: str, port: int = DEFAULT_PORT) -> None:
+        command, environment = module_command(__name__, broker_url, run, str(port))
+        self._process = subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+    def read_url(self) -> str:
+        """Wait for the server to start, and return the page's URL."""
+        assert self._process.stdout
+        if not (url := self._process.stdout.readline().decode().strip()):
             raise InputError("--dashboard: the server did not start, for the reason above.")
-        try:
-            yield url
-        finally:
-            await asyncio.sleep(_LAST_LOOK_SECONDS)
-    finally:
-        with suppress(ProcessLookupError):
-            process.kill()
-        await process.communicate()
+        return url
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.communicate()
 
 
 def _end_with_parent() -> None:

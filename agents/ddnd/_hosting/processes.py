@@ -11,14 +11,17 @@ _SPARE_DESCRIPTORS = 64
 
 
 async def start_module(module: str, *arguments: str, **streams: Any) -> asyncio.subprocess.Process:
-    """Run a module in a new process, with exactly the import path of this one.
+    """Run a module in a new process, with exactly the import path of this one."""
+    command, environment = module_command(module, *arguments)
+    return await asyncio.create_subprocess_exec(*command, env=environment, **streams)
+
+
+def module_command(module: str, *arguments: str) -> tuple[list[str], dict[str, str]]:
+    """The command and the environment for `start_module`.
 
     Without -P, a file such as `random.py` in the working folder would be imported in place of the real module.
     """
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    return await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", module, *arguments, env=environment, **streams
-    )
+    return [sys.executable, "-P", "-m", module, *arguments], os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
 
 
 def reserve_descriptors(count: int) -> None:

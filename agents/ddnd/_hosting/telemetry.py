@@ -226,6 +226,7 @@ def _info(agent: HostedAgent) -> dict[str, Any]:
             "from": line.source,
             "to": line.target,
             "capacity": None if line.capacity is None else line.capacity_in(agent.clock.period),
+            "one_way": line.one_way,
         }
         for name, line in agent.config.lines.items()
     ]

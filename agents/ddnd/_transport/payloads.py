@@ -24,7 +24,7 @@ class StatusReport(_Report):
     pace: float | None
     ended: bool
     dropped: dict[str, int]
-    # Runs of the first release publish none of the following.
+    # An older run may lack the following.
     start: str | None = None
     period_hours: float = Field(1.0, gt=0)
     units: dict[str, str] = {}
@@ -80,6 +80,7 @@ class LineReport(BaseModel):
     source: str = Field(alias="from")
     target: str = Field(alias="to")
     capacity: float | None
+    one_way: bool = False
 
 
 class InfoReport(_Report):

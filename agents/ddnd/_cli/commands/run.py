@@ -26,7 +26,7 @@ def run(
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Keep a record of the run in this new folder.")] = None,
     dashboard: Annotated[
-        bool, Option("--dashboard", help="Serve a live map to browsers on this machine. Implies --live.")
+        bool, Option("--dashboard", help="Serve a live map and timeline to browsers on this machine. Implies --live.")
     ] = False,
     timing: options.TimingName = None,
     threshold: options.Threshold = None,

@@ -15,8 +15,10 @@ export function carrierStyle(carrier) {
   return { "--carrier": BUILT_IN.get(carrier) ?? OWN[index % OWN.length] };
 }
 
-export const rateUnit = (carrier) => (Object.hasOwn(store.status.units, carrier) ? store.status.units[carrier] : "");
-export const moneyUnit = () => rateUnit("money");
+const unitOf = (key) => (Object.hasOwn(store.status.units, key) ? store.status.units[key] : null);
+/** As on the command line, a carrier that has no unit of its own takes that of power. */
+export const rateUnit = (carrier) => unitOf(carrier) ?? unitOf("power") ?? "";
+export const moneyUnit = () => unitOf("money") ?? "";
 export const costUnit = () => moneyUnit() && `${moneyUnit()}/h`;
 
 /** The unit of a rate kept up for an hour: kW gives kWh, and kg/h gives kg. */

@@ -148,7 +148,8 @@ function Lines({ body }) {
   return html`<table>
     <thead><tr><th>Line</th><th>Carrier</th><th>Limits</th><th class="number">Export</th></tr></thead>
     <tbody>
-      ${rows.map(({ name, carrier, from, to, flow, capacity, state }) => {
+      ${rows.map(({ name, carrier, from, to, flow, capacity, one_way, state }) => {
+        const [low, high] = [to === body || !one_way ? -capacity : 0, from === body || !one_way ? capacity : 0];
         const value = state === "tripped" || state === "idle" ? null : from === body ? flow : -flow;
         return html`<tr class="first" style=${carrierStyle(carrier)}>
           <th>
@@ -158,7 +159,7 @@ function Lines({ body }) {
           <td class="carrier">
             ${carrier} ${state === "congested" ? html`<b>full</b>` : html`<small>${rateUnit(carrier)}</small>`}
           </td>
-          <${Gauge} low=${capacity === null ? null : -capacity} high=${capacity} value=${value} otherwise=${state}
+          <${Gauge} low=${capacity === null ? null : low} high=${high} value=${value} otherwise=${state}
             scale=${capacity || flowScale(carrier)} />
         </tr>`;
       })}
