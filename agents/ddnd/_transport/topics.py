@@ -1,11 +1,13 @@
 """The topics of one run, all under `ddnd/<run>/`."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from urllib.parse import unquote
 
 _ROOT = "ddnd"
 
 
+@lru_cache(maxsize=2**16)
 def escape(name: str) -> str:
     """Make a name safe as a topic level. Letters and digits of any script stay, and possible syntax is %-encoded."""
     return "".join(
