@@ -187,7 +187,6 @@ def test_a_tariff_a_charge_and_a_forecast_are_set_for_an_own_carrier(browser, mo
 
         page.get_by_role("figure", name="Hydrogen price").get_by_text("USD/kg").wait_for()
         page.get_by_role("figure", name="Cost").wait_for()
-        press(page, "Body depot")
         set_and_see("tanker", "Buy at, USD/kg", "3 4", "costs 70.00 USD, not 40.00")
         set_and_see("tank", "Measured charge, kg", "5", "costs 50.00 USD, not 70.00")
         set_and_see("well", "Available output, kg/h", "1", "costs 43.00 USD, not 50.00")

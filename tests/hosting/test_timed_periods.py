@@ -1,6 +1,7 @@
 """With `period_seconds`, a live run's periods follow a clock, and the numbers stay those of an untimed run."""
 
 import asyncio
+import re
 import subprocess
 import sys
 
@@ -60,6 +61,13 @@ async def test_a_converged_period_waits_for_the_clock_and_a_pause_holds_that(mos
             assert (status()["progress"], status()["period"]) == (held["progress"], 0)
             await session.send({"do": "resume"})
             await until(lambda: status()["progress"] > held["progress"], "the clock again")
+
+
+@pytest.mark.parametrize(("algorithm", "timing"), METHODS)
+def test_a_played_run_logs_each_periods_verdict_once(tmp_path, algorithm, timing):
+    options = "--algorithm", algorithm, "--timing", timing, "--transport", "memory", "--pace", 2000
+    done = command("run", written(tmp_path, day()), "--period-seconds", 0.2, *options)
+    assert re.findall(r"period (\d) \(last 2\)  converged", done.err) == ["0", "1", "2"]
 
 
 def test_a_scenario_with_one_period_keeps_no_clock():

@@ -83,7 +83,8 @@ def run_part(config: RunConfig, settings: Settings, wait: float, as_json: bool) 
 
     shared, address = config.shared, Broker.parse(settings.broker or "").url
     planners = len(config.agents) if shared.plans else 0
-    listeners = [ProgressListener(shared.periods, shared.live, part=True, planners=planners)]
+    played = shared.period_seconds is not None
+    listeners = [ProgressListener(shared.periods, shared.live, part=True, planners=planners, played=played)]
     part = Run(config, settings, listeners, part=True, wait=wait, accounts=accounts_from_environment(config))
     print_note(f"{shared.run}: {counted(len(config.agents), 'agent')}, {_method(shared)} over {address}")
     result, seconds, signal = _until_signal(part.finish, part)

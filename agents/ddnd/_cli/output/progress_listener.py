@@ -50,7 +50,7 @@ class ProgressListener(Listener):
         self._settled: dict[str, Sample] = {}
         """The samples of the outcomes that still hold. Only these give a planner's prices: its steps are not prices."""
         self._repeats = RepeatFilter()
-        self._round = 0
+        self._round = self._period = 0
         self._status = "running"
         self._due = time.monotonic() + 0.3
         self._second = self._events_this_second = 0
@@ -93,12 +93,15 @@ class ProgressListener(Listener):
             self._settled.pop(sample.agent, None)
             return
         self._settled[sample.agent] = sample
-        is_news = self._live and sample.period + 1 == self._periods and outcome.status != self._status
+        self._follow_period(sample.period)
+        is_watched = self._played or (self._live and sample.period + 1 == self._periods)
+        is_news = is_watched and sample.period == self._period and outcome.status != self._status
         if is_news and self._priced_samples(sample.period) is not None:
             self._status = outcome.status
             self._show(sample, urgent=True)
 
     def sample(self, sample: Sample) -> None:
+        self._follow_period(sample.period)
         if sample.round > self._round:  # A new round has begun, so all agents have reported the previous one.
             self._round = sample.round
             if (now := time.monotonic()) >= self._due:
@@ -111,6 +114,10 @@ class ProgressListener(Listener):
 
     def print(self, line: str) -> None:
         self._progress_line.print(line)
+
+    def _follow_period(self, period: int) -> None:
+        if period > self._period:
+            self._period, self._status = period, "running"
 
     def _explain_delay(self, broker: str | None) -> None:
         if not self._samples:

@@ -95,6 +95,8 @@ function applyUpdate({ atlas: topology = store.topology, afresh: restarted, ...u
   const { carriers } = topology;
   if (!carriers.includes(store.carrier)) store.carrier = carriers[0] ?? store.carrier;
   if (requestedBody === store.body && !update.inside) store.body = null;
+  // A map of one body shows nothing, so a single site opens on its devices.
+  if (topology.bodies.length === 1 && store.topology.bodies.length !== 1) store.body = topology.bodies[0];
   change({ ...update, topology, samples, offline: false });
 }
 
