@@ -2,8 +2,10 @@
 
 import asyncio
 import re
+import signal
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
 
@@ -164,3 +166,30 @@ async def test_the_example_battery_follows_its_plan_and_the_agents_believe_its_c
         after = charge - (power / 0.94 if power > 0 else power * 0.95)
         assert periods[period]["soc"]["labs/battery"] == pytest.approx(after, abs=1e-3)
     assert result.cost > ddnd.solve("campus").cost
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(("algorithm", "timing"), [METHODS[0], METHODS[2]])
+def test_the_clock_goes_on_without_the_leads_process_and_takes_it_back(tmp_path, mosquitto, algorithm, timing):
+    path = written(tmp_path, day(30))
+    options = "--broker", mosquitto.url, "--algorithm", algorithm, "--timing", timing, "--pace", 200, "--json"
+    with eavesdrop(mosquitto.port, "ddnd/day/status") as outside, ExitStack() as stack:
+
+        def start(body):
+            words = "agent", path, "--only", body, "--period-seconds", 0.5, *options
+            return stack.enter_context(background(tmp_path, *words))
+
+        def reach(period):
+            wait_for(lambda: outside.latest.get("ddnd/day/status", {}).get("period", 0) >= period, f"period {period}")
+
+        north, south = start("north"), start("south")
+        reach(2)
+        north.finish(signal.SIGKILL)
+        reach(6)
+        north = start("north")
+        done = south.finish()
+        assert (north.finish().status, done.status) == (0, 0)
+    prices = [period["prices"]["south"]["power"] for period in done.json["periods"]]
+    alone, together = 24 + 2 * 0.05 * 140, ddnd.solve(day(30)).prices()[-1, 1]
+    assert (prices[5], prices[-1]) == pytest.approx((alone, together), rel=1e-4)
