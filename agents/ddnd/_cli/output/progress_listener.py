@@ -71,6 +71,7 @@ class ProgressListener(Listener):
 
     def event(self, event: Event) -> None:
         kind = event["event"]
+        self._follow_period(event["period"])
         if kind == "no_solution" and not self._live:  # The final summary explains it better.
             return
         if kind in _FREQUENT_EVENTS:
