@@ -34,6 +34,8 @@ _FINEST, _COARSEST = 1e-10, 1e-6
 _MOST_REFINEMENTS = 5
 """Once the answer is exact on the typical scales, this many more iterations may be spent on much smaller devices."""
 _NEARLY = 100.0
+_MOST_TRUSTED = 40
+"""A longer attempt may have lost digits that no residual shows. It is repeated with damping, unless it ends exact."""
 _PATIENCE, _LONG_PATIENCE = 5, 40
 """An attempt ends after this many iterations without progress. The first applies once it is nearly accurate enough."""
 _AT_LIMIT = 1e-8
@@ -152,6 +154,7 @@ class Interior(Planner):
     def _solve(self, slack_price: float, has_costs: bool, is_retry: bool) -> Steps[_Ending]:
         """Iterate from a fresh start, and keep the best point."""
         accuracy, best, error, stalls, refinements = self._accuracy, inf, inf, 0, 0
+        first = self.iterations
         self._local.start(slack_price, has_costs, _DAMPING if self._has_stalled else 1.0)
         for _ in range(_MOST_ITERATIONS):
             progress = yield from self._iteration.predict()
@@ -171,8 +174,10 @@ class Interior(Planner):
                 return "needs_slack"
             yield from self._iteration.correct(progress, self._is_linear or not has_costs)
             self.iterations += 1
-        self._has_stalled |= best > _NEARLY * accuracy
-        return "solved" if best <= _NEARLY * accuracy else "stalled"
+        is_trusted = self._has_stalled or self.iterations - first <= _MOST_TRUSTED
+        is_solved = best <= accuracy * (_NEARLY if is_trusted else 1.0)
+        self._has_stalled |= not is_solved
+        return "solved" if is_solved else "stalled"
 
     def _keep(self, error: float, has_costs: bool) -> None:
         self.values, self._slack, self.residual = self._local.values, self._local.slack, min(error / _MARGIN, 1e6)
