@@ -76,10 +76,10 @@ class Termination:
         """Count this round as busy, and record that this agent's own message has changed."""
         self.moved = self.busy = self._clock.round
 
-    def hold_period(self, round: int | None = None) -> None:
-        """The period's time is not up: here in this round, or at some agent in the given one."""
-        if round is None or self.held < round <= self._clock.round:
-            self.held = round or self._clock.round
+    def hold_period(self, round: int) -> None:
+        """Some agent's period still had time left in this round."""
+        if self.held < round <= self._clock.round:
+            self.held = round
 
     def may_close(self, round: int) -> bool:
         """Whether the period's time is up for all agents. All of them see so in the same round."""

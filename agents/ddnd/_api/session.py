@@ -9,6 +9,7 @@ from ddnd._agent.outbox import Event, Outcome
 from ddnd._api.result import Result
 from ddnd._hosting.listener import Listener
 from ddnd._hosting.run import Run
+from ddnd._model.commands import PACING_VERBS
 from ddnd._model.scenario import Scenario
 from ddnd._reference.run_grader import RunGrader
 
@@ -98,7 +99,7 @@ class _SessionListener(Listener):
         self.has_started.set()
 
     def event(self, event: Event) -> None:
-        if event["event"] not in ("applied", "queued") or event["command"]["do"] in ("pause", "resume", "step", "pace"):
+        if event["event"] not in ("applied", "queued") or event["command"]["do"] in PACING_VERBS:
             return
         self._agent_count += event["event"] == "applied" and event["command"]["do"] == "join"
         self._last_change_round = max(self._last_change_round, event["due" if "due" in event else "round"])

@@ -4,6 +4,7 @@ from collections import deque
 
 from ddnd._agent.outbox import Event
 from ddnd._dashboard.topology import Json
+from ddnd._model.commands import PACING_VERBS
 
 MOST_ENTRIES = 200
 _LONGEST_TEXT = 400
@@ -22,7 +23,6 @@ _GROUPED_KINDS = (
     "already_ended",
 )
 """These come from many agents, or in every period. Consecutive ones of a kind share an entry, and bury no others."""
-PACING_VERBS = ("pause", "resume", "step", "pace")
 
 
 class EventLog:

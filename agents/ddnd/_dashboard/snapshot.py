@@ -8,11 +8,10 @@ from ddnd._dashboard.imbalances import Imbalance, find_imbalances
 from ddnd._dashboard.topology import Json, Topology
 from ddnd._hosting.observer import RunView
 from ddnd._model.graph import connected_parts
+from ddnd._model.lines import FULL
 from ddnd._model.names import Link, body_of, link_between, router_of
 from ddnd._transport.payloads import FaultReport, LineReport, PriceReport
 
-_CONGESTED_SHARE = 0.999
-"""The share of its capacity from which a line counts as congested."""
 _MOST_IMBALANCES = 5
 _PRICE_NOISE = 1e-7
 """A price below this share of the coming ones counts as 0."""
@@ -137,7 +136,7 @@ class Snapshot:
             return {"state": "tripped" if line.name in self._tripped else "idle", "flow": 0.0}
         reading = self._readings.get(router_of(line.source))
         flow = reading.flows.get(line.name, 0.0) if reading else 0.0
-        full = line.capacity is not None and abs(flow) >= _CONGESTED_SHARE * line.capacity
+        full = line.capacity is not None and abs(flow) >= FULL * line.capacity
         return {"state": "congested" if full else "ok", "flow": flow}
 
     def _link(self, link: Link) -> Json:

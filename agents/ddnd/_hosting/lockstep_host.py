@@ -134,7 +134,7 @@ class LockStepHost(Host):
                 else:
                     break
             if timer and not timer.is_over(clock.period):
-                agent.termination.hold_period()
+                agent.termination.hold_period(clock.round)
             hosted.previous_frame, frame = simulation.frame, simulation.advance(frames)
             if not frames:  # An agent with nobody to wait for would otherwise never yield to the event loop.
                 await asyncio.sleep(0)

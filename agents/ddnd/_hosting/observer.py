@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from secrets import token_hex
 from typing import Any
 from urllib.parse import unquote
@@ -48,7 +48,6 @@ class RunView:
     """The keys are `<body>/<carrier>`."""
     info: dict[str, InfoReport]
     readings: dict[str, ReadingReport]
-    plans: dict[str, PlanReport] = field(default_factory=dict)
 
 
 class Observer:
@@ -96,7 +95,7 @@ class Observer:
             return {name: report for name, report in reports if not status or report.session == status.session}
 
         faults = current("faults").get("")
-        return RunView(status, faults.faults if faults else [], *map(current, ("price", "info", "reading", "plan")))
+        return RunView(status, faults.faults if faults else [], current("price"), current("info"), current("reading"))
 
     async def send(self, command: Mapping[str, Any], seconds: float = 30.0) -> Event:
         """Publish a command, and return the event that answers it: `applied`, `refused` or `queued`.

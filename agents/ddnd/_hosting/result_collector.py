@@ -5,12 +5,12 @@ from typing import Any
 
 from ddnd._agent.outbox import Event, Outcome
 from ddnd._hosting.listener import Listener
+from ddnd._model.commands import PACING_VERBS
 from ddnd._model.graph import connected_parts
 from ddnd._model.names import body_of, link_between
 from ddnd._model.result import PeriodResult, RunResult, worst_status
 from ddnd._model.wording import both_ways_warnings
 
-_PACING = ("pause", "resume", "step", "pace")
 _MOST_REASONS = 4
 
 
@@ -27,7 +27,7 @@ class ResultCollector(Listener):
         self._outcomes.setdefault(outcome.sample.period, {})[outcome.sample.agent] = outcome
 
     def event(self, event: Event) -> None:
-        if event["event"] == "applied" and event["command"]["do"] not in _PACING:
+        if event["event"] == "applied" and event["command"]["do"] not in PACING_VERBS:
             command = {**event["command"], "round": event["round"], "period": event["period"]}
             self._applied.append((event["round"], event["sequence"], command))
 

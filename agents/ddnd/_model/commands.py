@@ -29,6 +29,9 @@ from ddnd._model.fields import (
 from ddnd._model.names import ROUTER, body_of, is_router
 from ddnd._model.validation import validated
 
+PACING_VERBS = ("pause", "resume", "step", "pace")
+"""These decide when rounds happen, and change no result."""
+
 
 class _Base(Model):
     id: Text | None = Field(None, max_length=limits.NAME_LENGTH, description="Repeated in the acknowledgement.")

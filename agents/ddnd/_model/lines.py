@@ -12,6 +12,8 @@ from ddnd._model.errors import FieldError
 from ddnd._model.fields import CarrierName, Flag, Model, Name, Number, Series, at
 from ddnd._model.program import Cost, LimitNames, Program, Term, Variable, Window
 
+FULL = 0.999
+"""The share of its capacity from which a line counts as full."""
 _SMALLEST = 1e-30
 
 

@@ -12,14 +12,14 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 
 from ddnd._model.arrays import Floats
-from ddnd._model.lines import Line
+from ddnd._model.lines import FULL, Line
 from ddnd._model.result import ByCarrier, PeriodResult
 from ddnd._model.scenario import Scenario
 from ddnd._reports.figures.body_positions import MOST_ON_A_CIRCLE, place_bodies
 from ddnd._reports.figures.sheet import Sheet
 from ddnd._reports.figures.style import BLACK, BLUE, GREY, ORANGE, SKY, VERMILION, plain_label
 from ddnd._reports.report_data import ReportData
-from ddnd._reports.tables.lines import FULL, use_of
+from ddnd._reports.tables.lines import use_of
 from ddnd._reports.units import with_unit
 
 MOST_LABELLED = 30

@@ -3,15 +3,12 @@
 from collections.abc import Mapping, Sequence
 from math import inf
 
-from ddnd._model.lines import Line
+from ddnd._model.lines import FULL, Line
 from ddnd._model.result import PeriodResult
 from ddnd._model.scenario import Scenario
 from ddnd._reports.labelled_result import LabelledResult
 from ddnd._reports.number_format import NumberFormat
 from ddnd._reports.tables.table import CarrierUnits, Table, without_empty_columns
-
-FULL = 0.999
-"""The share of its capacity at which a line counts as full."""
 
 
 def use_of(line: Line, flow: float, period: int) -> float | None:
