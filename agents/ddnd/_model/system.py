@@ -64,7 +64,7 @@ class Body(Model):
 class Heading(Conventions):
     """The part of a scenario that must be known before its profiles can be read."""
 
-    version: Literal[1, 2] = Field(1, description="The version of the file format.")
+    version: Literal[1, 2, 3] = Field(1, description="The version of the file format.")
     name: Name = Field("scenario", description="The default name of a run.")
 
 
