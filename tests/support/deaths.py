@@ -52,7 +52,7 @@ class _Killer(Listener):
 async def run_with_death(scenario, settings, victims, round):
     """The result, the survivors' worst error, its place, and whether the process was killed before the run ended."""
     config = configure_run(scenario, settings)
-    collector, killer = ResultCollector(scenario.agents()), _Killer(victims, round)
+    collector, killer = ResultCollector(config), _Killer(victims, round)
     survivors = config.subset(set(scenario.agents()) - set(victims))
     with patch.object(timeouts, "PATIENCE", PATIENCE):
         async with embedded_broker() as broker:

@@ -1,5 +1,6 @@
 """An agent's physical side: its device as commands have left it, and what it carries between periods."""
 
+from dataclasses import replace
 from typing import Any
 
 from ddnd._agent.config import SharedSettings
@@ -7,6 +8,7 @@ from ddnd._algorithms.support import check_device
 from ddnd._model.carriers import CARRIERS, Vector
 from ddnd._model.devices.base import CarriedState
 from ddnd._model.devices.kinds import Device
+from ddnd._model.program import Miss, Program, Window
 from ddnd._model.unit import Unit
 from ddnd._transport.frames import Order
 
@@ -18,7 +20,17 @@ class DeviceState:
         self._original = self.device = device
         self._shared, self._hours = shared, shared.conventions.period_hours
         self._changes: list[tuple[Order, dict[str, Any]]] = []
+        self._recovers = shared.live
         self.carry = CarriedState()
+
+    def program(self, window: Window) -> Program | None:
+        return self.device.program(window, replace(self.carry, recovers=self._recovers)) if self.device else None
+
+    def missed(self, window: Window, is_alive: bool) -> tuple[Miss, ...]:
+        """The limits that are out of reach in a plan for this window."""
+        if is_alive:
+            return program.missed if (program := self.program(window)) else ()
+        return self.device.missed_while_dead(window, self.carry) if self.device else ()
 
     def unit(self, period: int) -> Unit:
         return self.device.unit(period, self._hours, self.carry) if self.device else Unit()
@@ -47,6 +59,7 @@ class DeviceState:
     def change(self, order: Order, values: dict[str, Any]) -> None:
         self.device = self.changed(values)
         self._changes.append((order, values))
+        self._recovers = True
 
     def reset(self, order: Order) -> None:
         """Undo the changes made before this order. A restarted process may receive the order after later changes."""

@@ -12,9 +12,8 @@ from ddnd._algorithms.planning.survey import survey
 from ddnd._algorithms.planning.task import Steps, Task
 from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError
-from ddnd._model.fields import at
 from ddnd._model.names import body_of
-from ddnd._model.program import Window
+from ddnd._model.program import Miss, Window
 from ddnd._model.result import Status
 
 _STATUSES = ("converged", "infeasible", "not_converged")
@@ -73,7 +72,7 @@ class LocalPlanner(LocalState[Reach]):
         task = self._task = Task(
             self.name,
             window,
-            state.device.program(window, state.carry) if state.device else None,
+            state.program(window),
             {name: line for name, line in self._config.lines.items() if name not in self._tripped},
             tuple(names[carrier] for carrier in self._config.carriers) if self.reports_prices else None,
             self._shared.tolerance,
@@ -87,24 +86,20 @@ class LocalPlanner(LocalState[Reach]):
     def trouble(self) -> str | None:
         return "infeasible" if self.status == "infeasible" else None
 
-    def announce_trouble(self) -> None:
+    def _announce_trouble(self) -> None:
         """All agents of a part know the same reason, so only its root gives it."""
         if self.trouble and self.planner and self.planner.parent is None:
             reason = {"reason": self.planner.reason} if self.planner.reason else {}
             self._outbox.add_event("no_solution", agent=self.name, status=self.trouble, **reason)
 
     def limits(self) -> dict[str, tuple[float, float]]:
-        if not (device := self.device_state.device):
-            return {}
-        program = device.program(replace(self.window, length=1), self.device_state.carry)
-        limits = {}
-        for carrier, terms in program.ports.items():
-            ends = [
-                sorted(at(coefficient, 0) * at(limit, 0) + 0.0 for limit in program.variables[variable][:2])
-                for variable, coefficient, _ in terms
-            ]
-            limits[carrier] = sum(low for low, _ in ends), sum(high for _, high in ends)
-        return limits
+        program = self.device_state.program(replace(self.window, length=1))
+        return {carrier: program.injection_range(carrier, 0) for carrier in program.ports} if program else {}
+
+    def missed(self) -> tuple[Miss, ...]:
+        if self.is_on:
+            return self._plan.missed if self._plan else ()
+        return self.device_state.missed(self.window, is_alive=False)
 
     def sample(self) -> Sample:
         return self._sample_of(self._present_plan())
@@ -150,6 +145,7 @@ class LocalPlanner(LocalState[Reach]):
             iterations=planner.iterations if planner and not offset else 0,
             reason=planner.reason if planner else "",
             runs_both_ways=sample.period in plan.both_ways,
+            missed=self._missed_now(),
         )
 
     def _present_plan(self) -> Plan:

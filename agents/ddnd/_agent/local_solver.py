@@ -7,6 +7,7 @@ from ddnd._algorithms.base import Algorithm, Place, Reading
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.errors import InputError
 from ddnd._model.names import is_router
+from ddnd._model.program import Miss, Window
 from ddnd._model.result import Status
 from ddnd._transport.frames import RESERVED_KEYS
 
@@ -47,6 +48,10 @@ class LocalSolver(LocalState[Reach]):
         unit = self.place.unit
         return {CARRIERS[c]: (unit.low[c], unit.high[c]) for c in unit.carriers}
 
+    def missed(self) -> tuple[Miss, ...]:
+        window = Window(self._clock.period, 1, self._shared.conventions.period_hours)
+        return self.device_state.missed(window, self.is_on)
+
     def sample(self) -> Sample:
         return self._sample_of(self.algorithm.reading() if self.algorithm else None)
 
@@ -69,7 +74,8 @@ class LocalSolver(LocalState[Reach]):
             delivery = sum(end.cost * reading.flows.get(end.name, 0.0) ** 2 for end in self.place.lines)
             cost = self.place.unit.cost(reading.injection) + delivery / 2
         carry = self.device_state.carry_after(reading.injection if reading else None)
-        return Outcome(self._sample_of(reading), status, cost, carry, self.in_reach, tuple(self.out_of_reach))
+        reach = self.in_reach, tuple(self.out_of_reach)
+        return Outcome(self._sample_of(reading), status, cost, carry, *reach, missed=self._missed_now())
 
     def _place(self) -> Place:
         return Place(

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Set
+from math import isclose
 from typing import Generic, Protocol, TypeVar
 
 from ddnd._agent.clock import Clock
@@ -10,6 +11,7 @@ from ddnd._agent.device_state import DeviceState
 from ddnd._agent.orders import OrderLog
 from ddnd._agent.outbox import NewLink, Outbox, Outcome, Sample
 from ddnd._model.names import body_of, is_router
+from ddnd._model.program import Miss
 from ddnd._model.result import Status
 
 
@@ -42,6 +44,7 @@ class LocalState(ABC, Generic[Reach]):
         self.reports_prices = is_router(config.name)
         """Whether this agent's prices are reported as its body's."""
         self._tripped: Set[str] = set()
+        self._announced: dict[tuple[int, str], float] = {}
         self.switch_on()
 
     def switch_on(self) -> None:
@@ -85,11 +88,31 @@ class LocalState(ABC, Generic[Reach]):
         """The least and the most that the device can inject of each carrier in this period."""
 
     @abstractmethod
+    def missed(self) -> tuple[Miss, ...]:
+        """The limits that the device cannot keep, in this period or later in its plan."""
+
+    @abstractmethod
     def sample(self) -> Sample: ...
 
     @abstractmethod
     def outcome(self, status: Status) -> Outcome: ...
 
-    def announce_trouble(self) -> None:
+    def announce(self) -> None:
+        """Say what is wrong with the answer on which the agents have just agreed."""
+        self._announce_trouble()
+        if not self._shared.live or self.trouble:
+            return
+        # Each new plan finds the same misses again, and a long one may have one in every period.
+        known, self._announced = self._announced, {(period, limit): size for period, limit, size in self.missed()}
+        news = [miss for miss in self.missed() if not isclose(known.get(miss[:2], 0.0), miss.amount, rel_tol=1e-4)]
+        for period, limit, amount in {miss.limit: miss for miss in reversed(news)}.values():
+            self._outbox.add_event(
+                "missed", agent=self.name, limit=limit, amount=float(f"{amount:.6g}"), in_period=period
+            )
+
+    def _missed_now(self) -> tuple[Miss, ...]:
+        return tuple(miss for miss in self.missed() if miss.period == self._clock.period)
+
+    def _announce_trouble(self) -> None:
         if self.trouble:
             self._outbox.add_event("no_solution", agent=self.name, status=self.trouble)

@@ -9,6 +9,7 @@ from ddnd._agent.config import AgentConfig
 from ddnd._algorithms.base import Reading
 from ddnd._model.carriers import CARRIERS
 from ddnd._model.devices.base import CarriedState
+from ddnd._model.program import Miss
 from ddnd._model.result import Status
 from ddnd._transport.frames import Order
 
@@ -67,6 +68,8 @@ class Outcome:
     reason: str = ""
     runs_both_ways: bool = False
     """Whether the agent is a store that charges and discharges at once."""
+    missed: tuple[Miss, ...] = ()
+    """The limits that the device could not keep in this period."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -114,7 +114,7 @@ class Periods:
         self._outbox.items.append(outcome)
         if status != self.status:
             if status != "not_converged":
-                self._solver.announce_trouble()
+                self._solver.announce()
             if self._config.lead:
                 self._outbox.add_event(status)
         self.status = status

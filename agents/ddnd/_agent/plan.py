@@ -7,7 +7,7 @@ import numpy as np
 from ddnd._algorithms.planning.planner import Planner
 from ddnd._algorithms.planning.task import Task
 from ddnd._model.names import body_of
-from ddnd._model.program import Window
+from ddnd._model.program import Miss, Window
 
 Series = list[float]
 """A value for each period of the plan."""
@@ -27,6 +27,7 @@ class Plan:
     costs: Series | None = None
     both_ways: frozenset[int] = frozenset()
     """The periods of the run in which a store charges and discharges at once."""
+    missed: tuple[Miss, ...] = ()
     round: int = 0
     """The round in which the agent finished the plan."""
     part_costs: Series | None = None
@@ -58,4 +59,5 @@ def plan_of(planner: Planner, task: Task, is_final: bool) -> Plan:
         values[device.charge].tolist() if device and device.charge is not None else None,
         problem.cost(planner.values).reshape(-1, window.length).sum(axis=0).tolist() if is_final else None,
         frozenset(both_ways),
+        device.missed if device else (),
     )

@@ -41,6 +41,7 @@ class Result:
         parts: The number of groups of living agents that ended out of each other's reach. A whole network has 1.
         out_of_reach: The agents that the largest of those groups could not reach, dead ones included.
         commands: The commands that took effect, each with its `round` and `period`.
+        missed: The limits that devices could not keep, each with its `period`, `agent`, `limit` and `amount`.
     """
 
     def __init__(self, scenario: Scenario, answer: Assessment) -> None:
@@ -58,6 +59,7 @@ class Result:
         self.parts: int | None = answer.result.parts
         self.out_of_reach: tuple[str, ...] = answer.result.out_of_reach
         self.commands: tuple[dict[str, Any], ...] = answer.result.commands
+        self.missed: tuple[dict[str, Any], ...] = tuple(entry._asdict() for entry in answer.result.missed)
 
     def __repr__(self) -> str:
         return f"<Result of {self._scenario.name!r}: {self.status}, rounds {self.rounds}, cost {self.cost:.7g}>"

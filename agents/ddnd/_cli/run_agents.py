@@ -23,7 +23,7 @@ from ddnd._hosting.event_loop import run_blocking
 from ddnd._hosting.run import Run
 from ddnd._hosting.run_config import RunConfig, configure_run
 from ddnd._hosting.settings import Settings
-from ddnd._model.errors import InputError
+from ddnd._model.errors import InputError, warn_user
 from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
 from ddnd._model.wording import counted
@@ -88,6 +88,8 @@ def run_part(config: RunConfig, settings: Settings, wait: float, as_json: bool) 
     part = Run(config, settings, listeners, part=True, wait=wait, accounts=accounts_from_environment(config))
     print_note(f"{shared.run}: {counted(len(config.agents), 'agent')}, {_method(shared)} over {address}")
     result, seconds, signal = _until_signal(part.finish, part)
+    for message in result.warnings:
+        warn_user(message)
     assessment = Assessment(result, shared.algorithm.formulation)
     status = print_summary(assessment, shared.conventions, as_json, seconds, signal)
     # A signal is the normal end of a live part. It may be unconverged only because other parts were stopped first.

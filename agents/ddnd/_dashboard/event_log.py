@@ -9,6 +9,7 @@ from ddnd._model.commands import PACING_VERBS
 MOST_ENTRIES = 200
 _LONGEST_TEXT = 400
 _MOST_NAMES = 4
+_MISSED_KEYS = ("limit", "amount", "in_period")
 _GROUPED_KINDS = (
     "converged",
     "lost",
@@ -55,6 +56,7 @@ class EventLog:
                     or command.get("values")
                 ),
                 "reason": _text(event.get("reason")),
+                "missed": {key: _text(event.get(key)) for key in _MISSED_KEYS} if kind == "missed" else None,
                 "more": 0,
             }
         )

@@ -1,15 +1,15 @@
 """Combines the agents' outcomes into a result. It only adds up their numbers, and takes no part in the market."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from ddnd._agent.outbox import Event, Outcome
 from ddnd._hosting.listener import Listener
+from ddnd._hosting.run_config import RunConfig
 from ddnd._model.commands import PACING_VERBS
 from ddnd._model.graph import connected_parts
 from ddnd._model.names import body_of, link_between
-from ddnd._model.result import PeriodResult, RunResult, worst_status
-from ddnd._model.wording import both_ways_warnings
+from ddnd._model.result import MissedLimit, PeriodResult, RunResult, worst_status
+from ddnd._model.result_warnings import with_warnings
 
 _MOST_REASONS = 4
 
@@ -17,9 +17,9 @@ _MOST_REASONS = 4
 class ResultCollector(Listener):
     """Keeps each agent's latest outcome for each period, and the commands that took effect."""
 
-    def __init__(self, agents: Iterable[str], is_whole: bool = True) -> None:
-        self._is_whole = is_whole
-        self._rank = {name: rank for rank, name in enumerate(agents)}
+    def __init__(self, config: RunConfig, is_whole: bool = True) -> None:
+        self._config, self._is_whole = config, is_whole
+        self._rank = {agent.name: rank for rank, agent in enumerate(config.agents)}
         self._outcomes: dict[int, dict[str, Outcome]] = {}
         self._applied: list[tuple[int, int, dict[str, Any]]] = []
 
@@ -34,19 +34,35 @@ class ResultCollector(Listener):
     def result(self) -> RunResult:
         periods: list[PeriodResult] = []
         start, last = 0, []
+        missed: list[MissedLimit] = []
         for _, by_agent in sorted(self._outcomes.items()):
             # The order is fixed, so that the sums do not depend on who finished first.
             names = sorted(by_agent, key=lambda name: (self._rank.get(name, len(self._rank)), name))
             end = max(outcome.sample.round for outcome in by_agent.values())
             last = [by_agent[name] for name in names]
             periods.append(_period_result(last, end - start))
+            if periods[-1].status == "converged":
+                missed += (MissedLimit.of(each.sample.agent, miss) for each in last for miss in each.missed)
             start = end
         commands = tuple(command for *_, command in sorted(self._applied, key=lambda entry: entry[:2]))
         status, (parts, out_of_reach) = worst_status(period.status for period in periods), _reach(last, self._is_whole)
         messages, size = sum(outcome.messages for outcome in last), sum(outcome.bytes for outcome in last)
-        return RunResult(
-            status, tuple(periods), commands, both_ways_warnings(self._both_ways()), messages, size, parts, out_of_reach
+        agents, shared = self._config.agents, self._config.shared
+        result = RunResult(
+            status,
+            tuple(periods),
+            commands,
+            (),
+            messages,
+            size,
+            parts,
+            out_of_reach,
+            tuple(sorted(missed)),
+            shared.live,
         )
+        devices = {agent.name: agent.device for agent in agents if agent.device}
+        lines = {name: line for agent in agents for name, line in agent.lines.items()}
+        return with_warnings(result, shared.conventions, devices, lines, self._both_ways())
 
     def _both_ways(self) -> dict[str, list[int]]:
         periods: dict[str, list[int]] = {}

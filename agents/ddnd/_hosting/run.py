@@ -62,7 +62,7 @@ class Run:
         """
         self.config, self.settings = config, settings
         self._part, self._wait, self._accounts = part, wait, accounts
-        self._collector = ResultCollector((agent.name for agent in config.agents), is_whole=not part)
+        self._collector = ResultCollector(config, is_whole=not part)
         self._acknowledgements = _Acknowledgements()
         self._listeners = [self._collector, self._acknowledgements, *listeners]
         self._hosts: list[Host | Worker] = []

@@ -3,7 +3,7 @@
 SciPy does the work. It is imported only when it is needed, since most commands start without it.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from ddnd._model.names import Link
@@ -45,6 +45,22 @@ def small_connected_parts(nodes: Iterable[_Node], links: Iterable[tuple[_Node, _
             part_of[one] += part_of[other]
             part_of |= dict.fromkeys(part_of[other], part_of[one])
     return [part for node, part in part_of.items() if part[0] == node]
+
+
+def links_in_cycles(links: Sequence[tuple[_Node, _Node]]) -> list[list[int]]:
+    """The positions of the directed links that lie on a cycle. Those of cycles that touch are listed together."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    index = {node: number for number, node in enumerate(dict.fromkeys(node for link in links for node in link))}
+    sources, targets = ([index[link[end]] for link in links] for end in (0, 1))
+    matrix = csr_matrix(([1.0] * len(links), (sources, targets)), shape=(len(index), len(index)))
+    labels = connected_components(matrix, connection="strong")[1].tolist()
+    groups: dict[int, list[int]] = {}
+    for position, (source, target) in enumerate(zip(sources, targets, strict=True)):
+        if labels[source] == labels[target]:
+            groups.setdefault(labels[source], []).append(position)
+    return list(groups.values())
 
 
 def diameter(links: Iterable[Link]) -> int:

@@ -26,6 +26,8 @@ class Network:
         self.cut: set[Link] = set()
         """Links that are cut, or that lose every message in at least one direction."""
         self.tripped: set[str] = set()
+        self.changed: set[str] = set()
+        """The agents whose device has ever been `set`."""
         self._original_devices = dict(self.devices)
         self._known_agents, self._known_links = set(self.agents), set(self.links)
 
@@ -86,6 +88,7 @@ class Network:
             self.devices[agent] = self.devices[agent].changed(command.values, self.system)
         except InputError as error:
             raise InputError(f"cannot set {quoted(agent)}: {error}") from None
+        self.changed.add(agent)
 
     def _join(self, command: Join) -> None:
         agent, body = command.agent, body_of(command.agent)

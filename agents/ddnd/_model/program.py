@@ -13,8 +13,11 @@ from dataclasses import dataclass
 from itertools import repeat
 from typing import NamedTuple
 
+from ddnd._model.fields import at
+
 Values = float | tuple[float, ...]
 """One number for all periods of a plan, or one for each."""
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +110,20 @@ class Product(NamedTuple):
     coefficient: Values
 
 
+class Miss(NamedTuple):
+    """A limit that a device cannot keep, whatever it does, and the least by which it must miss it."""
+
+    period: int
+    """Counted from the start of the run."""
+    limit: str
+    amount: float
+
+
+def misses(period: int, limit: str, amount: float, size: float) -> tuple[Miss, ...]:
+    """The miss, unless it is only the rounding of an earlier period, in numbers of this size."""
+    return (Miss(period, limit, amount),) if amount > _ROUNDING * size else ()
+
+
 @dataclass(frozen=True, slots=True)
 class Program:
     """One device or line over one window. Terms and products name variables by their positions."""
@@ -120,3 +137,13 @@ class Program:
     """The variable that holds the stored energy at the end of each period."""
     opposed: tuple[int, int] | None = None
     """Two variables that cannot really be above 0 together, although the convex model allows it."""
+    missed: tuple[Miss, ...] = ()
+    """The limits that were out of reach. The variables and constraints allow what comes nearest to them."""
+
+    def injection_range(self, port: str, offset: int) -> tuple[float, float]:
+        """The least and the most that the variables' own limits allow at a port, in one period of the window."""
+        ends = [
+            sorted(at(coefficient, offset) * at(limit, offset) + 0.0 for limit in self.variables[variable][:2])
+            for variable, coefficient, _ in self.ports[port]
+        ]
+        return sum(low for low, _ in ends), sum(high for _, high in ends)

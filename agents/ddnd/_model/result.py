@@ -8,7 +8,9 @@ of service are absent or 0. Periods count from 0.
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from itertools import takewhile
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
+
+from ddnd._model.program import Miss
 
 Status = Literal["converged", "infeasible", "unroutable", "not_converged"]
 ByCarrier = dict[str, dict[str, float]]
@@ -20,6 +22,19 @@ def worst_status(statuses: Iterable[Status]) -> Status:
     """The status of a whole, from those of its parts. With none, nothing has converged."""
     order = "not_converged", "infeasible", "unroutable", "converged"
     return min(statuses, key=order.index, default="not_converged")
+
+
+class MissedLimit(NamedTuple):
+    """A limit of a device that was out of reach in a period that was carried out."""
+
+    period: int
+    agent: str
+    limit: str
+    amount: float
+
+    @classmethod
+    def of(cls, agent: str, miss: Miss) -> "MissedLimit":
+        return cls(miss.period, agent, miss.limit, miss.amount)
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +88,9 @@ class RunResult:
     """The number of groups of living agents that ended out of each other's reach, where that is known."""
     out_of_reach: tuple[str, ...] = ()
     """The agents that the largest of those groups could not reach, dead ones included."""
+    missed: tuple[MissedLimit, ...] = ()
+    live: bool = False
+    """Whether the run was live. Every device then plans on when one of its limits is out of reach."""
 
     @property
     def solved_periods(self) -> tuple[PeriodResult, ...]:
@@ -82,7 +100,8 @@ class RunResult:
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
         periods = [period.as_json() for period in self.periods]
-        data = {"status": self.status, "periods": periods, "commands": list(self.commands)}
+        missed = [entry._asdict() for entry in self.missed]
+        data = {"status": self.status, "periods": periods, "commands": list(self.commands), "missed": missed}
         agents = {
             "messages": self.messages,
             "bytes": self.bytes,
@@ -93,6 +112,7 @@ class RunResult:
             data
             | ({} if self.messages is None else agents)
             | ({"warnings": list(self.warnings)} if self.warnings else {})
+            | ({"live": True} if self.live else {})
         )
 
     @classmethod
@@ -103,4 +123,6 @@ class RunResult:
             tuple(data.get(key, ())) for key in ("commands", "warnings", "out_of_reach")
         )
         messages, size, parts = (data.get(key) for key in ("messages", "bytes", "parts"))
-        return cls(data["status"], periods, commands, warnings, messages, size, parts, out_of_reach)
+        missed = tuple(MissedLimit(*map(entry.__getitem__, MissedLimit._fields)) for entry in data.get("missed", ()))
+        live = bool(data.get("live"))
+        return cls(data["status"], periods, commands, warnings, messages, size, parts, out_of_reach, missed, live)

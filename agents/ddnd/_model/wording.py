@@ -1,6 +1,6 @@
 """Helpers for the sentences that explain a result."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 _MAX_NAMES = 6
@@ -32,19 +32,6 @@ def name_periods(periods: Iterable[int]) -> str:
 
 def amount(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:z.4g}"
-
-
-def both_ways_warnings(both_ways: Mapping[str, Sequence[int]]) -> tuple[str, ...]:
-    """The warning about stores that charge and discharge at once, from the periods in which each does."""
-    stores = {agent: periods for agent, periods in both_ways.items() if periods}
-    if not stores:
-        return ()
-    agent, periods = next(iter(stores.items()))
-    others = {1: "", 2: " Another store does so too."}.get(len(stores), f" {len(stores) - 1} other stores do so too.")
-    return (
-        f"{agent} charges and discharges at once in {name_periods(periods)}.{others} Losing energy pays when the price "
-        "is negative, and the convex model allows it, but a real store may not. A higher `wear` discourages it.",
-    )
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

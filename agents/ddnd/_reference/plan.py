@@ -1,6 +1,7 @@
 """One plan for the whole network: each part is solved alone, and the answers are put together by period."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 from ddnd._algorithms.base import Formulation
@@ -8,8 +9,8 @@ from ddnd._model.devices.base import CarriedState
 from ddnd._model.lines import Line
 from ddnd._model.names import body_of, is_router, router_of
 from ddnd._model.network import Network
-from ddnd._model.program import Window
-from ddnd._model.result import PeriodResult, RunResult, Status, worst_status
+from ddnd._model.program import Program, Window
+from ddnd._model.result import MissedLimit, PeriodResult, RunResult, Status, worst_status
 from ddnd._model.wording import join_clauses, join_names
 from ddnd._reference.clearing import PartSolution, Preference, clear
 from ddnd._reference.part import NetworkPart, ends
@@ -22,7 +23,12 @@ class Plan:
     """The optimum over a window, for the network as it stands when the window begins."""
 
     def __init__(
-        self, network: Network, window: Window, carries: Mapping[str, CarriedState], judged: RunResult | None
+        self,
+        network: Network,
+        window: Window,
+        carries: Mapping[str, CarriedState],
+        judged: RunResult | None,
+        live: bool,
     ) -> None:
         """`judged` is a run of a planner, whose numbers count as optimal if they keep all limits and cost the same."""
         self._judges_by_cost = judged is not None
@@ -35,11 +41,16 @@ class Plan:
             if agent in last.injections and getattr(network.devices.get(agent), "cyclic", False)
         }
         self._network, self._window, self._carries = network, window, carries
-        self._programs = {
-            agent: device.program(window, carries.get(agent, CarriedState()))
-            for agent, device in network.devices.items()
-            if agent not in network.dead
-        }
+        self._programs: dict[str, Program] = {}
+        self.missed: list[MissedLimit] = []
+        for agent, device in network.devices.items():
+            carry = replace(carries.get(agent, CarriedState()), recovers=live or agent in network.changed)
+            if agent in network.dead:
+                missed = device.missed_while_dead(window, carry)
+            else:
+                self._programs[agent] = device.program(window, carry)
+                missed = self._programs[agent].missed
+            self.missed += (MissedLimit.of(agent, miss) for miss in missed)
         self._parts = network.parts()
         self._part_of = {agent: index for index, part in enumerate(self._parts) for agent in part}
         # A body's price is that of its router, or of its first living participant if the router is dead.

@@ -21,6 +21,8 @@ class RunGrader:
     def ungraded(self) -> Assessment:
         """The agents' result so far, with the watchdog's status and reason if it has stopped them."""
         result, formulation = self._run.result(), self._run.config.shared.algorithm.formulation
+        for message in result.warnings:
+            warn_user(message)
         if not self._watchdog.finding or result.status != "not_converged":
             return Assessment(result, formulation)
         index, found = self._watchdog.finding
@@ -31,8 +33,6 @@ class RunGrader:
     def grade(self, assessment: Assessment) -> Assessment:
         """Grade an assessment from `ungraded`. If the status is not the agents' own, the run's listeners are told."""
         graded = assess(self._scenario, assessment, self._run.settings.tolerance)
-        for message in graded.result.warnings:
-            warn_user(message)
         if graded.status_from == "reference":
             self._run.overrule(graded.result)
         return graded

@@ -14,9 +14,9 @@ from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError, quoted
 from ddnd._model.network import Network
 from ddnd._model.program import Window
-from ddnd._model.result import PeriodResult, RunResult
+from ddnd._model.result import MissedLimit, PeriodResult, RunResult
+from ddnd._model.result_warnings import with_warnings
 from ddnd._model.scenario import Scenario
-from ddnd._model.wording import both_ways_warnings
 from ddnd._reference.plan import OpenPrices, Plan
 
 
@@ -48,6 +48,7 @@ def solve(
     carries: dict[str, CarriedState] = {}
     periods: list[PeriodResult] = []
     both_ways: dict[str, list[int]] = defaultdict(list)
+    missed: list[MissedLimit] = []
     judged = near if near and first_unsupported(scenario) else None
     planned_from, advance = 0, scenario.advance or scenario.horizon
     while (first := len(periods)) < wanted and (not periods or periods[-1].status == "converged"):
@@ -63,15 +64,19 @@ def solve(
         end = next((t for t in range(first + 1, min(end, len(lost_links))) if lost_links[t] != lost_links[first]), end)
         if on_plan:
             on_plan(window)
-        plan = Plan(network.without(lost_links[first] if first < len(lost_links) else ()), window, carries, judged)
+        reachable = network.without(lost_links[first] if first < len(lost_links) else ())
+        plan = Plan(reachable, window, carries, judged, live=bool(near and near.live))
         periods += plan.solve(formulation, end - first, near.periods[first:end] if near else (), open_prices)
         carries = plan.carries_after(periods[-1])
         if judged and len(periods) <= len(judged.periods):
             carries = _as_in_run(carries, judged.periods[len(periods) - 1])
+        if periods[-1].status == "converged":
+            missed += (entry for entry in plan.missed if entry.period < end)
         for solution in plan.solutions:
             for agent, offsets in solution.both_ways.items():
                 both_ways[agent] += (first + offset for offset in offsets if first + offset < len(periods))
-    return RunResult(periods[-1].status, tuple(periods), applied, both_ways_warnings(both_ways))
+    result = RunResult(periods[-1].status, tuple(periods), applied, missed=tuple(sorted(missed)))
+    return with_warnings(result, scenario, scenario.devices(), scenario.lines, both_ways)
 
 
 def _as_in_run(carries: Mapping[str, CarriedState], period: PeriodResult) -> dict[str, CarriedState]:

@@ -100,7 +100,7 @@ class SimulatedFreeAgent:
             self.outbox.items.append(replace(outcome, sample=sample, status=status, parts=parts))
         if self.status != before:
             if agreement:
-                self.solver.announce_trouble()
+                self.solver.announce()
             if self.config.lead:
                 split = {"parts": agreement.parts} if agreement and agreement.parts > 1 else {}
                 self.outbox.add_event(self.status, **split)

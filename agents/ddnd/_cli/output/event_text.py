@@ -20,6 +20,7 @@ _SENTENCES = {
     "unroutable": "unroutable: the dispatch does not fit the lines",
     "not_converged": "ended without converging",
     "no_solution": "{agent} finds no solution ({status})",
+    "missed": "{agent} cannot keep its {limit} in period {in_period}, and misses it by {amount}",
     "diverged": "the numbers of {agent} have grown without bound",
     "absent": "the process of {agent} has gone; carrying on without it",
     "waiting": "waiting for {agents}",

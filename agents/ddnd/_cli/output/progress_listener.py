@@ -15,7 +15,7 @@ from ddnd._model.result import ByCarrier, RunResult
 from ddnd._transport.topics import Topics
 
 _VERDICTS = ("converged", "infeasible", "unroutable", "not_converged")
-_FREQUENT_EVENTS = ("lost", "found", "no_solution", "diverged", "absent", "rejoined")
+_FREQUENT_EVENTS = ("lost", "found", "no_solution", "missed", "diverged", "absent", "rejoined")
 _SLOW_START_SECONDS = 2.0
 _MANY_PLANNERS = 256
 _MOST_EVENTS_PER_SECOND = 8

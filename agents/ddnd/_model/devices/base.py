@@ -15,7 +15,7 @@ from ddnd._model.carriers import CARRIERS
 from ddnd._model.conventions import Conventions
 from ddnd._model.errors import FieldError, KeyPath
 from ddnd._model.fields import NOT_SERIES, Model, at, keyword, normalised_keys
-from ddnd._model.program import Program, Values, Window
+from ddnd._model.program import Miss, Program, Values, Window
 from ddnd._model.unit import Unit, unit_of
 from ddnd._model.validation import validated
 
@@ -29,6 +29,8 @@ class CarriedState:
     soc: float | None = None
     planned_soc: float | None = None
     """The charge at the end of the last plan. A cyclic store must still reach it if it has to plan again."""
+    recovers: bool = False
+    """Whether limits that are out of reach give way in every period of a plan, and not only in its first."""
 
 
 class BaseDevice(Model):
@@ -42,8 +44,12 @@ class BaseDevice(Model):
         """The cost and limits over a plan's periods.
 
         The past cannot be changed. So if the ramp or the charge that the first period inherits conflicts with that
-        period's limits, the limits win.
+        period's limits, the device comes as near to them as it can, and the programme lists what it misses.
         """
+
+    def missed_while_dead(self, window: Window, carry: CarriedState) -> tuple[Miss, ...]:
+        """The limits that the device misses by doing nothing. Only those of a store's charge still apply."""
+        return ()
 
     @abstractmethod
     def _check(self, period: int) -> None:
@@ -75,16 +81,26 @@ class BaseDevice(Model):
         return carry
 
     def checked(self, conventions: Conventions, *path: str | int) -> Self:
-        """The device with its carriers spelled as declared. Raises `FieldError` if it does not fit the scenario."""
+        """The device with its carriers spelled as declared. Raises `FieldError` unless it can begin the scenario."""
+        try:
+            self._check_start()
+        except FieldError as problem:
+            raise FieldError(str(problem), *path, *problem.path) from None
+        return self._fitted(conventions, *path)
+
+    def changed(self, values: Mapping[str, Any], conventions: Conventions) -> Self:
+        """A copy with some fields replaced. A value of None removes a field."""
+        return validated(partial(self._replace, conventions=conventions), values)
+
+    def _check_start(self) -> None:
+        """Raise `FieldError` unless the state at the start is within the limits. A `set` is not held to this."""
+
+    def _fitted(self, conventions: Conventions, *path: str | int) -> Self:
         for place, series in _listed_series(self):
             conventions.check_length(series, *path, *place)
         if all(carrier in conventions.all_carriers for carrier in self.ports):
             return self
         return self._respelled(lambda carrier, *place: conventions.declared(carrier, *path, *place))
-
-    def changed(self, values: Mapping[str, Any], conventions: Conventions) -> Self:
-        """A copy with some fields replaced. A value of None removes a field."""
-        return validated(partial(self._replace, conventions=conventions), values)
 
     def _respelled(self, declared: Callable[..., str]) -> Self:
         """A copy with each carrier replaced by `declared(carrier, *path)`. This serves kinds with one `carrier`."""
@@ -95,7 +111,7 @@ class BaseDevice(Model):
         merged = _merge(present, values)
         if keyword(merged.pop("kind", None)) != present["kind"]:
             raise FieldError("a device cannot change its kind. Kill it, and join another.", "kind")
-        return self.model_validate(merged).checked(conventions)
+        return self.model_validate(merged)._fitted(conventions)
 
     @model_validator(mode="after")
     def _check_every_period(self) -> Self:

@@ -33,9 +33,9 @@ class Converter(BaseDevice):
         cost = Cost((0.0, window.of(self.b), window.of(self.a)))
         intake = Variable(window.of(self.min), window.of(self.max), cost, LimitNames("min", "max"))
         before = -carry.output.get(self.input, 0.0) if carry.output else self.initial if window.first == 0 else None
-        intake, ramp = with_ramp(intake, window, self.ramp, before)
         outputs = {carrier: (Term(0, window.of(efficiency)),) for carrier, efficiency in self.outputs.items()}
-        return Program((intake,), {self.input: (Term(0, -1.0),), **outputs}, ramp)
+        program = Program((intake,), {self.input: (Term(0, -1.0),), **outputs})
+        return with_ramp(program, window, self.ramp, before, carry.recovers)
 
     def new_features(self) -> Iterator[str]:
         yield "`kind: converter`"

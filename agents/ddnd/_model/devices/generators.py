@@ -59,8 +59,8 @@ class Fuel(_Generator):
         return (self.carrier,)
 
     def program(self, window: Window, carry: CarriedState) -> Program:
-        output, ramp = with_ramp(self._output(window), window, self.ramp, _output_before(self, window, carry))
-        return Program((output,), {self.carrier: (Term(0),)}, ramp)
+        before = _output_before(self, window, carry)
+        return with_ramp(super().program(window, carry), window, self.ramp, before, carry.recovers)
 
     def _cost(self, window: Window) -> Cost:
         of = window.of
@@ -139,13 +139,13 @@ class Chp(BaseDevice):
         a, b, c, d, e, f = map(window.of, (self.a, self.b, self.c, self.d, self.e, self.f))
         powers, heats = zip(*self.region, strict=True)
         power = Variable(min(powers), max(powers), Cost((c, b, a)), _REGION)
-        power, ramp = with_ramp(power, window, self.ramp, _output_before(self, window, carry))
         heat = Variable(min(heats), max(heats), Cost((0.0, f, e)), _REGION)
-        sides = (
+        sides = tuple(
             Constraint("region", (Term(0, face.normal[0]), Term(1, face.normal[1])), -inf, face.bound)
             for face in polygon_faces(self.region)
         )
-        return Program((power, heat), {"power": (Term(0),), "heat": (Term(1),)}, (*sides, *ramp), (Product(0, 1, d),))
+        program = Program((power, heat), {"power": (Term(0),), "heat": (Term(1),)}, sides, (Product(0, 1, d),))
+        return with_ramp(program, window, self.ramp, _output_before(self, window, carry), carry.recovers)
 
     def _check(self, period: int) -> None:
         if period == 0:

@@ -1,26 +1,37 @@
 """Ramps, equations (8) and (9): the largest change of a variable from one period to the next."""
 
+from dataclasses import replace
 from math import inf
-from operator import neg
 
 from ddnd._model.devices.base import clip
 from ddnd._model.fields import at
-from ddnd._model.program import Constraint, Term, Values, Variable, Window
+from ddnd._model.program import Constraint, Miss, Program, Term, Values, Variable, Window, misses
 
 
-def with_ramp(
-    variable: Variable, window: Window, ramp: Values | None, before: float | None
-) -> tuple[Variable, tuple[Constraint, ...]]:
-    """Apply a ramp to a programme's first variable. `before` is its value before the window, if that is known."""
+def with_ramp(program: Program, window: Window, ramp: Values | None, before: float | None, recovers: bool) -> Program:
+    """Apply a ramp to a programme's first variable. `before` is its value before the window, if that is known.
+
+    Where the ramp cannot reach the variable's limits, the limits win: in the first period, or with `recovers` in any.
+    """
     if ramp is None:
-        return variable, ()
+        return program
+    variable, *others = program.variables
+    steps = [at(ramp, period) for period in range(window.first, window.last + 1)]
+    missed: tuple[Miss, ...] = ()
+    least, most = (-inf, inf) if before is None else (before, before)
+    for offset, step in enumerate(steps if recovers else steps[:1]):
+        low, high = at(variable.low, offset), at(variable.high, offset)
+        if (excess := max(low - most, least - high) - step) > 0:
+            missed += misses(window.first + offset, "ramp", excess, max(abs(low), abs(high), step))
+            steps[offset] += excess
+        least, most = clip(least - step, low, high), clip(most + step, low, high)
     if before is not None:
         step = at(ramp, window.first)
         variable = narrowed_at_first(variable, window, before - step, before + step, "ramp")
-    if window.length == 1:
-        return variable, ()
-    low, high = window.with_first(window.apply(neg, ramp), -inf), window.with_first(window.of(ramp), inf)
-    return variable, (Constraint("ramp", (Term(0), Term(0, -1.0, lagged=True)), low, high),)
+    rises = (inf, *steps[1:])
+    limit = Constraint("ramp", (Term(0), Term(0, -1.0, lagged=True)), tuple(-rise for rise in rises), rises)
+    constraints = (*program.constraints, limit) if window.length > 1 else program.constraints
+    return replace(program, variables=(variable, *others), constraints=constraints, missed=missed)
 
 
 def narrowed_at_first(variable: Variable, window: Window, least: float, most: float, cause: str) -> Variable:

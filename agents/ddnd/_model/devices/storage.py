@@ -16,11 +16,23 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from ddnd._model.conventions import Conventions
-from ddnd._model.devices.base import BaseDevice, CarriedState, check_not_negative, check_order
+from ddnd._model.devices.base import BaseDevice, CarriedState, check_not_negative, check_order, clip
 from ddnd._model.devices.ramps import narrowed_at_first
 from ddnd._model.errors import FieldError
 from ddnd._model.fields import CarrierName, Flag, Number, Series, at, is_ever
-from ddnd._model.program import Constraint, Cost, LimitNames, Product, Program, Term, Values, Variable, Window
+from ddnd._model.program import (
+    Constraint,
+    Cost,
+    LimitNames,
+    Miss,
+    Product,
+    Program,
+    Term,
+    Values,
+    Variable,
+    Window,
+    misses,
+)
 
 _CHARGE_KEYS = ("charge_efficiency", "discharge_efficiency", "self_discharge", "inflow", "soc_final")
 """The keys of version 2 that mean nothing unless the charge is tracked."""
@@ -66,25 +78,28 @@ class Storage(BaseDevice):
             ]
         else:
             drawn = [Term(0, hours)]
-        charge = Variable(window.of(self.soc_min), window.of(self._full), names=LimitNames("soc_min", "soc_max"))
+        charge, missed = self._charge(window, carry)
         if before is not None and not any(self.beyond_unit()):
             # The first period's limits of charge become limits of output, which a `Unit` can express.
-            room = (before - at(charge.high, 0)) / hours, (before - at(charge.low, 0)) / hours
+            room = (before - at(self._full, window.first)) / hours, (before - at(self.soc_min, window.first)) / hours
             variables[0] = narrowed_at_first(variables[0], window, *room, "charge")
-            charge = _with_first_limits(charge, window, -inf, inf)
-        elif before is not None:
-            charge = self._within_reach(charge, window, before)
+            charge = charge._replace(low=window.with_first(charge.low, -inf), high=window.with_first(charge.high, inf))
         if is_ever(self.inflow):
             drawn.append(Term(len(variables), hours))
             variables.append(Variable(0.0, window.of(self.inflow), is_waste=True))
         return Program(
-            (*variables, self._with_final_limits(charge, window, carry)),
+            (*variables, charge),
             {self.carrier: port},
             (self._charge_balance(window, before, len(variables), drawn),),
             products,
             charge=len(variables),
             opposed=(0, 1) if is_split else None,
+            missed=missed,
         )
+
+    def missed_while_dead(self, window: Window, carry: CarriedState) -> tuple[Miss, ...]:
+        idle = self.model_copy(update=dict.fromkeys(("charge_max", "discharge_max", "self_discharge", "inflow"), 0.0))
+        return idle.program(window, replace(carry, recovers=True)).missed
 
     def beyond_unit(self) -> Iterator[str]:
         yield from super().beyond_unit()
@@ -99,11 +114,11 @@ class Storage(BaseDevice):
     def state_after_set(self, carry: CarriedState, values: Mapping[str, Any]) -> CarriedState:
         return replace(carry, soc=self.soc) if "soc" in values and carry.soc is not None else carry
 
-    def checked(self, conventions: Conventions, *path: str | int) -> Self:
+    def _fitted(self, conventions: Conventions, *path: str | int) -> Self:
         if self.cyclic and not conventions.is_one_plan:
             fix = f"Set `horizon: {conventions.periods}` and no `advance`, or give `soc` and `soc_final` instead."
             raise FieldError(f"a cyclic store needs one plan for the whole run. {fix}", *path, "cyclic")
-        return super().checked(conventions, *path)
+        return super()._fitted(conventions, *path)
 
     @property
     def _full(self) -> Values:
@@ -145,27 +160,42 @@ class Storage(BaseDevice):
             minus_kept = window.with_first(minus_kept, 0.0)
         return Constraint("charge", (Term(charge), Term(charge, minus_kept, lagged=True), *drawn), gained, gained)
 
-    def _within_reach(self, charge: Variable, window: Window, before: float) -> Variable:
-        """Widen the first period's limits of charge, if no allowed rate can reach them."""
-        period, hours = window.first, window.hours
-        kept = before * (1 - at(self.self_discharge, period)) ** hours
-        least = kept - hours * at(self.discharge_max, period) / at(self.discharge_efficiency, period)
-        most = kept + hours * (
-            at(self.charge_max, period) * at(self.charge_efficiency, period) + at(self.inflow, period)
-        )
-        return _with_first_limits(charge, window, min(at(charge.low, 0), most), max(at(charge.high, 0), least))
+    def _charge(self, window: Window, carry: CarriedState) -> tuple[Variable, tuple[Miss, ...]]:
+        """The charge with its limits, and those of them that no allowed rate can reach, which are widened."""
+        periods, before = range(window.first, window.last + 1), self._stored(carry)
+        lows, highs = ([at(limit, period) for period in periods] for limit in (self.soc_min, self._full))
+        key, final_low, final_high = self._final_limits(window.last, carry)
+        missed: tuple[Miss, ...] = ()
+        if before is not None:
+            least = most = before
+            for offset, period in enumerate(periods if carry.recovers else periods[:1]):
+                least, most = self._reach(period, window.hours, least, most)
+                size = max(abs(before), lows[offset], final_low)
+                missed += misses(period, "soc_min", lows[offset] - most, size)
+                missed += misses(period, "soc_max", least - highs[offset], size)
+                lows[offset], highs[offset] = min(lows[offset], most), max(highs[offset], least)
+                least, most = max(least, lows[offset]), min(most, highs[offset])
+            if carry.recovers:
+                missed += misses(window.last, key, max(final_low - most, least - final_high), size) if key else ()
+                final_low, final_high = min(final_low, most), max(final_high, least)
+        lows[-1], highs[-1] = clip(final_low, lows[-1], highs[-1]), clip(final_high, lows[-1], highs[-1])
+        low, high = (tuple(limits) if window.length > 1 else limits[0] for limits in (lows, highs))
+        return Variable(low, high, names=LimitNames("soc_min", "soc_max", last=key)), missed
 
-    def _with_final_limits(self, charge: Variable, window: Window, carry: CarriedState) -> Variable:
-        low, high, key = at(charge.low, -1), at(charge.high, -1), ""
-        if self.soc_final is not None and at(self.soc_final, window.last) > low:
-            low, key = at(self.soc_final, window.last), "soc_final"
-        if self.cyclic and carry.soc is not None and carry.planned_soc is not None:
-            low = high = min(max(carry.planned_soc, low), high)
-            key = "cyclic"
-        if not key:
-            return charge
-        limits = window.with_last(charge.low, low), window.with_last(charge.high, high)
-        return Variable(*limits, names=charge.names._replace(last=key))
+    def _reach(self, period: int, hours: float, least: float, most: float) -> tuple[float, float]:
+        """The least and the most charge at the end of a period that begins with a charge between these."""
+        kept = (1 - at(self.self_discharge, period)) ** hours
+        drawn = at(self.discharge_max, period) / at(self.discharge_efficiency, period)
+        gained = at(self.charge_max, period) * at(self.charge_efficiency, period) + at(self.inflow, period)
+        return least * kept - hours * drawn, most * kept + hours * gained
+
+    def _final_limits(self, period: int, carry: CarriedState) -> tuple[str, float, float]:
+        """The key that narrows the limits of charge at a plan's end, if one does, and its limits."""
+        least = -inf if self.soc_final is None else at(self.soc_final, period)
+        began_with = self.soc if carry.soc is None else carry.planned_soc
+        if self.cyclic and began_with is not None:
+            return "cyclic", max(began_with, least), max(began_with, least)
+        return ("soc_final", least, inf) if least > at(self.soc_min, period) else ("", -inf, inf)
 
     def _check(self, period: int) -> None:
         check_not_negative(self, period, "charge_max", "discharge_max", "soc_min", "inflow", "soc_final")
@@ -182,24 +212,18 @@ class Storage(BaseDevice):
                 raise FieldError(f"`{key}` is {efficiency:g}{why}. {fix}", key)
         check_order(self, "soc_min", "soc_max", period)
         check_order(self, "soc_final", "soc_max", period)
-        if period == 0:
-            self._check_start()
-
-    def _check_start(self) -> None:
-        if self.cyclic and self.soc is not None:
-            raise FieldError("a cyclic store chooses its own charge at the start. Remove `soc` or `cyclic`.", "soc")
-        if not self.tracks_charge:
+        if period == 0 and not self.tracks_charge:
             if self.soc_min or self.soc_max is not None:
                 raise FieldError("`soc_min` and `soc_max` need `soc`. Add it: the energy stored at the start.")
             for key in filter(self._uses, _CHARGE_KEYS):
                 raise FieldError(f"`{key}` needs `soc`. Add it: the energy stored at the start.", key)
+
+    def _check_start(self) -> None:
+        if self.cyclic and self.soc is not None:
+            raise FieldError("a cyclic store chooses its own charge at the start. Remove `soc` or `cyclic`.", "soc")
         # A list gives the limit at the end of each period, so the charge at the start may lie outside it.
         if not isinstance(self.soc_min, tuple):
             check_order(self, "soc_min", "soc", 0)
         if not isinstance(self.soc_max, tuple):
             check_order(self, "soc", "soc_max", 0)
         check_not_negative(self, 0, "soc")
-
-
-def _with_first_limits(charge: Variable, window: Window, low: float, high: float) -> Variable:
-    return charge._replace(low=window.with_first(charge.low, low), high=window.with_first(charge.high, high))

@@ -69,11 +69,11 @@ function describeRepeats({ kind, more, period, last_period }) {
 
 function toneOf({ kind, verb }) {
   if (kind === "converged" || (kind === "applied" && REPAIRS.has(verb))) return "good";
-  const failures = ["refused", "infeasible", "unroutable", "not_converged", "duplicate"];
+  const failures = ["refused", "infeasible", "unroutable", "not_converged", "duplicate", "missed"];
   return failures.includes(kind) || (kind === "applied" && Object.hasOwn(UNDO, verb)) ? "bad" : "";
 }
 
-function sentence({ kind, verb, subject, detail, reason }) {
+function sentence({ kind, verb, subject, detail, reason, missed }) {
   switch (kind) {
     case "applied":
       return `${VERBS_DONE.get(verb) ?? verb} ${shortLinkName(subject)}${detail && `: ${detail}`}`;
@@ -91,6 +91,8 @@ function sentence({ kind, verb, subject, detail, reason }) {
       return "Prices are moving again";
     case "no_solution":
       return reason || `${subject} finds no solution`;
+    case "missed":
+      return `${subject} misses its ${missed.limit} by ${missed.amount} (${periodName(Number(missed.in_period))})`;
     case "diverged":
       return `The numbers of ${subject} have grown without bound`;
     case "absent":
