@@ -53,7 +53,7 @@ def test_a_plan_keeps_every_rule_and_has_the_expected_cost_and_prices(name):
     document, want = document_of(name), json.loads((PLANS / f"{name}.expected.json").read_text())
     result = plan(document)
     assert cost_of(result) == pytest.approx(want["cost"], rel=1e-7)
-    assert {rule: size for rule, size in breaches(document, result.periods).items() if size > 1e-5} == {}
+    assert {rule: size for rule, size in breaches(document, result.as_json()).items() if size > 1e-5} == {}
     for node, prices in want.get("prices", {}).items():
         body, carrier = node.split("/")
         for period, price in zip(result.periods, prices, strict=True):

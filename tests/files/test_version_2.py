@@ -31,7 +31,7 @@ def test_format_version_2_keeps_its_meaning():
     assert result.injections("H2")[:, result.agents.index("works/line")].tolist() == [-9, -9, -12]
     document = read_document(FROZEN)
     document["bodies"]["works"]["participants"]["line"]["H2"]["must_run"] = [9, 9, 12]
-    assert max(breaches(document, result._periods).values()) < 1e-7
+    assert max(breaches(document, result.as_json()).values()) < 1e-7
 
 
 @pytest.mark.parametrize("path", [FROZEN, *sorted(PLANS.glob("*.yaml"))], ids=lambda path: path.stem)

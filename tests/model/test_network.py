@@ -111,5 +111,6 @@ def test_reset_undoes_all_but_a_join():
     changes = [{"do": "set", "agent": agent, "values": {"max": 99}} for agent in ("EB1/diesel", "EB1/new")]
     faults = [*ISLAND, {"do": "kill", "agent": "EB1/new"}, {"do": "trip", "line": "P1"}]
     assert after(join, *changes).devices["EB1/new"].max == 99
-    assert vars(after(join, *changes, *faults, {"do": "reset"})) == vars(after(join))
+    remembered = {"changed": {"EB1/diesel", "EB1/new"}}  # A measured charge outlasts the reset.
+    assert vars(after(join, *changes, *faults, {"do": "reset"})) == vars(after(join)) | remembered
     assert ("EB1/new", "EB1/router") in after(join).links

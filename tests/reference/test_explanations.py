@@ -5,7 +5,7 @@ import yaml
 
 import ddnd
 from support.command import command
-from support.files import PLANS
+from support.files import INPUTS, PLANS
 from support.markets import battery, converter, fuel, grid, load, site
 
 HEAT = {"kind": "load", "heat": {"must_run": [10, 40]}}
@@ -110,3 +110,28 @@ def test_a_one_way_pipe_that_points_the_wrong_way_is_named():
     lines = {"pipe": {"carrier": "power", "from": "B", "to": "A", "one_way": True}}
     expected = "short by 5 in B. What binds: line pipe cannot carry anything backwards."
     assert reason({"bodies": bodies, "lines": lines}).endswith(expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*home3")
+def test_a_body_that_no_line_reaches_is_named():
+    found = reason(INPUTS / "no-cable.yaml")
+    assert "in period 6: power is short by 21.62 in home3" in found
+    assert found.endswith("No line joins home3 to another body.")
+
+
+def test_a_target_that_needs_the_supply_of_several_periods_names_the_shortage():
+    document = site(3, utility=grid(1, buy_max=0), car=battery(charge_max=4, soc_min=[0, 0, 10]))
+    assert "in period 2: power is short by 10 in A, summed over periods 0 to 2." in reason(document)
+
+
+@pytest.mark.parametrize(
+    ("document", "helps"),
+    [
+        (INPUTS / "no-horizon.yaml", True),
+        (site(2, horizon=1, utility=grid(1, buy_max=[9, 0]), store=battery(), town=load(4)), True),
+        (site(2, horizon=1, utility=grid(1, buy_max=[9, 0]), town=load(4)), False),
+        (site(2, utility=grid(1, buy_max=[4, 0]), store=battery(), town=load(4)), False),
+    ],
+)
+def test_a_longer_horizon_is_suggested_where_it_could_help(document, helps):
+    assert ("A longer `horizon`" in reason(document)) == helps

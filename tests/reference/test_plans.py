@@ -8,7 +8,6 @@ import yaml
 
 import ddnd
 from ddnd._model.errors import InputWarning
-from ddnd._model.result import RunResult
 from ddnd._reference import minimise
 from support.audit import breaches
 from support.command import command, written
@@ -54,7 +53,7 @@ def test_a_plan_keeps_every_rule_and_has_the_expected_cost_and_prices(name):
     document, want = document_of(name), json.loads((PLANS / f"{name}.expected.json").read_text())
     result = ddnd.solve(document)
     assert result.cost == pytest.approx(want["cost"], rel=1e-7)
-    found = breaches(document, RunResult.from_json(result.as_json()).periods)
+    found = breaches(document, result.as_json())
     assert {rule: size for rule, size in found.items() if size > 1e-6} == {}
     for node, prices in want.get("prices", {}).items():
         body, carrier = node.split("/")
@@ -64,13 +63,13 @@ def test_a_plan_keeps_every_rule_and_has_the_expected_cost_and_prices(name):
 
 def test_the_audit_notices_each_kind_of_breach():
     document = document_of("campus")
-    periods = RunResult.from_json(ddnd.solve(document).as_json()).periods
-    periods[3].soc["labs/battery"] += 5
-    periods[9].injections["plant/chp"]["gas"] -= 800
-    broken = {rule for rule, size in breaches(document, periods).items() if size > 1e-6}
+    result = ddnd.solve(document).as_json()
+    result["periods"][3]["soc"]["labs/battery"] += 5
+    result["periods"][9]["injections"]["plant/chp"]["gas"] -= 800
+    broken = {rule for rule, size in breaches(document, result).items() if size > 1e-6}
     wanted = "the charge of labs/battery", "the limits of plant/chp", "the ramp of plant/chp"
-    assert broken == {*wanted, "the balance of ('plant', 'gas')"}
-    assert breaches(triangle(reactance=0.002), ddnd.solve(triangle())._periods)["the angle law"] > 1
+    assert broken == {*wanted, "the balance of gas in plant"}
+    assert breaches(triangle(reactance=0.002), ddnd.solve(triangle()).as_json())["the angle law"] > 1
 
 
 @pytest.mark.parametrize("factor", [1e-3, 1e5])
@@ -225,7 +224,7 @@ def test_a_store_does_not_run_both_ways_when_energy_is_merely_free():
     sun = {"kind": "renewable", "carrier": "power", "max": [50, 50, 0]}
     result = ddnd.solve(site(3, sun=sun, store=battery(charge_efficiency=0.8), town=load(4)))
     assert "warnings" not in result.as_json()
-    assert output(result, "store").sum() == approx(4 - 4 / 0.8)
+    assert output(result, "store").sum() == approx(4 - 2 * 10)  # It takes all that it can: 10 in each sunny hour.
 
 
 def test_running_both_ways_at_a_negative_price_is_reported(tmp_path):

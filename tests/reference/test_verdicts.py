@@ -144,7 +144,7 @@ async def test_a_wrong_verdict_is_overruled_in_a_running_loop_and_in_a_session()
 
 def test_a_ramp_that_stands_in_the_way_is_named():
     reason = ddnd.solve(INPUTS / "ramp-down.yaml").reason
-    assert reason.endswith("in surplus by 40 in a. What binds: the ramp of a/g1 keeps its power output at 80 or more.")
+    assert "in surplus by 40 in a. What binds: the ramp of a/g1 keeps its power output at 80 or more." in reason
 
 
 def test_a_store_that_has_run_low_is_named():

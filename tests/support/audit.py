@@ -1,87 +1,173 @@
-"""The rules of format version 2, checked on a result's own numbers with none of the package's code."""
+"""The rules of a scenario, checked on a result's own numbers with none of the package's code."""
 
 from collections import defaultdict
-from math import inf
+from math import hypot, inf
 
 import numpy as np
 
 
-def breaches(document, periods):
-    """How far each limit and law is broken, in units of flow. `document` has no events."""
-    devices = {
+def breaches(document, result, as_share=False):
+    """How far each limit and law is broken: in its own unit, or as a share of the size of its device or carrier.
+
+    The scenario and the result are plain data.
+    A limit may be missed by what the result reports under `missed`, and by no more.
+    """
+    periods = [period for period in result["periods"] if period["status"] == "converged"]
+    hours, found = document.get("period_hours", 1), defaultdict(float)
+    missed = defaultdict(float, {(m["period"], m["agent"], m["limit"]): m["amount"] for m in result["missed"]})
+    used, traded = defaultdict(float), defaultdict(float)
+    for period in periods:
+        for agent, injections in period["injections"].items():
+            for carrier, value in injections.items():
+                used[agent], traded[carrier] = max(used[agent], abs(value)), max(traded[carrier], abs(value))
+    ratings = defaultdict(list)
+    for period, devices, _ in _with_devices(document, result["commands"], periods):
+        for agent, injections in period["injections"].items():
+            for carrier in injections:
+                ratings[carrier].append(_rating(devices[agent]))
+    # A carrier that is hardly traded has only rounding to show, so its smallest device gives the scale.
+    traded |= {
+        carrier: max(traded[carrier], 1e-2 * min(sizes)) for carrier, sizes in ratings.items() if min(sizes) < inf
+    }
+    everything = max(traded.values(), default=0) or 1
+    charges = {}
+
+    def keep(rule, low, value, high, size):
+        found[rule] = max(found[rule], max(low - value, value - high) / (size if as_share else 1))
+
+    for index, (period, devices, measured) in enumerate(_with_devices(document, result["commands"], periods)):
+        net, earlier = defaultdict(float), periods[index - 1]["injections"] if index else {}
+        charges |= measured
+        for agent, injections in period["injections"].items():
+            device = _in_period(devices[agent], index)
+            size = max(used[agent], min(_rating(devices[agent]), *(traded[c] or everything for c in injections)))
+            for carrier, value in injections.items():
+                net[agent.partition("/")[0], carrier] += value
+            for low, value, high in _limits(device, injections):
+                keep(f"the limits of {agent}", low, value, high, size)
+            before = _level(device, earlier[agent]) if agent in earlier else None if index else device.get("initial")
+            if "ramp" in device and before is not None:
+                ramp = device["ramp"] + missed[index, agent, "ramp"]
+                keep(f"the ramp of {agent}", -ramp, _level(device, injections) - before, ramp, size)
+            if agent in period["soc"]:
+                is_last, charge = index == document.get("periods", 1) - 1, period["soc"][agent]
+                final = device.get("soc_final", 0) * is_last - missed[index, agent, "soc_final"]
+                least = max(device.get("soc_min", 0) - missed[index, agent, "soc_min"], final)
+                most = device.get("soc_max", inf) + missed[index, agent, "soc_max"]
+                keep(f"the charge of {agent}", least, charge, most, size * hours)
+                if (start := charges.get(agent, _first_charge(device, agent, periods, document))) is not None:
+                    low, high = _reach(device, start, _level(device, injections), hours)
+                    keep(f"the charge of {agent}", low, charge, high, size * hours)
+                charges[agent] = charge
+        lines = {name: _in_period(document["lines"][name], index) for name in period["flows"]}
+        for name, line in lines.items():
+            flow, capacity = period["flows"][name], line.get("capacity", inf)
+            size = traded[line["carrier"]] or everything
+            keep(f"the limits of {name}", 0 if line.get("one_way") else -capacity, flow, capacity, size)
+            net[line["from"], line["carrier"]] -= flow
+            net[line["to"], line["carrier"]] += flow * (1 - line.get("loss", 0))
+        for (body, carrier), surplus in net.items():
+            keep(f"the balance of {carrier} in {body}", 0, surplus, 0, traded[carrier] or everything)
+        for carrier in {line["carrier"] for line in lines.values()}:
+            passive = {name: line for name, line in lines.items() if "reactance" in line and line["carrier"] == carrier}
+            keep("the angle law", 0, _angle_error(passive, period["flows"]), 0, traded[carrier] or everything)
+    return found
+
+
+def _with_devices(document, commands, periods):
+    """Each period, with the devices as the commands have left them, and the charges that were measured in it."""
+    written = {
         f"{body}/{name}": device
         for body, content in document["bodies"].items()
         for name, device in content.get("participants", {}).items()
     }
-    lines, hours, found = document.get("lines", {}), document.get("period_hours", 1), defaultdict(float)
-
-    def keep(rule, low, value, high):
-        found[rule] = max(found[rule], low - value, value - high)
-
+    devices = dict(written)
     for index, period in enumerate(periods):
-        net = defaultdict(float)
-        for agent, whole in devices.items():
-            device, injections = _in_period(whole, index), period.injections[agent]
-            for carrier, value in injections.items():
-                net[agent.partition("/")[0], carrier] += value
-            for carrier, (low, high) in _ranges(device, injections).items():
-                keep(f"the limits of {agent}", low, injections[carrier], high)
-            if "ramp" in device and (index or "initial" in device):
-                before = _level(device, periods[index - 1].injections[agent]) if index else device["initial"]
-                keep(f"the ramp of {agent}", -device["ramp"], _level(device, injections) - before, device["ramp"])
-            if agent in period.soc:
-                before = periods[index - 1].soc[agent] if index or device.get("cyclic") else device["soc"]
-                most = min(_most_charge(device, before, _level(device, injections), hours), device.get("soc_max", inf))
-                least = max(device.get("soc_min", 0), device.get("soc_final", 0) * (index == len(periods) - 1))
-                keep(f"the charge of {agent}", least / hours, period.soc[agent] / hours, most / hours)
-        for name, whole in lines.items():
-            line, flow = _in_period(whole, index), period.flows[name]
-            capacity = line.get("capacity", inf)
-            keep(f"the limits of {name}", 0 if line.get("one_way") else -capacity, flow, capacity)
-            net[line["from"], line["carrier"]] -= flow
-            net[line["to"], line["carrier"]] += flow * (1 - line.get("loss", 0))
-        for node, surplus in net.items():
-            keep(f"the balance of {node}", 0, surplus, 0)
-        keep("the angle law", 0, _angle_error(lines, period.flows), 0)
-    return found
+        measured = {}
+        for command in (command for command in commands if command["period"] == index):
+            agent = command.get("agent")
+            if command["do"] == "join":
+                devices[agent] = written[agent] = command["device"]
+            elif command["do"] == "set":
+                devices[agent] = _merged(devices[agent], command["values"])
+                measured |= {agent: command["values"]["soc"]} if "soc" in command["values"] else {}
+            elif command["do"] in ("unset", "reset"):
+                devices |= {agent: written[agent]} if agent in written else written if agent is None else {}
+        yield period, devices, measured
+
+
+def _merged(device, values):
+    nested = {key: _merged(device.get(key, {}), value) for key, value in values.items() if isinstance(value, dict)}
+    return {key: value for key, value in (device | values | nested).items() if value is not None}
 
 
 def _in_period(value, index):
     if isinstance(value, dict):
-        return {key: _in_period(item, index) for key, item in value.items()}
+        whole = ("region", "higher", "ratios")
+        return {key: item if key in whole else _in_period(item, index) for key, item in value.items()}
     return value[index] if isinstance(value, list) else value
 
 
+def _rating(device):
+    keys = "must_run", "max", "buy_max", "sell_max", "charge_max", "discharge_max"
+    parts = [device, *(value for value in device.values() if isinstance(value, dict))]
+    sizes = (np.abs(part[key]).max() for part in parts for key in keys if key in part)
+    return min((size for size in sizes if size), default=inf)
+
+
 def _level(device, injections):
-    return -injections[device["input"]] if "input" in device else injections[device["carrier"]]
+    """The quantity that a ramp limits."""
+    if "input" in device:
+        return -injections[device["input"]]
+    return injections["power"] if device["kind"] == "chp" else next(iter(injections.values()))
 
 
-def _ranges(device, injections):
+def _limits(device, injections):
+    """Values, each between the least and the most that it may be."""
+    level = _level(device, injections)
     if device["kind"] == "load":
-        demands = {carrier: device[carrier] for carrier in injections}
-        return {c: (-d.get("max", d.get("must_run", 0)), -d.get("must_run", 0)) for c, d in demands.items()}
-    if device["kind"] == "converter":
-        outputs = {carrier: (share * _level(device, injections),) * 2 for carrier, share in device["outputs"].items()}
-        return {device["input"]: (-device["max"], -device.get("min", 0)), **outputs}
-    least = device.get("min", 0) - device.get("sell_max", 0) - device.get("charge_max", 0)
-    return {
-        device["carrier"]: (least, next(device[key] for key in ("max", "buy_max", "discharge_max") if key in device))
-    }
+        for carrier, value in injections.items():
+            must_run = device[carrier].get("must_run", 0)
+            yield must_run, -value, device[carrier].get("max", must_run)
+        for key, (least, most) in device.get("ratios", {}).items():
+            one, other = (-injections[carrier] - device[carrier].get("must_run", 0) for carrier in key.split("_"))
+            yield least * (one + other), one, most * (one + other)
+    elif device["kind"] == "converter":
+        yield device.get("min", 0), level, device["max"]
+        yield from ((share * level, injections[c], share * level) for c, share in device["outputs"].items())
+    elif device["kind"] == "chp":
+        corners = device["region"]
+        sides = list(zip(corners, [*corners[1:], corners[0]], strict=True))
+        turn = np.sign(sum(p * k - q * h for (p, h), (q, k) in sides))
+        for (p, h), (q, k) in sides:
+            inside = (q - p) * (injections["heat"] - h) - (k - h) * (injections["power"] - p)
+            yield 0, turn * inside / (hypot(q - p, k - h) or 1), inf
+    else:
+        least = device.get("min", 0) - device.get("sell_max", 0) - device.get("charge_max", 0)
+        yield least, level, next(device[key] for key in ("max", "buy_max", "discharge_max") if key in device)
 
 
-def _most_charge(store, before, output, hours):
-    """Spilling, or running both ways, may leave less."""
-    drawn = output / store.get("discharge_efficiency", 1) if output > 0 else output * store.get("charge_efficiency", 1)
-    return before * (1 - store.get("self_discharge", 0)) ** hours + hours * (store.get("inflow", 0) - drawn)
+def _first_charge(store, agent, periods, document):
+    """A cyclic store began with the charge that it ends with, which is known only if it lives to the end."""
+    is_complete = len(periods) == document.get("periods", 1) and agent in periods[-1]["injections"]
+    return store.get("soc", periods[-1]["soc"][agent] if is_complete else None)
+
+
+def _reach(store, before, output, hours):
+    """The least and the most charge after a period. Spilling, and running both ways, leave less."""
+    filling, draining = store.get("charge_efficiency", 1), store.get("discharge_efficiency", 1)
+    left = before * (1 - store.get("self_discharge", 0)) ** hours
+    left -= hours * (output / draining if output > 0 else output * filling)
+    both = max(min(store["discharge_max"] - max(output, 0), store["charge_max"] - max(-output, 0)), 0)
+    return left - hours * both * (1 / draining - filling), left + hours * store.get("inflow", 0)
 
 
 def _angle_error(lines, flows):
     """The largest difference from the flows of the angles that fit best."""
-    passive = {name: line for name, line in lines.items() if "reactance" in line}
-    nodes = list({(line[end], line["carrier"]) for line in passive.values() for end in ("from", "to")})
-    matrix = np.zeros((len(passive), len(nodes)))
-    for row, line in enumerate(passive.values()):
+    bodies = list({line[end] for line in lines.values() for end in ("from", "to")})
+    matrix = np.zeros((len(lines), len(bodies)))
+    for row, line in enumerate(lines.values()):
         for end, sign in ("from", 1), ("to", -1):
-            matrix[row, nodes.index((line[end], line["carrier"]))] = sign / line["reactance"]
-    driven = np.array([flows[name] + line.get("shift", 0) / line["reactance"] for name, line in passive.items()])
-    return np.abs(matrix @ np.linalg.lstsq(matrix, driven, rcond=None)[0] - driven).max() if passive else 0.0
+            matrix[row, bodies.index(line[end])] = sign / line["reactance"]
+    driven = np.array([flows[name] + line.get("shift", 0) / line["reactance"] for name, line in lines.items()])
+    return np.abs(matrix @ np.linalg.lstsq(matrix, driven, rcond=None)[0] - driven).max() if lines else 0.0

@@ -84,7 +84,7 @@ def _worst_error(scenario, formulation, result, victims, killer):
 def _error_of_part(scenario, part, result, reference, statuses):
     lines = {name for name, line in scenario.lines.items() if f"{line.source}/router" in part}
     bodies = {body_of(name) for name in part if name.endswith("/router")}
-    grader, errors = PeriodGrader(scenario), [(0.0, "nowhere")]
+    grader, errors = PeriodGrader(scenario, reference.periods), [(0.0, "nowhere")]
     for index, want in enumerate(reference.periods):
         devices = set(part) & scenario.devices().keys()
         solved = devices <= want.injections.keys()

@@ -52,7 +52,7 @@ def assert_expected(result, name, algorithm):
 
 
 def assert_periods(name, periods, wanted, accuracy=ACCURACY):
-    grader = PeriodGrader(load_scenario(name))
+    grader = PeriodGrader(load_scenario(name), wanted)
     for got, want in zip(periods, wanted, strict=True):
         error, where = grader.worst_error(got, want)
         assert error <= accuracy, where

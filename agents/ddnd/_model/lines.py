@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from ddnd._model.conventions import Conventions
 from ddnd._model.errors import FieldError
 from ddnd._model.fields import CarrierName, Flag, Model, Name, Number, Series, at
-from ddnd._model.program import Cost, LimitNames, Program, Term, Variable, Window
+from ddnd._model.program import Cost, LimitNames, Program, Term, Variable, Window, waste_of_moving
 
 FULL = 0.999
 """The share of its capacity from which a line counts as full."""
@@ -43,7 +43,7 @@ class Line(Model):
             high=window.of(capacity),
             cost=Cost((0.0, 0.0, self.cost)),
             names=LimitNames("one_way" if self.one_way else "capacity", "capacity"),
-            is_waste=self.reactance is None and not self.cost,
+            waste=waste_of_moving(self.loss) if self.reactance is None and not self.cost else 0.0,
         )
         return Program((flow,), {"from": (Term(0, -1.0),), "to": (Term(0, 1.0 - self.loss),)})
 

@@ -77,13 +77,26 @@ class LimitNames(NamedTuple):
     """The key that sets the last period's limit instead."""
 
 
+LOST = 2.0
+"""The waste of a unit of energy that is spilled. A renewable's output has its negative, so it is curtailed last."""
+
+
+def waste_of_moving(loss: float) -> float:
+    """The waste of passing a unit through a store or a line, which loses this much in doing so.
+
+    Moving energy counts far less than losing it, so a surplus is stored even some lines away. Its losses count double,
+    so that no surplus is burnt in a circle merely to avoid curtailing it.
+    """
+    return LOST / 8 + 2 * LOST * min(loss, 4.0)
+
+
 class Variable(NamedTuple):
     low: Values
     high: Values
     cost: Cost = Cost()
     names: LimitNames = LimitNames()
-    is_waste: bool = False
-    """Whether it should be as small as possible among plans that cost the same, as spilled water should."""
+    waste: float = 0.0
+    """Of plans that cost the same, the one with the least sum of waste·|value| is preferred."""
 
 
 class Term(NamedTuple):

@@ -89,7 +89,7 @@ def _lossy_loops(periods: Sequence[PeriodResult], lines: Mapping[str, Line]) -> 
             in_use = list(flows)
             for positions in links_in_cycles(links) if links else ():
                 if any(own[in_use[position]].loss for position in positions):
-                    names = join_names([in_use[position] for position in positions])
+                    names = join_names(sorted(in_use[position] for position in positions))
                     cases[f"the lines {names} lose {carrier} by sending it round a loop"].append(index)
     return cases
 

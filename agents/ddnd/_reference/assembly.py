@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ddnd._model.arrays import Flags, Floats
+from ddnd._model.arrays import Floats
 from ddnd._model.graph import connected_parts
 from ddnd._model.lines import Line
 from ddnd._model.program import Program, Term, Values, Variable, Window
@@ -116,8 +116,8 @@ class Assembly:
         """The number of the first variable of each device or line. For a line, that is its flow."""
         return {owner.name: first for owner, (first, _) in self.programs.items() if owner.what == what}
 
-    def is_waste(self) -> Flags:
-        return np.repeat(np.array([variable.is_waste for _, variable in self.variables], bool), self.window.length)
+    def waste(self) -> Floats:
+        return self._spread([variable.waste for _, variable in self.variables])
 
     def _add_constraint(
         self, owner: Owner, name: str, first: int, terms: Sequence[Term], low: Values, high: Values

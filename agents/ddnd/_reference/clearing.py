@@ -15,7 +15,7 @@ from ddnd._reference.assembly import Assembly, Node, Owner
 from ddnd._reference.explanation import Explanation, explain
 from ddnd._reference.matrices import Matrix
 from ddnd._reference.minimise import minimise
-from ddnd._reference.open_prices import AT_LIMIT, OPEN, find_open_prices, nearest_prices, prices_fit
+from ddnd._reference.open_prices import AT_LIMIT, find_open_prices, nearest_prices, prices_fit
 from ddnd._reference.part import NetworkPart, ends
 from ddnd._reference.problem import NEGLIGIBLE, Optimum, Problem, SolverError
 from ddnd._reference.shortage import Shortage, find_shortage
@@ -23,6 +23,8 @@ from ddnd._reference.ties import equally_cheap_point, least_waste, nearest_point
 
 Series = list[float]
 """A value for each period of the plan."""
+_PRICE_ROUNDING = 1e-6
+"""A smaller share of the typical price may be only the solver's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +75,8 @@ def _clear(part: NetworkPart, formulation: Formulation, preference: Preference) 
     problem = assembly.problem()
     if isinstance(optimum := _optimum_or_shortage(problem), Shortage):
         return PartSolution("infeasible", explanation=explain(part, assembly, optimum))
+    if preference.quantities:
+        optimum = replace(optimum, price_scale=_clearing_price(problem, optimum))
     if formulation == "joint":
         optimum = _reroute_cheap_lines(part, assembly, optimum)
     names, ports = assembly.ports()
@@ -108,6 +112,13 @@ def _optimum_or_shortage(problem: Problem) -> Optimum | Shortage:
     return found if isinstance(found, Shortage) else minimise(found)
 
 
+def _clearing_price(problem: Problem, optimum: Optimum) -> float:
+    """The scale for judging a run's prices and ties. The typical cost will not do, as it may be that of lost load."""
+    prices = np.abs(optimum.duals[: problem.balance_rows])
+    prices = prices[prices > _PRICE_ROUNDING * optimum.price_scale]
+    return min(optimum.price_scale, float(np.median(prices))) if len(prices) else optimum.price_scale
+
+
 def _prices(assembly: Assembly, problem: Problem, optimum: Optimum, wish: Preference) -> tuple[list[Series], Flags]:
     """Each balance's price in each period, and whether it is open."""
     length, prices = problem.periods, optimum.duals[: problem.balance_rows]
@@ -120,7 +131,7 @@ def _prices(assembly: Assembly, problem: Problem, optimum: Optimum, wish: Prefer
             preferred[assembly.balances[node], : len(values)] = values
         target = preferred.ravel()
         prices = nearest_prices(problem, optimum, target)
-        is_far = np.abs(prices - target) > OPEN * optimum.price_scale
+        is_far = np.abs(prices - target) > _PRICE_ROUNDING * optimum.price_scale
         if wish.judges_by_cost and is_far.any() and prices_fit(problem, optimum, target):
             prices = np.where(is_far, target, prices)
     return _round_off(prices, optimum.price_scale, length), is_open.reshape(-1, length)
@@ -166,14 +177,15 @@ def _preferred_sums(assembly: Assembly, periods: Sequence[PeriodResult]) -> tupl
 
 
 def _without_waste(assembly: Assembly, problem: Problem, optimum: Optimum) -> Floats:
-    """An optimum that does not spill, run a store both ways or send energy round a loop just because that is free."""
-    is_waste = assembly.is_waste()
-    suspect = (is_waste & (np.abs(optimum.point) > AT_LIMIT * optimum.energy_scale)).reshape(-1, problem.periods)
+    """An optimum that does not curtail, spill, or send energy round in a circle just because that is free."""
+    waste = assembly.waste()
+    wasted = np.where(waste < 0, problem.limits.high - optimum.point, np.abs(optimum.point) * (waste > 0))
+    suspect = (wasted > AT_LIMIT * optimum.energy_scale).reshape(-1, problem.periods)
     for first, program in assembly.programs.values():
         if program.opposed:
             pair = [first + variable for variable in program.opposed]
             suspect[pair] = suspect[pair].all(axis=0)
-    return least_waste(problem, optimum, is_waste) if suspect.any() else optimum.point
+    return least_waste(problem, optimum, waste) if suspect.any() else optimum.point
 
 
 def _both_ways(assembly: Assembly, point: Floats, energy: float) -> dict[str, list[int]]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ class Explanation:
     period: int
     imbalances: list[str]
     limits: list[str]
+    needs_foresight: bool = False
+    """Whether a limit binds that a longer plan would have seen coming, or would have met later."""
 
 
 class _BindingLimit(NamedTuple):
@@ -42,26 +45,36 @@ def explain(part: NetworkPart, assembly: Assembly, shortage: Shortage) -> Explan
     full = [limit for limit in binding if limit.key == "capacity" and limit.period == period]
     if imbalances := list(_imbalances(part, assembly, shortage, [limit.owner.name for limit in full])):
         binding = [limit for limit in binding if (limit.key, limit.period) != ("capacity", period)]
+    keys = {limit.key for limit in binding}
     return Explanation(
-        period, imbalances or list(_broken_constraints(assembly, shortage)), _limit_clauses(assembly, binding, period)
+        period,
+        imbalances or list(_broken_constraints(assembly, shortage)),
+        _limit_clauses(assembly, binding, period),
+        needs_foresight=not keys.isdisjoint(_TIME_LIMITS if part.window.first else ("soc_final",)),
     )
 
 
 def _imbalances(part: NetworkPart, assembly: Assembly, shortage: Shortage, full: list[str]) -> Iterator[str]:
     """A clause for each island that cannot balance, with its full lines."""
-    islands = part.by_island()
-    sides: dict[tuple[int, str], dict[float, dict[str, int]]] = defaultdict(lambda: defaultdict(dict))
+    islands, length = part.by_island(), part.window.length
+    sides: dict[tuple[int, str], dict[float, dict[int, list[str]]]] = defaultdict(lambda: defaultdict(dict))
     for (body, carrier), balance in assembly.balances.items():
-        row = balance * part.window.length + shortage.period
-        if sign := shortage.exposed[row]:
-            sides[islands[body, carrier], carrier][sign][part.labels.get(body, body)] = row
+        for row in range(balance * length, balance * length + shortage.period + 1):
+            if sign := shortage.exposed[row]:
+                sides[islands[body, carrier], carrier][sign].setdefault(row, []).append(part.labels.get(body, body))
     clauses: dict[int, str] = {}
     for (island, carrier), by_sign in sides.items():
-        gaps = [(list(rows), shortage.gaps[list(set(rows.values()))].sum()) for rows in by_sign.values()]
+        found = [
+            (list(dict.fromkeys(chain(*rows.values()))), gap, {row % length for row in rows if shortage.gaps[row]})
+            for rows in by_sign.values()
+            if (gap := shortage.gaps[list(rows)].sum())
+        ]
         # Energy that is stranded on one side of a cut is missing on the other. Name the side with fewer bodies.
-        for bodies, gap in sorted((side for side in gaps if side[1]), key=lambda side: (len(side[0]), -side[1]))[:1]:
+        for bodies, gap, offsets in sorted(found, key=lambda side: (len(side[0]), -side[1]))[:1]:
             state = "short" if gap > 0 else "in surplus"
             clauses[island] = f"{carrier} is {state} by {amount(abs(gap))} in {join_names(bodies)}"
+            if offsets != {shortage.period}:
+                clauses[island] += f", summed over {name_periods(part.window.first + each for each in offsets)}"
     lines: dict[int, list[str]] = defaultdict(list)
     for name in full:  # A full line of another carrier, such as a boiler's gas, goes with the first clause.
         island = islands[part.lines[name].source, part.lines[name].carrier]
@@ -71,13 +84,13 @@ def _imbalances(part: NetworkPart, assembly: Assembly, shortage: Shortage, full:
 
 
 def _broken_constraints(assembly: Assembly, shortage: Shortage) -> Iterator[str]:
-    gaps = shortage.gaps.reshape(-1, assembly.window.length)[assembly.balance_count :, shortage.period]
+    gaps = np.abs(shortage.gaps).reshape(-1, assembly.window.length)[assembly.balance_count :].max(axis=1)
     for (owner, name), gap in zip(assembly.constraints, gaps.tolist(), strict=True):
         if gap and owner.what == "line":
             yield f"the angle law cannot hold on line {owner.name}"
         elif gap:
             carrier = next(iter(assembly.programs[owner][1].ports))
-            yield f"the {name} of {owner.name} ({carrier}) misses its own limits by {amount(abs(gap))}"
+            yield f"the {name} of {owner.name} ({carrier}) misses its own limits by {amount(gap)}"
 
 
 def _binding_bounds(assembly: Assembly, shortage: Shortage) -> Iterator[_BindingLimit]:

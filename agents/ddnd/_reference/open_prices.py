@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import bmat, csr_matrix, identity, vstack
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ddnd._model.arrays import Flags, Floats
@@ -23,6 +24,8 @@ OPEN = 1e-5
 """A price is open if it can change by more than this share of the typical marginal cost."""
 _NO_GAIN, _SLOPE_CHANGE = 1e-6, 0.1
 """Shares of the typical price: a gain on the largest quantity that counts as none, and how far a slope may change."""
+_NO_OWN_GAIN = 1e-4
+"""The same as a share of what one device can turn over."""
 _DAMPING = 1e-7
 _NOISE = 1e-10
 _LARGE = 2000
@@ -80,9 +83,18 @@ def prices_fit(problem: Problem, optimum: Optimum, target: Floats) -> bool:
     kept = (limits.rows[~is_given], limits.row_low[~is_given], limits.row_high[~is_given])
     steps = Limits(np.maximum(limits.low, -reach), np.minimum(limits.high, reach), *kept)
     losses = slopes - limits.rows[is_given].T @ target[np.isfinite(target)]
-    with suppress(SolverError):
-        return bool(losses @ solve_linear(losses, steps, energy)[0] >= -_NO_GAIN * energy * optimum.price_scale)
-    return False
+    try:
+        gains = -losses * solve_linear(losses, steps, energy)[0]
+    except SolverError:
+        return False
+    # A small device must not gain much on its own scale either. Its variables are those that its constraints join.
+    joined = abs(steps.rows)
+    count, owners = connected_components(joined.T @ joined, directed=False)
+    sizes, prices = np.zeros(count), np.full(count, optimum.price_scale)
+    np.maximum.at(sizes, owners, np.maximum(problem.widths(energy), np.abs(optimum.point)))
+    np.maximum.at(prices, owners, np.abs(slopes - losses))
+    is_content = np.bincount(owners, gains, count) <= _NO_OWN_GAIN * sizes * prices
+    return bool(gains.sum() <= _NO_GAIN * energy * optimum.price_scale and is_content.all())
 
 
 def _free_directions(changes: Limits) -> tuple[Matrix, Limits]:

@@ -1,6 +1,6 @@
 """One plan for the whole network: each part is solved alone, and the answers are put together by period."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -11,8 +11,9 @@ from ddnd._model.names import body_of, is_router, router_of
 from ddnd._model.network import Network
 from ddnd._model.program import Program, Window
 from ddnd._model.result import MissedLimit, PeriodResult, RunResult, Status, worst_status
-from ddnd._model.wording import join_clauses, join_names
+from ddnd._model.wording import counted, join_clauses, join_names
 from ddnd._reference.clearing import PartSolution, Preference, clear
+from ddnd._reference.explanation import Explanation
 from ddnd._reference.part import NetworkPart, ends
 
 OpenPrices = Literal["ignore", "mark", "omit"]
@@ -41,20 +42,20 @@ class Plan:
             if agent in last.injections and getattr(network.devices.get(agent), "cyclic", False)
         }
         self._network, self._window, self._carries = network, window, carries
-        self._programs: dict[str, Program] = {}
+        self.programs: dict[str, Program] = {}
         self.missed: list[MissedLimit] = []
         for agent, device in network.devices.items():
             carry = replace(carries.get(agent, CarriedState()), recovers=live or agent in network.changed)
             if agent in network.dead:
                 missed = device.missed_while_dead(window, carry)
             else:
-                self._programs[agent] = device.program(window, carry)
-                missed = self._programs[agent].missed
+                self.programs[agent] = device.program(window, carry)
+                missed = self.programs[agent].missed
             self.missed += (MissedLimit.of(agent, miss) for miss in missed)
         self._parts = network.parts()
         self._part_of = {agent: index for index, part in enumerate(self._parts) for agent in part}
         # A body's price is that of its router, or of its first living participant if the router is dead.
-        self._price_agents = {body_of(agent): agent for agent in reversed(list(self._programs))}
+        self._price_agents = {body_of(agent): agent for agent in reversed(list(self.programs))}
         self._price_agents |= {body_of(agent): agent for agent in self._part_of if is_router(agent)}
         self._carriers = _carriers_by_body(network)
         self.solutions: list[PartSolution] = []
@@ -71,7 +72,7 @@ class Plan:
             part = NetworkPart(
                 self._window,
                 nodes=tuple((body, carrier) for body in bodies for carrier in self._carriers[body]),
-                programs={agent: self._programs[agent] for agent in agents if agent in self._programs},
+                programs={agent: self.programs[agent] for agent in agents if agent in self.programs},
                 lines=lines[index],
                 labels={} if any(map(is_router, agents)) else {body_of(agents[0]): f"{join_names(agents)} (cut off)"},
             )
@@ -117,7 +118,7 @@ class Plan:
                 result.prices[body] = {carrier: solution.prices[body, carrier][offset] for carrier in shown}
                 if left_open:
                     result.open_prices[body] = left_open
-        for agent, program in self._programs.items():
+        for agent, program in self.programs.items():
             if (solution := self._solution_of(agent)).status == "converged":
                 result.injections[agent] = {
                     carrier: solution.injections[agent, carrier][offset] for carrier in program.ports
@@ -143,12 +144,24 @@ class Plan:
         limits = join_clauses((clause for explanation in earliest for clause in explanation.limits), most=7)
         because = f" What binds: {limits}." if limits else ""
         if status == "infeasible":
-            return f"No dispatch balances{when}: {clauses}.{because}"
+            return " ".join([f"No dispatch balances{when}: {clauses}.{because}", *self._likely_causes(earliest)])
         if all(solution.joint_feasible for solution in failed):
             advice = "`--algorithm nodal` prices congestion, and finds a dispatch that fits."
         else:
             advice = "No other dispatch fits either, so `--algorithm nodal` would not help."
         return f"The dispatch at a uniform price does not fit the lines{when}: {clauses}.{because} {advice}"
+
+    def _likely_causes(self, explanations: Sequence[Explanation]) -> Iterator[str]:
+        """The omissions in a scenario that often leave it without a solution."""
+        system = self._network.system
+        joined = {body for line in system.lines.values() for body in (line.source, line.target)}
+        parts = zip(self._parts, self.solutions, strict=True)
+        failed = dict.fromkeys(body_of(agents[0]) for agents, each in parts if each.explanation in explanations)
+        if len(system.bodies) > 1 and (alone := [body for body in failed if body not in joined]):
+            yield f"No line joins {join_names(alone)} to another body."
+        if system.horizon < system.periods and any(explanation.needs_foresight for explanation in explanations):
+            covers = f"Each plan covers only {counted(system.horizon, 'period')}, and must meet its limits by itself."
+            yield f"{covers} A longer `horizon`, such as `horizon: {system.periods}`, may help."
 
 
 def _carriers_by_body(network: Network) -> dict[str, list[str]]:

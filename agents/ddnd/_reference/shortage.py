@@ -4,6 +4,7 @@ The period at fault is the first that cannot be served, whatever is done before 
 made as small as possible, and the multipliers then show which limits keep it from being smaller.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,15 +69,25 @@ def _shortage_in(problem: Problem, period: int, periods: np.typing.NDArray[np.in
     demand, supply = (np.asarray(side.sum(axis=1)).ravel() for side in ((-forced).maximum(0), forced.maximum(0)))
     has_need = [(demand > 0) | (limits.row_low > 0), (supply > 0) | (limits.row_high < 0)]
     prices = np.where(np.array(has_need) | ~is_balance, 1.0, _ELSEWHERE)
-    try:
-        solution, duals = _least_slack(problem, periods <= period, is_balance & (periods == period), prices)
-    except SolverError:  # Some device cannot keep its own limits, whatever it is supplied with.
-        own_rows = ~is_balance & (periods <= period)
-        solution, duals = _least_slack(problem, own_rows, own_rows & (periods == period), prices)
-    gaps = _noticeable(problem, solution)
-    at_price = is_balance & (periods == period) & (np.abs(np.abs(duals) - 1.0) < 1e-6)
-    could_share = at_price & np.where(duals > 0, has_need[0], has_need[1])
-    return Shortage(period, gaps, np.sign(np.where(could_share, duals, gaps)), duals, -(limits.rows.T @ duals))
+    so_far, own_rows = periods <= period, ~is_balance & (periods <= period)
+    for holds, has_slack in (
+        (so_far, is_balance & (periods == period)),
+        (
+            own_rows,
+            own_rows & (periods == period),
+        ),  # A device cannot keep its own limits, whatever it is supplied with.
+        (so_far, is_balance & so_far),  # A store or a ramp needs more than it can take in this period alone.
+        (so_far, so_far),
+    ):
+        with suppress(SolverError):
+            solution, duals = _least_slack(problem, holds, has_slack, prices)
+            if (gaps := _noticeable(problem, solution)).any():
+                at_price = is_balance & (periods == period) & (np.abs(np.abs(duals) - 1.0) < 1e-6)
+                could_share = at_price & np.where(duals > 0, has_need[0], has_need[1])
+                return Shortage(
+                    period, gaps, np.sign(np.where(could_share, duals, gaps)), duals, -limits.rows.T @ duals
+                )
+    raise SolverError("a shortage is too small to locate")
 
 
 def _least_slack(problem: Problem, holds: Flags, has_slack: Flags, prices: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from ddnd._model.commands import Command, Set, parse_command
 from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError, quoted
 from ddnd._model.network import Network
-from ddnd._model.program import Window
+from ddnd._model.program import Program, Window
 from ddnd._model.result import MissedLimit, PeriodResult, RunResult
 from ddnd._model.result_warnings import with_warnings
 from ddnd._model.scenario import Scenario
@@ -30,6 +30,7 @@ def solve(
     lost_links: Sequence[Iterable[Sequence[str]]] = (),
     open_prices: OpenPrices = "ignore",
     on_plan: Callable[[Window], None] | None = None,
+    check: Callable[[Window, int, Mapping[str, Program]], None] | None = None,
 ) -> RunResult:
     """Make each plan in turn, on what is left of the network, up to the first that has no solution.
 
@@ -38,6 +39,9 @@ def solve(
     it, the prices are the ones nearest to 0. `until` is the number of periods that are wanted, if not all are.
     `lost_links` are, for each period, those that the agents had given up, whether or not a command had cut them.
     `on_plan` is called before each plan is made.
+
+    `check` is for grading `near`. Each plan then begins where that run's devices were, and `check` is given its window,
+    the end of the periods that are carried out, and its devices' programmes.
     """
     if formulation == "uniform":
         _check_lossless(scenario)
@@ -68,8 +72,9 @@ def solve(
         plan = Plan(reachable, window, carries, judged, live=bool(near and near.live))
         periods += plan.solve(formulation, end - first, near.periods[first:end] if near else (), open_prices)
         carries = plan.carries_after(periods[-1])
-        if judged and len(periods) <= len(judged.periods):
-            carries = _as_in_run(carries, judged.periods[len(periods) - 1])
+        if check and near and len(periods) <= len(near.periods):
+            check(window, end, plan.programs)
+            carries = _as_in_run(carries, near.periods[len(periods) - 1])
         if periods[-1].status == "converged":
             missed += (entry for entry in plan.missed if entry.period < end)
         for solution in plan.solutions:

@@ -113,12 +113,12 @@ def _cheapest_points(problem: Problem, near: Floats, size: float, is_given: Flag
             yield minimise(replace(problem, limits=each)).point
 
 
-def least_waste(problem: Problem, optimum: Optimum, is_waste: Flags) -> Floats:
-    """The optimal point at which the sum of these variables' sizes is least."""
+def least_waste(problem: Problem, optimum: Optimum, waste: Floats) -> Floats:
+    """The optimal point with the least `Variable.waste`."""
     steps, point = _optimal_steps(problem, optimum), optimum.point
-    movable = is_waste & (steps.low < steps.high)
-    signed = movable & (problem.limits.low < 0)
-    costs = (movable & ~signed).astype(float)
+    movable = (waste != 0) & (steps.low < steps.high)
+    signed = movable & (waste > 0) & (problem.limits.low < 0)
+    costs = waste * (movable & ~signed)
     if count := np.count_nonzero(signed):  # A further variable for each that may be negative bounds its size.
         chosen, sizes, unlimited = selection(signed), identity(count), np.full(count, np.inf)
         steps = Limits(
@@ -128,11 +128,14 @@ def least_waste(problem: Problem, optimum: Optimum, is_waste: Flags) -> Floats:
             np.concatenate([steps.row_low, point[signed], -point[signed]]),
             np.concatenate([steps.row_high, unlimited, unlimited]),
         )
-        costs = np.concatenate([costs, np.ones(count)])
+        costs = np.concatenate([costs, waste[signed]])
     with suppress(SolverError):  # The point is optimal as it is.
         if movable.any():
             step = solve_linear(costs, steps, typical_size(problem))[0][: len(point)]
-            return np.clip(point + step, problem.limits.low, problem.limits.high)
+            moved = np.clip(point + step, problem.limits.low, problem.limits.high)
+            # A step that gains nothing would only give one of two equal devices all of the load.
+            if waste @ np.where(signed, np.abs(point) - np.abs(moved), point - moved) > TIED * optimum.energy_scale:
+                return moved
     return point
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from math import floor, isfinite, log10
 
 _OUTLIER_FACTOR = 100
+_NO_MONEY = 1e-9
+"""A smaller amount is what a solver has left of 0."""
 
 
 class NumberFormat:
@@ -23,7 +25,7 @@ class NumberFormat:
     @classmethod
     def for_money(cls, amounts: Iterable[float]) -> "NumberFormat":
         """Show cents, unless the amounts are too large for them to matter, or too small for them to be enough."""
-        money = cls(amounts, digits=3)
+        money = cls((amount for amount in amounts if abs(amount) > _NO_MONEY), digits=3)
         money._decimals = 0 if money._largest >= 1e6 else max(money._decimals, 2)
         return money
 

@@ -37,7 +37,7 @@ _PRICE_FLOOR = 1e-3
 """A variable's own scale of prices is at least this share of the typical price."""
 _WASTE_PRICE = 3e-7
 _WASTE_LEFT = 1e-6
-"""A small price keeps a store from running both ways, or spilling, merely because that is free. It fades with the
+"""A small price on `LocalProblem.waste` chooses among plans that cost the same. It fades with the
 duality gap, so that it leaves no trace in the prices, and only about this much waste."""
 _FAR = 100.0
 """Beyond this size, a variable's proximal term shrinks, so that it can grow by a factor in each iteration."""
@@ -122,7 +122,7 @@ class LocalSystem:
     def start(self, slack_price: float, has_costs: bool, damping: float) -> None:
         """Begin well inside all limits. Without costs, the solution is the smallest shortage."""
         self._damping = damping
-        self._has_costs, self._has_waste = has_costs, bool((self._problem.is_waste & self._is_free[: self._own]).any())
+        self._has_costs, self._has_waste = has_costs, bool(self._problem.waste[self._is_free[: self._own]].any())
         low, high, own = self._low, self._high, self._own
         margin = np.minimum((high - low) / 2, _START_DISTANCE)
         self._x = np.where(self._is_free, np.clip(0.0, low + margin, high - margin), low)
@@ -216,7 +216,7 @@ class LocalSystem:
             if self._has_waste:
                 product = self._barrier.distances @ self._barrier.multipliers / len(self._barrier.variables)
                 self._waste_price = min(self._waste_price, product / _WASTE_LEFT)
-                self._slopes[:own] += self._waste_price * self._problem.is_waste
+                self._slopes[:own] += self._waste_price * self._problem.waste
             self._curvatures[:own] = np.maximum(curvatures, 0.0) * (scales.energy / scales.price) + self._fixed[:own]
 
     def _leave_steep_costs(self, rates: Floats) -> None:

@@ -62,7 +62,8 @@ class LocalProblem:
         nodes, ports: The balances that the agent takes part in, and what it injects into them.
         angle_laws: The law of each of its lines that has a reactance.
         flows: The number of each line's variable.
-        is_waste: Marks the variables that should be small among plans that cost the same, as spilled water should.
+        waste: Of plans that cost the same, the one with the least `waste`·x is preferred. It is positive for spilled
+            water, and negative for a renewable's output. `is_waste` marks where it is positive.
     """
 
     def __init__(
@@ -73,7 +74,7 @@ class LocalProblem:
         self._nodes = {Node("balance", body, carrier): number for number, carrier in enumerate(carriers)}
         self._limits: list[tuple[Floats, Floats]] = []
         self._costs: list[Cost] = []
-        self._waste: list[int] = []
+        self._waste: list[float] = []
         self._targets: list[Floats] = []
         self._rows: list[_Term] = []
         self._ports: list[_Term] = []
@@ -87,8 +88,8 @@ class LocalProblem:
         self.low, self.high = (self._joined([pair[side] for pair in self._limits]) for side in (0, 1))
         self.targets = self._joined(self._targets)
         self.rows, self.ports = self._matrix(self._rows, len(self._targets)), self._matrix(self._ports, len(self.nodes))
-        self.is_waste = np.zeros(len(self.low), bool)
-        self.is_waste[over_periods(self._waste, self.periods)] = True
+        self.waste = self._joined(self._waste)
+        self.is_waste = self.waste > 0
         self._tabulate_costs()
 
     def cost(self, values: Floats) -> Floats:
@@ -118,8 +119,9 @@ class LocalProblem:
         """Returns the number of its first variable."""
         first = len(self._costs)
         for variable in program.variables:
-            self._waste += [len(self._costs)] if variable.is_waste and variable.low == 0 else []
-            self._add_variable(variable.low, variable.high, variable.cost)
+            # The size of a flow that can go either way is no linear term.
+            waste = variable.waste if variable.waste < 0 or variable.low == 0 else 0.0
+            self._add_variable(variable.low, variable.high, variable.cost, waste)
         for port, terms in program.ports.items():
             node = self._nodes.setdefault(nodes[port], len(self._nodes))
             self._ports += ((node, first + variable, values, lagged) for variable, values, lagged in terms)
@@ -141,7 +143,8 @@ class LocalProblem:
             angles = source._replace(quantity="angle"), target._replace(quantity="angle")
             self.angle_laws.append(AngleLaw(flow, *angles, line.reactance, line.shift))
 
-    def _add_variable(self, low: Values | Floats, high: Values | Floats, cost: Cost) -> None:
+    def _add_variable(self, low: Values | Floats, high: Values | Floats, cost: Cost, waste: float = 0.0) -> None:
+        self._waste.append(waste)
         self._limits.append((self._series(low), self._series(high)))
         self._costs.append(cost)
 

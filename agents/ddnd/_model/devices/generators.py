@@ -12,7 +12,7 @@ from ddnd._model.devices.base import BaseDevice, CarriedState, check_not_negativ
 from ddnd._model.devices.ramps import with_ramp
 from ddnd._model.errors import FieldError
 from ddnd._model.fields import CarrierName, Number, Pair, Series, at
-from ddnd._model.program import Constraint, Cost, LimitNames, Product, Program, Term, Variable, Window
+from ddnd._model.program import LOST, Constraint, Cost, LimitNames, Product, Program, Term, Variable, Window
 from ddnd._model.unit import Curve
 
 _MIN_AND_MAX = LimitNames("min", "max")
@@ -83,6 +83,9 @@ class Renewable(_Generator):
     @property
     def ports(self) -> tuple[str, ...]:
         return (self.carrier,)
+
+    def _output(self, window: Window) -> Variable:
+        return super()._output(window)._replace(waste=0.0 if self.b else -LOST)
 
     def _cost(self, window: Window) -> Cost:
         if not self.b:

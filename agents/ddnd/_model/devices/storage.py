@@ -11,6 +11,7 @@ Without the keys of version 2, these are equations (11), (12) and (22).
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import inf
+from operator import mul
 from typing import Any, Literal, Self
 
 from pydantic import Field
@@ -21,6 +22,7 @@ from ddnd._model.devices.ramps import narrowed_at_first
 from ddnd._model.errors import FieldError
 from ddnd._model.fields import CarrierName, Flag, Number, Series, at, is_ever
 from ddnd._model.program import (
+    LOST,
     Constraint,
     Cost,
     LimitNames,
@@ -32,6 +34,7 @@ from ddnd._model.program import (
     Variable,
     Window,
     misses,
+    waste_of_moving,
 )
 
 _CHARGE_KEYS = ("charge_efficiency", "discharge_efficiency", "self_discharge", "inflow", "soc_final")
@@ -86,7 +89,7 @@ class Storage(BaseDevice):
             charge = charge._replace(low=window.with_first(charge.low, -inf), high=window.with_first(charge.high, inf))
         if is_ever(self.inflow):
             drawn.append(Term(len(variables), hours))
-            variables.append(Variable(0.0, window.of(self.inflow), is_waste=True))
+            variables.append(Variable(0.0, window.of(self.inflow), waste=LOST))
         return Program(
             (*variables, charge),
             {self.carrier: port},
@@ -141,9 +144,13 @@ class Storage(BaseDevice):
             net = Variable(least, most, Cost((constant, slope, a)), LimitNames("charge_max", "discharge_max"))
             return [net], (Term(0),), ()
         charging_cost = Cost((0.0, window.apply(lambda a, b: -2 * a * b, self.a, self.b), a))
-        discharging = Variable(0.0, most, Cost((constant, slope, a)), LimitNames(high="discharge_max"), is_waste=True)
+        returned = window.apply(mul, self.charge_efficiency, self.discharge_efficiency)
+        loss = 1 / (min(returned) if isinstance(returned, tuple) else returned) - 1
+        discharging = Variable(
+            0.0, most, Cost((constant, slope, a)), LimitNames(high="discharge_max"), waste_of_moving(loss)
+        )
         charging = Variable(
-            0.0, window.of(self.charge_max), charging_cost, LimitNames(high="charge_max"), is_waste=True
+            0.0, window.of(self.charge_max), charging_cost, LimitNames(high="charge_max"), waste_of_moving(0.0)
         )
         return (
             [discharging, charging],
