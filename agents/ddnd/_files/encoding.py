@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from ddnd._files.binary_files import explain_binary
 from ddnd._model import limits
 from ddnd._model.errors import InputError
 
@@ -29,6 +30,8 @@ def read_text(path: Path) -> str:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
+    if explanation := explain_binary(raw):
+        raise InputError(f"{path}: {explanation}")
     if len(raw) > limits.FILE_BYTES:
         raise InputError(f"{path}: the file is too large. Keep it within {limits.FILE_BYTES // 2**20} MiB.")
     try:

@@ -159,7 +159,7 @@ def test_an_ambiguous_date_matters_only_for_the_start(read):
         (PLAIN.replace("wind", "Wärme"), {}, "2 columns are called"),
         ("time,Wärme\n", {}, "nothing below the header"),
         ("", {}, "empty"),
-        (b"PK\x03\x04", {}, "not plain text"),
+        (b"a\x03\x04", {}, "not plain text"),
     ],
     ids=lambda value: ascii(value)[-24:],
 )
