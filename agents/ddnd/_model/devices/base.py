@@ -139,6 +139,9 @@ def check_not_negative(model: Model, period: int, *keys: str, why: str = "") -> 
 def check_order(model: Model, lower: str, upper: str, period: int) -> None:
     low, high = getattr(model, lower), getattr(model, upper)
     if low is not None and high is not None and at(low, period) > at(high, period):
+        if lower not in model.model_fields_set:  # The user has not written it, so it is not theirs to change.
+            which = "every value" if isinstance(high, tuple) else "it"
+            raise FieldError(f"`{upper}` is {at(high, period):g}. Make {which} {at(low, period):g} or more.", upper)
         values = f"`{lower}` ({at(low, period):.12g}) is above `{upper}` ({at(high, period):.12g})"
         raise FieldError(f"{values}. Lower `{lower}`, or raise `{upper}`.", lower)
 
