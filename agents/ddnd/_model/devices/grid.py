@@ -53,6 +53,12 @@ class Grid(BaseDevice):
         check_not_negative(self, period, "buy_max", "sell_max")
         buy, sell = at(self.buy_price, period), at(self.sell_price, period)
         if at(self.sell_max, period) and sell > buy:
+            if "sell_price" not in self.model_fields_set:
+                raise FieldError(
+                    f"`buy_price` is {buy:.12g} and selling is free, so buying in order to sell would pay. "
+                    "Add a `sell_price` that is never above `buy_price`, or remove `sell_max`.",
+                    "buy_price",
+                )
             raise FieldError(
                 f"`sell_price` ({sell:.12g}) is above `buy_price` ({buy:.12g}), so buying in order to sell would pay. "
                 "Lower `sell_price`, or raise `buy_price`.",
