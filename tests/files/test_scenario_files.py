@@ -94,7 +94,7 @@ def test_a_body_has_the_carriers_of_its_lines(load):
         ("max: 100", "max: .nan", 6, "finite"),
         ("max: 100", "max: .inf", 6, "finite"),
         ("max: 100", "max: " + "9" * 5000, 6, "finite"),
-        ("max: 100", "max: [100, 90]", 6, "2 values, but `periods` is 1"),
+        ("max: 100", "max: [100, 90]", 6, "2 values, but the scenario has one period"),
         ("max: 100", "max: [100, x]", 6, "diesel.max[1]"),
         ("max: 100", "max: 5", 6, "`min` (10) is above `max` (5)"),
         ("d: 0.02", "d:", 11, "`d` has no value"),

@@ -88,12 +88,18 @@ class Conventions(Model):
     def check_length(self, series: object, *path: str | int) -> None:
         """Raise `FieldError` if this is a list that does not have one value a period."""
         if isinstance(series, tuple) and len(series) != self.periods:
+            if "periods" not in self.model_fields_set:
+                fix = f"Add `periods: {len(series)}` at the top, or give a single number."
+                raise FieldError(f"the list has {len(series)} values, but the scenario has one period. {fix}", *path)
             fix = "Give one value a period, or a single number, or change `periods`."
             raise FieldError(f"the list has {len(series)} values, but `periods` is {self.periods}. {fix}", *path)
 
     @model_validator(mode="after")
     def _check_conventions(self) -> Self:
         if self.advance is not None and self.advance > self.horizon:
+            if "horizon" not in self.model_fields_set:
+                fix = f"Add `horizon: {self.advance}` or more, or remove `advance`."
+                raise FieldError(f"`advance` is {self.advance}, but only one period is planned. {fix}", "advance")
             raise FieldError(
                 f"`advance` ({self.advance}) is above `horizon` ({self.horizon}), but only planned periods can be "
                 "carried out. Lower `advance`, or raise `horizon`.",

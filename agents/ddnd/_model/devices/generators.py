@@ -34,8 +34,11 @@ class _Generator(BaseDevice):
     def _output(self, window: Window) -> Variable:
         return Variable(window.of(self.min), window.of(self.max), self._cost(window), _MIN_AND_MAX)
 
-    def _check_cost(self, period: int, fix: str) -> None:
+    def _check_cost(self, period: int, *curved: str) -> None:
+        """`curved` are the keys that can make the cost concave."""
         check_order(self, "min", "max", period)
+        written = " and ".join(f"`{key}`" for key in curved if key in self.model_fields_set)
+        fix = f"Make {written} 0 or more."
         curve = Curve.of(self._cost(Window(period, 1, 1.0)))
         check_curve(curve, at(self.min, period), at(self.max, period), fix)
 
@@ -68,7 +71,7 @@ class Fuel(_Generator):
 
     def _check(self, period: int) -> None:
         check_not_negative(self, period, "ramp")
-        self._check_cost(period, f"Make `a`{', `higher`' if self.higher else ''} and `epsilon` 0 or more.")
+        self._check_cost(period, "a", "higher", "epsilon")
 
 
 class Renewable(_Generator):
@@ -96,7 +99,7 @@ class Renewable(_Generator):
         return Cost((0.0, window.of(self.a)), window.of(self.b), rate, window.of(self.max))
 
     def _check(self, period: int) -> None:
-        self._check_cost(period, "Make `b` 0 or more.")
+        self._check_cost(period, "b")
 
 
 class Gas(_Generator):
@@ -117,7 +120,7 @@ class Gas(_Generator):
 
     def _check(self, period: int) -> None:
         check_not_negative(self, period, "min")
-        self._check_cost(period, "Make `a` and `b` 0 or more.")
+        self._check_cost(period, "a", "b")
 
 
 class Chp(BaseDevice):
