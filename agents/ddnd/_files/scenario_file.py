@@ -7,7 +7,7 @@ from typing import Any
 
 from ddnd._files.encoding import read_text
 from ddnd._files.profiles.profile import ProfileReader
-from ddnd._files.store_warning import store_warning
+from ddnd._files.scenario_warnings import scenario_warnings
 from ddnd._files.yaml_document import Document, parse_document, write_document
 from ddnd._model.errors import FieldError, InputError, hint, quoted, warn_user
 from ddnd._model.fields import keyword, name, normalised_keys
@@ -92,7 +92,7 @@ def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | N
 
     scenario, warnings = validated(validate, data, locate)
     if warn:
-        for message in filter(None, [*warnings, store_warning(scenario)]):
+        for message in *warnings, *scenario_warnings(scenario):
             warn_user(message)
     return scenario
 
