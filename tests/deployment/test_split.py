@@ -53,7 +53,7 @@ def test_the_files_yield_the_agents_of_random_scenarios_with_faults(seed, tmp_pa
 
 
 def test_the_files_yield_agents_with_awkward_names(tmp_path):
-    assert_same_agents(parse_scenario(AWKWARD), Settings(), tmp_path)
+    assert_same_agents(parse_scenario(AWKWARD, warn=False), Settings(), tmp_path)
     stems = [path.stem.casefold() for path in tmp_path.glob("*.yaml")]
     assert len(set(stems)) == len(AWKWARD["bodies"])
     assert "con" not in stems
@@ -133,7 +133,7 @@ def test_body_files_are_told_from_scenarios():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("version: 1", "version: 3", "Upgrade ddnd"),
+        ("version: 1", "version: 4", "Upgrade ddnd"),
         ("version: 1\n", "", "`version` is missing"),
         ("horizon:", "horizont:", "Did you mean 'horizon'"),
         ("max: 200.0", "max: -1", "participants.diesel"),

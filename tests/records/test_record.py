@@ -203,7 +203,7 @@ def test_the_first_format_still_opens_and_replays(tmp_path):
     assert again.periods[0].cost == pytest.approx(kept.result.periods[0].cost, rel=1e-4)
     for old in VERSION_1.glob("*.csv"):
         assert (tmp_path / old.name).read_bytes().splitlines()[0] == old.read_bytes().splitlines()[0]
-    assert json.loads((tmp_path / "record.json").read_text())["format"] == 2
+    assert json.loads((tmp_path / "record.json").read_text())["format"] == 3
 
 
 def test_the_second_format_still_opens_and_replays(tmp_path):
@@ -218,7 +218,7 @@ def test_the_second_format_still_opens_and_replays(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "reason"),
     [
-        ("record.json", '{"format": 3}', "Upgrade ddnd"),
+        ("record.json", '{"format": 4}', "Upgrade ddnd"),
         ("record.json", '{"format": 1}', "version: Field required"),
         ("record.json", "[", "record.json: cannot be read"),
         ("result.json", '{"status": "fine"}', "result.json: cannot be read"),

@@ -12,23 +12,25 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ddnd._agent.agent import Agent
-from ddnd._files.scenario_file import AnyPath, open_document, read_version
+from ddnd._files.local_time import checked_zone
+from ddnd._files.scenario_file import AnyPath, open_document, read_version, version_warning
 from ddnd._files.yaml_document import write_document
 from ddnd._hosting.run_config import RunConfig, configure_run
 from ddnd._hosting.settings import FINEST_TOLERANCE, FREE_OPTIONS, Settings, Timing
 from ddnd._model import limits
 from ddnd._model.commands import Command, Reset, Restore, ScenarioEvent, Trip, agents_in
 from ddnd._model.conventions import Conventions
-from ddnd._model.errors import FieldError, InputError, quoted
+from ddnd._model.errors import FieldError, InputError, quoted, warn_user
 from ddnd._model.fields import BY_NAME, Flag, Name, Number, Text, Whole, keyword, normalised_keys
 from ddnd._model.lines import Line
 from ddnd._model.names import body_of, is_router, router_of
 from ddnd._model.network import Network
-from ddnd._model.scenario import Scenario
+from ddnd._model.scenario import Scenario, newest_feature
 from ddnd._model.system import Body
 from ddnd._model.validation import validated
 
-VERSION = 2
+_OLDEST_WRITTEN = 2
+"""A file of version 1 is converted to this version as it is read."""
 _HEADER = """\
 # One body of a run, from `ddnd split`. Start it with `ddnd agent FILE --broker URL`.
 # The `run` section must be the same in every body's file.
@@ -57,6 +59,11 @@ class RunSection(Conventions):
     latency_spread: Number | None = None
     speed_spread: Number | None = None
 
+    @model_validator(mode="after")
+    def _check_zone(self) -> Self:
+        object.__setattr__(self, "timezone", checked_zone(self))
+        return self
+
 
 def _numbered_keys(data: object) -> object:
     def normalise(key: object) -> str:
@@ -70,7 +77,7 @@ def _numbered_keys(data: object) -> object:
 class BodyFile(Body):
     """The contents of a body file. The keys `participants`, `links` and `position` mean the same as in a scenario."""
 
-    version: Literal[2]
+    version: Literal[2, 3]
     body: Name
     lead: Flag = False
     """Whether this is the one body that publishes the run's status."""
@@ -139,7 +146,7 @@ class BodyFile(Body):
         ends = [end for line in self.lines.values() for end in (line.source, line.target)]
         return Scenario.model_construct(
             name=self.run.name,
-            version=2,
+            version=self.version,
             **vars(self.run.conventions()),
             bodies={self.body: self} | {end: Body() for end in ends if end != self.body},
             lines=self.lines,
@@ -172,6 +179,7 @@ class BodyFile(Body):
                     raise InputError(f"this event is not about {quoted(self.body)}. Move it to its own body's file.")
             except InputError as error:
                 raise FieldError(str(error), "events", str(number)) from None
+        object.__setattr__(self, "version", max(self.version, newest_feature(scenario).version))
         return self
 
 
@@ -194,7 +202,7 @@ def split_scenario(scenario: Scenario, config: RunConfig) -> Iterator[BodyFile]:
         if is_router(router.name):
             body = body_of(router.name)
             yield BodyFile(
-                version=2,
+                version=2,  # It rises if the body uses anything newer.
                 body=body,
                 lead=router.lead,
                 participants=scenario.bodies[body].participants,
@@ -219,13 +227,18 @@ def is_body_file(path: AnyPath) -> bool:
 
 def load_body_file(path: AnyPath) -> BodyFile:
     document = open_document(path)
-    return validated(_validate, document.data, document.locate)
+    body_file, stated = validated(_validate, document.data, document.locate)
+    feature = newest_feature(body_file._local_scenario())
+    if feature.version > _OLDEST_WRITTEN and (warning := version_warning(stated, feature)):
+        warn_user(warning)
+    return body_file
 
 
-def _validate(data: object) -> BodyFile:
+def _validate(data: object) -> tuple[BodyFile, int | None]:
+    """The file, and the version that it states."""
     entries = normalised_keys(data, keyword)
-    if version := read_version(entries.get("version"), VERSION):
-        entries["version"] = VERSION
+    if version := read_version(entries.get("version")):
+        entries["version"] = max(version, _OLDEST_WRITTEN)
     if version == 1 and isinstance(entries.get("run"), Mapping):  # Version 1 calls the diameter `horizon`.
         entries["run"] = {
             "diameter" if keyword(key) == "horizon" else key: item for key, item in entries["run"].items()
@@ -242,7 +255,7 @@ def _validate(data: object) -> BodyFile:
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         message = f"{quoted(body_file.run.algorithm)} cannot run on these gains ({error!r}). Split the scenario again."
         raise FieldError(message, "run", "gains") from None
-    return body_file
+    return body_file, version
 
 
 def _bodies_in(event: Command, lines: Mapping[str, Line]) -> set[str]:

@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from ddnd._files.encoding import read_text
+from ddnd._files.local_time import checked_zone
 from ddnd._files.profiles.profile import ProfileReader
 from ddnd._files.scenario_warnings import scenario_warnings
 from ddnd._files.yaml_document import Document, parse_document, write_document
 from ddnd._model.errors import FieldError, InputError, hint, quoted, warn_user
 from ddnd._model.fields import keyword, name, normalised_keys
-from ddnd._model.scenario import VERSION, Scenario, new_features
+from ddnd._model.scenario import Scenario, newest_feature
 from ddnd._model.system import Heading
 from ddnd._model.validation import Locate, validated
+from ddnd._model.versions import VERSION, Feature, newest
 
 AnyPath = str | PathLike[str]
 
@@ -78,40 +80,47 @@ def _shipped_folder() -> Path:
 
 
 def _parse(data: object, folder: Path, locate: Locate | None, file_name: str | None, warn: bool) -> Scenario:
-    def validate(data: object) -> tuple[Scenario, list[str]]:
+    def validate(data: object) -> tuple[Scenario, int | None, ProfileReader]:
         entries = normalised_keys(data, keyword)
         entries.pop("$schema", None)  # A JSON file may name its schema for editors.
-        if (version := read_version(entries.pop("version", None), VERSION)) is not None:
+        if (version := read_version(entries.pop("version", None))) is not None:
             entries["version"] = version
         if file_name and entries.get("name") is None:
             entries["name"] = name(file_name)
         heading = Heading.model_validate({key: entries[key] for key in Heading.model_fields if key in entries})
-        profiles = ProfileReader(folder, heading.periods, heading.period_hours)
-        scenario = Scenario.model_validate(entries, context=profiles)
-        return scenario, [*_version_warning(scenario, version), *profiles.warnings.values()]
+        if zone := checked_zone(heading):
+            entries["timezone"] = zone
+        profiles = ProfileReader(folder, heading.model_copy(update={"timezone": zone}))
+        return Scenario.model_validate(entries, context=profiles), version, profiles
 
-    scenario, warnings = validated(validate, data, locate)
+    scenario, stated, profiles = validated(validate, data, locate)
+    # The scenario holds only the profiles' values, and so does not know their keys.
+    if (needed := newest(profiles.features).version) > scenario.version:
+        scenario = scenario.model_copy(update={"version": needed})
     if warn:
-        for message in *warnings, *scenario_warnings(scenario):
+        outdated = stated not in (None, scenario.version)
+        version = version_warning(stated, newest([newest_feature(scenario), *profiles.features])) if outdated else None
+        for message in filter(None, [version, *profiles.warnings(), *scenario_warnings(scenario)]):
             warn_user(message)
     return scenario
 
 
-def read_version(version: object, newest: int) -> int | None:
+def read_version(version: object) -> int | None:
     """Check the version before anything else, since a newer format's keys would only be reported as unknown."""
     if version is None:
         return None
-    for known in range(1, newest + 1):
+    for known in range(1, VERSION + 1):
         if str(version).strip() in (f"{known}", f"{known}.0"):
             return known
-    if isinstance(version, int | float) and version > newest:
-        message = f"the file is in format version {version}, and this ddnd reads up to version {newest}. Upgrade ddnd."
+    if isinstance(version, int | float) and version > VERSION:
+        message = f"the file is in format version {version}, and this ddnd reads up to version {VERSION}. Upgrade ddnd."
         raise FieldError(message, "version")
-    raise FieldError(f"{quoted(version)} is not a format version. Write `version: {newest}`.", "version")
+    raise FieldError(f"{quoted(version)} is not a format version. Write `version: {VERSION}`.", "version")
 
 
-def _version_warning(scenario: Scenario, stated: int | None) -> list[str]:
-    if stated in (None, scenario.version):
-        return []
-    found = f"the scenario says `version: {stated}`, but uses {next(new_features(scenario))}"
-    return [f"{found}, and so is read as version {scenario.version}. Write `version: {scenario.version}`."]
+def version_warning(stated: int | None, feature: Feature) -> str | None:
+    """A warning if a file states a version that is older than one of its features."""
+    if stated is None or stated >= feature.version:
+        return None
+    found = f"the file says `version: {stated}`, but uses {feature.words}"
+    return f"{found}, and so is read as version {feature.version}. Write `version: {feature.version}`."

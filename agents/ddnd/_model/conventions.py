@@ -58,6 +58,9 @@ class Conventions(Model):
     start: Annotated[str, BeforeValidator(_iso_time)] | None = Field(
         None, description="The ISO time of period 0. It is only a label."
     )
+    timezone: Text | None = Field(
+        None, description="The IANA name of the zone in which periods are labelled, such as Europe/Berlin."
+    )
     units: Annotated[dict[str, Text], BY_CARRIER] = Field(
         default_factory=dict, description="The units of the carriers and of `money`. They are only labels."
     )

@@ -10,8 +10,7 @@ from ddnd._model.devices.kinds import Device
 from ddnd._model.errors import FieldError, InputError, quoted
 from ddnd._model.network import Network
 from ddnd._model.system import System
-
-VERSION = 2
+from ddnd._model.versions import VERSION, Feature, features_of, newest
 
 
 class Scenario(System):
@@ -37,8 +36,8 @@ class Scenario(System):
                     joins[event.agent] = event
             # They are sorted only now, so that an error is reported at its place in the file.
             object.__setattr__(self, "events", tuple(event for _, event in timeline))
-        if self.version == 1 and any(new_features(self)):
-            object.__setattr__(self, "version", VERSION)
+        if self.version < VERSION:
+            object.__setattr__(self, "version", max(self.version, newest_feature(self).version))
         return self
 
 
@@ -53,16 +52,9 @@ def devices_in_time(scenario: Scenario) -> Iterator[tuple[str, Device]]:
                 yield event.agent, network.devices[event.agent]
 
 
-def new_features(scenario: Scenario) -> Iterator[str]:
-    """What a scenario uses of format version 2."""
-    keys = {"horizon": scenario.horizon > 1, "position": any(body.position for body in scenario.bodies.values())}
-    keys |= {key: bool(getattr(scenario, key)) for key in ("advance", "carriers", "start", "units")}
-    keys["period"] = any(event.period is not None for event in scenario.events)
-    yield from (f"`{key}`" for key, is_used in keys.items() if is_used)
-    for _, device in devices_in_time(scenario):
-        yield from device.new_features()
-    for line in scenario.lines.values():
-        yield from (f"a line with {feature}" for feature in line.new_features())
+def newest_feature(scenario: Scenario) -> Feature:
+    """The feature that decides which format version a scenario needs."""
+    return newest(features_of(scenario, (device for _, device in devices_in_time(scenario)), scenario.events))
 
 
 def _check_time(event: Command, periods: int, joins: Mapping[str, Join]) -> None:

@@ -18,7 +18,7 @@ from ddnd._model.errors import InputError
 from ddnd._model.result import RunResult
 from ddnd._model.scenario import Scenario
 
-FORMAT = 2
+FORMAT = 3
 HEADER, SCENARIO, EVENTS, RESULT = "record.json", "scenario.yaml", "events.jsonl", "result.json"
 
 

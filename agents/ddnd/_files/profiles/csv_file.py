@@ -5,13 +5,13 @@ import io
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, islice, pairwise
 from pathlib import Path
 
 from ddnd._files.encoding import read_text
-from ddnd._files.profiles.cells import any_time, fitting_marks
-from ddnd._model.errors import InputError, hint, listing, quoted
+from ddnd._files.profiles.cells import any_time, fitting_marks, read_number
+from ddnd._model.errors import FieldError, InputError, hint, listing, quoted
 from ddnd._model.fields import normalised_text
 
 _TOP = 200
@@ -39,8 +39,10 @@ class Column:
     path: Path
     separator: str
     header: Sequence[CsvRow]
+    """It is empty for a file that has none."""
     rows: Sequence[CsvRow]
     index: int
+    warning: str | None = None
 
     def titles(self, index: int) -> list[str]:
         """The cells of the header above any column."""
@@ -60,7 +62,7 @@ def is_gap(cell: str) -> bool:
 
 class CsvFile:
     def __init__(self, path: Path, separator: str | None) -> None:
-        self._path = path
+        self._path, self._is_separator_given = path, separator is not None
         text = read_text(path)
         declared = re.match(r'"?sep=(.)"?[,;]*\n', text)  # Excel's own first line
         if declared:
@@ -70,26 +72,74 @@ class CsvFile:
             self._rows = _split(text, self._separator)
         except csv.Error as error:
             raise InputError(f"{path}: this is not CSV ({error}). Look for a quote that is not closed.") from None
+        self._top = [row for row in self._rows[:_TOP] if row.cells]
+        if not self._top:
+            raise InputError(f"{path}: the file is empty. Give it a header row and one row a period.")
 
-    def column(self, names: Sequence[str]) -> Column:
-        """The one column that has all of these names above it."""
-        found = self._find(names) or (self._find(names[0].split("/")) if len(names) == 1 else None)
-        if found:
-            return found
-        top = [row for row in self._rows[:_TOP] if row.cells]
-        if not top:
-            raise InputError(f"{self._path}: the file is empty. Give it a header row and one row a period.")
-        header = _likely_header(top)
-        titles = [_title(header, index) for index in range(max(len(row.cells) for row in header))]
+    def column(self, names: Sequence[str], has_header: bool | None) -> Column:
+        """The one column that has all of these names above it. With no header, the one name is its number."""
         wanted = "/".join(names)
+        if has_header is False:
+            return self._numbered(wanted)
+        found = self._find(names, has_header)
+        if not found and len(names) == 1:
+            found = self._find(names[0].split("/"), has_header)
+        if found and (has_header or not _may_be_data(found.header[-1], found.rows)):
+            return found
+        if found:
+            warning = (
+                f"{self._path}: row {found.header[-1].number} is taken as the header, but it looks like data. "
+                f"If it is, write `header: false, column: {found.index + 1}`. If not, add `header: true`."
+            )
+            return replace(found, warning=warning)
+        first, *below = _below_titles(self._top)
+        header = _likely_header(self._top)
+        has_names = header[-1].number > first.number and not all(map(is_gap, header[-1].cells))
+        if not (has_header or has_names) and _may_be_data(first, below):
+            return self._by_first_value(wanted, first, below)
+        titles = [_title(header, index) for index in range(max(len(row.cells) for row in header))]
         raise InputError(f"{self._path} has no column {quoted(wanted)}. {hint(wanted, filter(None, titles))}")
 
-    def _find(self, names: Sequence[str]) -> Column | None:
+    def _by_first_value(self, wanted: str, first: CsvRow, below: Sequence[CsvRow]) -> Column:
+        """In a file with no header, the column that begins with the wanted number, which is then its first value."""
+        numbers = [str(index + 1) for index, cell in enumerate(first.cells) if fitting_marks(cell)]
+        named = [number for number in numbers if first.cell(int(number) - 1) == wanted]
+        is_data = _is_data(first, below)
+        problem = f"{self._path} {'has' if is_data else 'seems to have'} no header"
+        if is_data and len(named) == 1:
+            warning = (
+                f"{problem}, so {quoted(wanted)} is read as the first value of column {named[0]}. "
+                f"Write `header: false, column: {named[0]}` in the profile."
+            )
+            return replace(self._numbered(named[0]), warning=warning)
+        example = wanted if wanted in numbers else (numbers or ["2"])[-1]
+        raise InputError(
+            f"{problem}, and so no column {quoted(wanted)}. Give the column's number, counted from 1, as in "
+            f"`header: false, column: {example}`. Or add a first row that names the columns."
+        )
+
+    def _numbered(self, number: str) -> Column:
+        top = _below_titles(self._top)
+        width = max(len(row.cells) for row in top)
+        if number not in map(str, range(1, width + 1)):
+            fix = f"With `header: false`, give a number from 1 to {width}."
+            raise FieldError(f"{self._path} has no column {quoted(number)}. {fix}", "column")
+        may_be_one = width == 2 and all(read_number(",".join(row.cells), ",") is not None for row in top)
+        if may_be_one and number == "1" and self._separator == "," and not self._is_separator_given:
+            fix = 'Add `separator: ";"` if they are decimal marks, or `separator: ","` if there are two columns.'
+            raise InputError(f"{self._path}: the commas are ambiguous. {fix}")
+        rows = _without_empty_rows(self._rows[top[0].number - 1 :], is_lone=width == 1, spacing=1)
+        return Column(self._path, self._separator, (), rows, int(number) - 1)
+
+    def _find(self, names: Sequence[str], has_header: bool | None) -> Column | None:
         names = [_clean(name) for name in names]
         start = self._first_data_row(names[0])
         if start is None:
             return None
         header = _without_titles([row for row in self._rows[:start] if row.cells])
+        below = self._rows[header[-1].number :]
+        if not has_header and _is_data(header[-1], below):
+            return None
         indices = _matches(header, names, exact=True) or _matches(header, names, exact=False)
         if not indices:
             return None
@@ -97,20 +147,15 @@ class CsvFile:
             titles = dict.fromkeys(_title(header, index) for index in indices)
             advice = f"Write one of: {listing(titles)}." if len(titles) > 1 else "Rename all but one."
             raise InputError(f"{self._path}: {len(indices)} columns are called {quoted('/'.join(names))}. {advice}")
-        rows = self._rows[header[-1].number :]
-        lone = max(len(row.cells) for row in header) == 1
-        # With one column, an empty row may be a missing value, unless the whole file is double-spaced.
-        if not lone or not any(row.cells for row in rows[::2]):
-            rows = [row for row in rows if row.cells]
-        while rows and not rows[-1].cells:
-            rows.pop()
+        is_lone = max(len(row.cells) for row in header) == 1
+        rows = _without_empty_rows(below, is_lone, spacing=0)
         if rows and all(header[-1].cells) and len(header[-1].cells) >= len(rows[0].cells):
             header = _without_metadata(header)  # Its last row names every column.
         return Column(self._path, self._separator, header, rows, indices[0])
 
     def _first_data_row(self, name: str) -> int | None:
         """The index of the first row below the row with this name and any further rows of names or units."""
-        top = [row for row in self._rows[:_TOP] if row.cells]
+        top = self._top
         for position, row in enumerate(top):
             if name.casefold() in (cell.casefold() for cell in row.cells):
                 below = top[position + 1 :]
@@ -188,6 +233,51 @@ def _is_heading(row: CsvRow, after: CsvRow | None) -> bool:
     if all(_UNIT.fullmatch(cell) for cell in filled):
         return True
     return len(filled) > 1 and not any(cell[0].isdigit() for cell in filled)
+
+
+def _may_be_data(row: CsvRow, below: Sequence[CsvRow]) -> bool:
+    """Whether a row has values, and is like the next one in every column. A header may have numbers as names."""
+    after = next((other for other in below if other.cells), row)
+    if not any(map(_is_value, row.cells)) or not row.cells[0]:
+        return False
+    pairs = zip(row.cells, after.cells, strict=False)
+    return all(_sort(cell) == _sort(other) or is_gap(cell) or is_gap(other) for cell, other in pairs)
+
+
+def _is_data(row: CsvRow, below: Sequence[CsvRow]) -> bool:
+    """Whether a row is clearly no header: it has a time, or a fraction that is alone or beside an even count."""
+    if not _may_be_data(row, below):
+        return False
+    if any(map(any_time, row.cells)):
+        return True
+    if not any(fitting_marks(cell) and not cell.lstrip("+-").isdigit() for cell in row.cells):
+        return False
+    counts = [other.cell(0) for other in (row, *below[:3]) if other.cells]
+    steps = {int(after) - int(before) for before, after in pairwise(counts)} if all(map(str.isdecimal, counts)) else ()
+    return len(row.cells) == 1 or len(steps) == 1
+
+
+def _sort(cell: str) -> str:
+    return "time" if any_time(cell) else "number" if fitting_marks(cell) else "word"
+
+
+def _below_titles(top: Sequence[CsvRow]) -> Sequence[CsvRow]:
+    """Leave out the comments and titles above the first values. A row of as many words as those is a header."""
+    first = next((position for position, row in enumerate(top) if any(map(_is_value, row.cells))), 0)
+    for position, row in enumerate(top[:first]):
+        is_title = len(row.cells) < len(top[first].cells) and not is_gap(row.cells[0])
+        if not (is_title or row.cells[0].startswith("# ")):
+            return top[position:]
+    return top[first:]
+
+
+def _without_empty_rows(rows: list[CsvRow], is_lone: bool, spacing: int) -> list[CsvRow]:
+    """With one column, an empty row may be a missing value, unless every other row from `spacing` on is empty."""
+    if not is_lone or not any(row.cells for row in rows[spacing::2]):
+        rows = [row for row in rows if row.cells]
+    while rows and not rows[-1].cells:
+        rows.pop()
+    return rows
 
 
 def _without_titles(header: list[CsvRow]) -> list[CsvRow]:

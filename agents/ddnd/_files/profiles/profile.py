@@ -1,22 +1,30 @@
 """Reads a profile, `{file, column, scale}`, from a CSV column. An ambiguous cell is refused, never guessed at."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, mode
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from ddnd._files.local_time import start_time
+from ddnd._files.profiles.alignment import TimedProfile, alignment_warnings, clock_change_warning
 from ddnd._files.profiles.cells import MARKS, fitting_marks, read_number
 from ddnd._files.profiles.csv_file import Column, CsvFile, CsvRow, is_gap
 from ddnd._files.profiles.row_selection import Request, TimedRows, Window, rows_in_order
 from ddnd._files.profiles.time_columns import TimeColumns
 from ddnd._files.profiles.time_parts import find_parts
 from ddnd._files.profiles.time_zones import zone_name
+from ddnd._files.profiles.timeline import Zones
 from ddnd._model import limits
+from ddnd._model.conventions import Conventions
 from ddnd._model.errors import FieldError, hint, quoted
-from ddnd._model.fields import Model, Number, Whole, keyword, text
+from ddnd._model.fields import Flag, Model, Number, Whole, keyword, text
+from ddnd._model.versions import Feature
+
+_ADDED_KEYS = {"header": 3}
+"""The format version that added each key."""
 
 
 def _as_typed(value: object) -> str:
@@ -41,6 +49,9 @@ class Profile(Model):
         str | tuple[str, ...],
         BeforeValidator(lambda names: tuple(map(text, names)) if isinstance(names, list) and names else text(names)),
     ] = Field(description="Its name in the header. With several header rows, a list of one name from each.")
+    header: Flag | None = Field(
+        None, description="With false, the file has no header, and `column` is the column's number, from 1."
+    )
     scale: Number = Field(1.0, description="Every value is multiplied by this.")
     first_row: Whole | None = Field(None, ge=1, description="The row to start from. 1 is the first below the header.")
     first_time: Annotated[str, BeforeValidator(_as_typed)] | None = Field(None, description="The time to start from.")
@@ -76,18 +87,24 @@ class Profile(Model):
 class ProfileReader:
     """Reads the profiles of one scenario, each file once."""
 
-    def __init__(self, folder: Path, periods: int, hours: float) -> None:
-        self._folder, self._periods, self._hours = folder, periods, hours
+    def __init__(self, folder: Path, conventions: Conventions) -> None:
+        self._folder, self._conventions = folder, conventions
+        self._periods, self._hours = conventions.periods, conventions.period_hours
         self._files: dict[tuple[str, str | None], CsvFile] = {}
         self._timed_rows: dict[object, TimedRows] = {}
         self._columns: dict[Profile, list[float]] = {}
         self._windows: dict[object, Window] = {}
         self._values = 0
-        self.warnings: dict[Path, str] = {}
-        """There is at most one warning for each file."""
+        self._timed_profiles: list[TimedProfile] = []
+        self._file_warnings: dict[Path, str] = {}
+        self.features: set[Feature] = set()
+        """The profiles' keys that need a later format version than the first."""
 
     def __call__(self, entries: Mapping[str, Any]) -> list[float]:
         profile = Profile.model_validate(entries)
+        self.features.update(
+            Feature(_ADDED_KEYS[key], f"`{key}`") for key in _ADDED_KEYS.keys() & profile.model_fields_set
+        )
         self._values += self._periods
         if self._values > limits.PROFILE_VALUES:
             raise FieldError(f"the profiles hold over {limits.PROFILE_VALUES:,} values in all. Use fewer periods.")
@@ -99,26 +116,39 @@ class ProfileReader:
             raise FieldError(f"the scaled values pass {limits.NUMBER:g}. Reduce `scale`.", "scale")
         return values
 
+    def warnings(self) -> Iterator[str]:
+        """At most one warning for each file, and then those about how the files' times fit together."""
+        yield from self._file_warnings.values()
+        start = start_time(self._conventions)
+        yield from alignment_warnings(self._timed_profiles, start)
+        if start and not self._conventions.timezone and (warning := clock_change_warning(self._timed_profiles, start)):
+            yield warning
+
     def _read(self, profile: Profile) -> list[float]:
         names = [profile.column] if isinstance(profile.column, str) else profile.column
-        column = self._file(profile.file, profile.separator).column(names)
+        column = self._file(profile.file, profile.separator).column(names, profile.header)
         if not column.rows:
             raise column.error(column.header[-1], "there is nothing below the header. Add one row a period.")
         # Which rows to take does not depend on the column, and a file may have hundreds.
-        key = column.header[-1].number, profile.model_copy(update={"column": "", "scale": 1.0})
+        key = column.rows[0].number, profile.model_copy(update={"column": "", "scale": 1.0})
         if key not in self._windows:
             self._windows[key] = self._window(column, profile)
             _check_widths(column, self._windows[key].rows)
+            if readings := self._windows[key].readings:
+                self._timed_profiles.append(TimedProfile(column.path, readings, profile.first_row, profile.first_time))
         window = self._windows[key]
-        if window.warning:
-            self.warnings.setdefault(column.path.resolve(), window.warning)
+        if warning := column.warning or window.warning:
+            self._file_warnings.setdefault(column.path.resolve(), warning)
         numbers = _numbers(column, window.rows, profile.decimal)
         if (count := window.rows_per_period) == 1:
             return numbers
         return [fmean(numbers[start : start + count]) for start in range(0, len(numbers), count)]
 
     def _window(self, column: Column, profile: Profile) -> Window:
-        request = Request(self._periods, self._hours, profile.first_row, profile.first_time, bool(profile.resample))
+        has_hours = "period_hours" in self._conventions.model_fields_set
+        request = Request(
+            self._periods, self._hours, has_hours, profile.first_row, profile.first_time, bool(profile.resample)
+        )
         if profile.times == "ignore":
             return Window(rows_in_order(column, request))
         if timed_rows := self._times(column, profile):
@@ -133,12 +163,14 @@ class ProfileReader:
         return Window(rows_in_order(column, request), warning=warning)
 
     def _times(self, column: Column, profile: Profile) -> TimedRows | None:
-        key = profile.file, profile.separator, column.header[-1].number, profile.dates, profile.timezone
+        key = profile.file, profile.separator, column.rows[0].number, profile.dates, profile.timezone
         if key not in self._timed_rows:
             if not (parts := find_parts(column)):
                 return None
-            zone = ZoneInfo(profile.timezone) if profile.timezone else None
-            self._timed_rows[key] = TimedRows(TimeColumns(column, parts), profile.dates, zone, self._hours)
+            zones = Zones(
+                *(ZoneInfo(name) if name else None for name in (profile.timezone, self._conventions.timezone))
+            )
+            self._timed_rows[key] = TimedRows(TimeColumns(column, parts), profile.dates, zones, self._hours)
         return self._timed_rows[key]
 
     def _file(self, file: str, separator: str | None) -> CsvFile:
@@ -157,13 +189,16 @@ class ProfileReader:
 
 def _check_widths(column: Column, rows: Sequence[CsvRow]) -> None:
     """A row that is too long has a separator inside a value, so its cells are in the wrong columns."""
-    width = max(len(row.cells) for row in column.header)
+    if column.header:
+        width, others, fix = max(len(row.cells) for row in column.header), "the header", "Name every column, and put"
+    else:
+        width, others, fix = mode(len(row.cells) for row in column.rows if row.cells), "most rows", "Put"
     for row in rows:
         if len(row.cells) > width:
             raise column.error(
                 row,
-                f"the row has {len(row.cells)} cells and the header {width}. "
-                f"Name every column, and put quotes around values that hold {quoted(column.separator)}.",
+                f"the row has {len(row.cells)} cells and {others} {width}. "
+                f"{fix} quotes around values that hold {quoted(column.separator)}.",
             )
 
 

@@ -4,12 +4,12 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from zoneinfo import ZoneInfo
+from typing import NamedTuple
 
 from ddnd._files.profiles.cells import DAY, HOUR, fitting_marks
 from ddnd._files.profiles.csv_file import Column, CsvRow
 from ddnd._files.profiles.time_columns import TimeColumns
-from ddnd._files.profiles.timeline import TimedRow, Timeline, read_timelines, usual_step
+from ddnd._files.profiles.timeline import TimedRow, Timeline, Zones, read_timelines, usual_step
 from ddnd._model.errors import FieldError, InputError
 
 _SLACK = 1 / 3600
@@ -22,6 +22,8 @@ class Request:
 
     periods: int
     hours: float
+    has_hours: bool
+    """Whether the scenario gives `period_hours`."""
     first_row: int | None
     first_time: str | None
     resample: bool
@@ -29,6 +31,17 @@ class Request:
     @property
     def has_start(self) -> bool:
         return self.first_row is not None or self.first_time is not None
+
+    @property
+    def period_text(self) -> str:
+        return f"`period_hours` is {self.hours:g}" if self.has_hours else f"a period lasts {self.hours:g} h"
+
+
+class Reading(NamedTuple):
+    """One reading of a file's times, and the rows that are used of it."""
+
+    timeline: Timeline
+    used: Sequence[TimedRow]
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +51,8 @@ class Window:
     rows: Sequence[CsvRow]
     rows_per_period: int = 1
     warning: str | None = None
+    readings: Sequence[Reading] = ()
+    """There is none for rows without times, and there are two if the order of day and month is open."""
 
 
 def rows_in_order(column: Column, request: Request) -> Sequence[CsvRow]:
@@ -52,9 +67,9 @@ def rows_in_order(column: Column, request: Request) -> Sequence[CsvRow]:
 class TimedRows:
     """A file's rows by their times. Dates such as 01/02/2024 are read in both ways, unless the file shows which."""
 
-    def __init__(self, columns: TimeColumns, order: str | None, zone: ZoneInfo | None, hours: float) -> None:
+    def __init__(self, columns: TimeColumns, order: str | None, zones: Zones, hours: float) -> None:
         self._columns = columns
-        self._by_order = [read_timelines(columns, each, zone) for each in ([order] if order else columns.orders())]
+        self._by_order = [read_timelines(columns, each, zones) for each in ([order] if order else columns.orders())]
         if len(self._by_order) == 2:
             first, second = (_close_neighbours(timelines[0], hours) for timelines in self._by_order)
             if first != second:
@@ -70,7 +85,7 @@ class TimedRows:
         if start_not_found or windows[0].rows != windows[-1].rows:
             message = "can be read in two ways. Add `dates: day-first` or `dates: month-first`."
             raise self._columns.error(windows[0].rows[0], message)
-        return windows[0]
+        return replace(windows[0], readings=[reading for window in windows for reading in window.readings])
 
 
 def _close_neighbours(timeline: Timeline, hours: float) -> int:
@@ -136,12 +151,12 @@ def _take(timeline: Timeline, entries: Sequence[TimedRow], request: Request, fro
         ending = "the file ends here" if from_row else "this row has the latest time"
         raise _too_few(column, rows[-1], len(rows), needed, request, ending)
     if not missing:
-        return Window(rows, per_period)
+        return Window(rows, per_period, readings=[Reading(timeline, used)])
     warning = (
         f"is the last time, so the last period is the mean of only {per_period - missing} of its {per_period} rows. "
         "Add rows, or lower `periods`."
     )
-    return Window(rows, per_period, str(timeline.columns.error(rows[-1], warning)))
+    return Window(rows, per_period, str(timeline.columns.error(rows[-1], warning)), [Reading(timeline, used)])
 
 
 def _hours_between(before: TimedRow, after: TimedRow) -> float:
@@ -169,7 +184,7 @@ def _rows_per_period(timeline: Timeline, first: TimedRow, request: Request) -> i
     reason = "`resample` only averages shorter rows" if step > request.hours else "a period must hold whole rows"
     raise timeline.columns.error(
         first.row,
-        f"is one of rows that are {step:g} h apart, but `period_hours` is {request.hours:g}, and {reason}. "
+        f"is one of rows that are {step:g} h apart, but {request.period_text}, and {reason}. "
         f"Set `period_hours: {step:.6g}`, or a multiple of that.",
     )
 
@@ -191,7 +206,7 @@ def _explain_step(
         elif timeline.zone:
             sentences.append("If the clocks changed there, put the rows in the order of time.")
         return " ".join(sentences)
-    wanted = f"the other rows are {expected:g} h apart" if request.resample else f"`period_hours` is {request.hours:g}"
+    wanted = f"the other rows are {expected:g} h apart" if request.resample else request.period_text
     sentences = [f"is {step:g} h after {other}, but {wanted}."]
     if needs_zone and abs(step - expected - 1) <= _SLACK:
         sentences.append(add_zone)

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from ddnd._files.profiles.cells import DAY, HOUR, NO_DATE, Time, read_time
 from ddnd._files.profiles.csv_file import CsvRow, is_gap
 from ddnd._files.profiles.time_columns import TimeColumns
-from ddnd._files.profiles.time_zones import implied_zone, instants_in_zone, instants_without_zone
+from ddnd._files.profiles.time_zones import ZONE_MARKS, implied_zone, instants_in_zone, instants_without_zone
 from ddnd._files.profiles.typical_year import in_one_calendar, is_typical_year
 from ddnd._model.errors import FieldError, InputError, quoted
 
@@ -25,6 +25,13 @@ class TimedRow(NamedTuple):
     """As the file's own clock shows it."""
     instant: datetime
     """In UTC where the zone or the offset is known. Otherwise only differences between instants have a meaning."""
+
+
+class Zones(NamedTuple):
+    """The profile's own zone is binding. The scenario's is only tried, for a file that says nothing of its own."""
+
+    profile: ZoneInfo | None
+    scenario: ZoneInfo | None
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,11 @@ class Timeline:
     def has_offsets(self) -> bool:
         return any(entry.start.offset is not None for entry in self.entries)
 
+    @cached_property
+    def minutes(self) -> set[int]:
+        """The minutes past the hour at which rows start."""
+        return {entry.start.local.minute for entry in self.entries}
+
     def check_rows(self, first: CsvRow, last: CsvRow) -> None:
         """Raise if a row of data in this part of the file has no instant."""
         for row in self.unreadable:
@@ -75,9 +87,8 @@ class Timeline:
         if found := next(self._matches(wanted), None):
             return found
         # Weather is often given at 10:10, 11:10 and so on, and then the hour is enough.
-        minutes = {entry.start.local.minute for entry in self.entries}
-        later = wanted._replace(clock=wanted.clock + timedelta(minutes=min(minutes)))
-        if len(minutes) == 1 and not wanted.local.minute and (found := next(self._matches(later), None)):
+        later = wanted._replace(clock=wanted.clock + timedelta(minutes=min(self.minutes)))
+        if len(self.minutes) == 1 and not wanted.local.minute and (found := next(self._matches(later), None)):
             return found
         span = f"{quoted(self._start_text(self.by_time[0]))} to {quoted(self._start_text(self.by_time[-1]))}"
         raise FieldError(
@@ -110,7 +121,7 @@ class Timeline:
         return f"{local:%Y-%m-%d %H:%M}" if self.columns.has_date else f"{local:%H:%M}"
 
 
-def read_timelines(columns: TimeColumns, order: str, zone: ZoneInfo | None) -> list[Timeline]:
+def read_timelines(columns: TimeColumns, order: str, zones: Zones) -> list[Timeline]:
     """The ways in which a file's times may be meant, the most likely first."""
     column = columns.column
     read = list(zip(column.rows, columns.read(order), strict=True))
@@ -136,16 +147,17 @@ def read_timelines(columns: TimeColumns, order: str, zone: ZoneInfo | None) -> l
     if not columns.has_clock:
         return [timeline(as_written, None)]
     if typical:
-        return [timeline(as_written, zone)]
+        return [timeline(as_written, zones.profile)]
     timelines = []
     is_local = any(time.offset is None for time in shown)
-    if local_zone := zone or (implied_zone(columns.words()) if is_local else None):
+    assumed = None if any(time.offset is not None or time.mark in ZONE_MARKS for time in shown) else zones.scenario
+    if local_zone := zones.profile or ((implied_zone(columns.words()) or assumed) if is_local else None):
         timelines.append(timeline(instants_in_zone(starts, local_zone), local_zone))
         if length:  # A market names an hour by its start plus one, but a meter by what the clock shows at its end.
             ends = instants_in_zone(shown, local_zone)
             timelines.append(timeline([end and end - length for end in ends], local_zone))
     # A file that names a zone may still have 24 rows every day.
-    return timelines if zone else [*timelines, timeline(as_written, None)]
+    return timelines if zones.profile else [*timelines, timeline(as_written, None)]
 
 
 def usual_step(instants: Iterable[datetime]) -> timedelta | None:
