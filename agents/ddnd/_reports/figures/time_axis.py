@@ -91,9 +91,11 @@ def by_name(periods: Sequence[PeriodResult], table: str, carrier: str, absent: f
 def _label_time(axes: Axes, times: PeriodTimes, end: float) -> None:
     step = next((hours for hours in _TICK_HOURS if end <= _MOST_TICKS * hours), None)
     if times.start:
-        ticks = _clock_ticks(times.start, end, step)
-        axes.set_xticks([(tick - times.start) / _HOUR for tick in ticks], list(ticks.values()))
-        ends = times.start, times.start + end * _HOUR - timedelta(seconds=1)
+        ticks = _clock_ticks(times.start, times.time(end / times.hours), step)
+        # A time that the clocks skip gets no tick.
+        places = {times.hours_until(tick): label for tick, label in ticks.items() if times.exists(tick)}
+        axes.set_xticks(list(places), list(places.values()))
+        ends = times.start, times.time((end - 1 / 3600) / times.hours)
         axes.set_xlabel(" to ".join(dict.fromkeys(f"{time.day} {time:%b %Y}" for time in ends)))
     else:
         unit, name = (1, "h") if end <= 96 else (24, "days")
@@ -103,14 +105,15 @@ def _label_time(axes: Axes, times: PeriodTimes, end: float) -> None:
     axes.set_xlim(0, end)
 
 
-def _clock_ticks(start: datetime, end: float, step: float | None) -> dict[datetime, str]:
-    """Round times from the start to `end` hours later, with their labels. Without a `step`, they are months apart."""
-    midnight, stop = start.replace(hour=0, minute=0, second=0, microsecond=0), start + end * _HOUR
+def _clock_ticks(start: datetime, stop: datetime, step: float | None) -> dict[datetime, str]:
+    """Round local times from `start` to `stop`, with their labels. Without a `step`, they are months apart."""
+    midnight = start.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
     if step is None:
         first, last = (12 * time.year + time.month - 1 for time in (start, stop))
         months = range(first, last + 1, ceil((last - first) / _MOST_TICKS))
-        times = [datetime(month // 12, month % 12 + 1, 1) for month in months]
+        times = [datetime(month // 12, month % 12 + 1, 1, tzinfo=start.tzinfo) for month in months]
         return {time: format(time, "%b" if last - first <= 12 else "%b %Y") for time in times if time >= start}
     counts = range(ceil((start - midnight) / _HOUR / step), floor((stop - midnight) / _HOUR / step) + 1)
     times = [midnight + count * step * _HOUR for count in counts]
-    return {time: f"{time.day} {time:%b}" if end > 24 and time.hour == 0 else f"{time:%H:%M}" for time in times}
+    has_days = stop - start > 24 * _HOUR
+    return {time: f"{time.day} {time:%b}" if has_days and time.hour == 0 else f"{time:%H:%M}" for time in times}
