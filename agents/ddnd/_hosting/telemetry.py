@@ -133,6 +133,7 @@ class Telemetry:
             "dropped": dict(host.dropped),
             "timing": "free" if host.shared.free else "lockstep",
             "start": conventions.start,
+            "timezone": conventions.timezone,
             "period_hours": conventions.period_hours,
             "carriers": conventions.all_carriers,
             "units": conventions.units,

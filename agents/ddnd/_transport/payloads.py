@@ -26,6 +26,7 @@ class StatusReport(_Report):
     dropped: dict[str, int]
     # An older run may lack the following.
     start: str | None = None
+    timezone: str | None = None
     period_hours: float = Field(1.0, gt=0)
     units: dict[str, str] = {}
     carriers: list[str] = []
