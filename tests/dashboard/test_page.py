@@ -8,6 +8,7 @@ import yaml
 
 from support.brokers import eavesdrop, wait_for
 from support.dashboards import chromium, cut_off_eb4_and_heal, dashboard, ddnd, opened
+from support.files import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -70,6 +71,14 @@ NOTHING_IS_COVERED = """() => {
     && !boxes(".map .disc").some((disc) => curves.some((point) => isInside(point, disc)));
 }"""
 """No note covers a link's handle, no chart's caption meets the next, and no line or link passes through a body."""
+CLOCK = """async (start) => {
+  const base = document.querySelector("script[src$='app.js']").src;
+  const modules = ["store.js", "clock.js", "timeline/ruler.js"].map((file) => import(new URL(file, base)));
+  const [{ store }, { periodName }, { timeTicks }] = await Promise.all(modules);
+  store.status = { ...store.status, start };
+  return [[0, 1, 2].map(periodName), timeTicks({ first: 0, length: 3 }, 300).map(({ at }) => at)];
+}"""
+"""The names of three periods from this start, and the periods at which the timeline has a tick."""
 
 
 @pytest.fixture(scope="module")
@@ -191,6 +200,19 @@ def test_a_tariff_a_charge_and_a_forecast_are_set_for_an_own_carrier(browser, mo
         set_and_see("tank", "Measured charge, kg", "5", "costs 50.00 USD, not 70.00")
         set_and_see("well", "Available output, kg/h", "1", "costs 43.00 USD, not 50.00")
         set_and_see("buses", "Hydrogen, must run", "50", "hydrogen is short")
+
+
+def test_the_clock_follows_the_scenarios_zone_and_not_the_browsers(browser, mosquitto):
+    with (
+        ddnd("run", ROOT / "tests/formats/version-3.yaml", "--period-seconds", 3600, "--broker", mosquitto.url),
+        dashboard(mosquitto.url) as client,
+        opened(browser, client.url, timezone_id="Asia/Tokyo") as page,
+    ):
+        page.get_by_text("Sun 25 Oct, 02:00 GMT+02:00").first.wait_for()
+        assert page.evaluate(CLOCK, "2026-10-25T01:00Z") == [["02:00 GMT+01:00", "03:00", "04:00"], [0, 1, 2, 3]]
+        names, ticks = page.evaluate(CLOCK, "2026-10-25T01:00")
+        assert (names, ticks) == (["01:00", "02:00 GMT+02:00", "02:00 GMT+01:00"], [0, 0.5, 1, 1.5, 3])
+        assert page.evaluate(CLOCK, "2026-03-29T01:00+01:00") == [["01:00", "03:00", "04:00"], [0, 1, 2, 3]]
 
 
 def test_the_map_follows_positions_bends_around_bodies_and_names_lines(browser, mosquitto, tmp_path):

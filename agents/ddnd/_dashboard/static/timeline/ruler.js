@@ -23,7 +23,7 @@ export function timeTicks({ first, length }, width) {
   // D3 takes a count only as a hint, and may give more ticks than there is room for.
   const choices = [1, 0.7, 0.5].map((share) => d3.utcTicks(start, end, share * room));
   const dates = choices.find((ticks) => ticks.length <= room + 1) ?? [];
-  return dates.map((date) => ({ date, at: periodAt(date) - first }));
+  return dates.map((date) => ({ date, at: periodAt(date) - first })).filter(({ at }) => at >= 0);
 }
 
 /** To the keyboard and to a screen reader, the ruler is a slider that chooses the period to read. */
