@@ -141,3 +141,18 @@ def test_a_profiles_own_zone_or_offset_comes_first(document):
 def test_labels_that_miss_a_change_of_the_clocks_get_a_warning(document, keys, count):
     messages = warnings_of(ddnd.build, document(AUTUMN, a=OSLO, **{"periods": 4} | keys))
     assert ["Add `timezone: Europe/Oslo` at the top" in message for message in messages] == [True] * count
+
+
+@pytest.mark.parametrize("day", ["2025-03-30", "2025-10-26"])
+def test_rows_that_miss_a_change_of_the_clocks_get_a_warning(document, day):
+    content, keys = hours(day + " {:02}:00"), {"periods": 6, "start": f"{day}T00:00+01:00"} | OSLO
+    messages = warnings_of(ddnd.build, document(content, **keys))
+    assert f"the clocks of Europe/Oslo change on {day}, but the times in a.csv run evenly" in messages[-1]
+    assert warnings_of(ddnd.build, document(content, a={"timezone": "Etc/GMT-1"}, **keys)) == []
+
+
+def test_a_step_is_not_compared_with_a_key_that_is_not_written(document):
+    content = hours("2025-07-01 00:{}0")
+    with pytest.raises(ddnd.InputError, match=r"but a period lasts 1 h\. Set `period_hours: 0\.166667`"):
+        values(document(content))
+    assert values(document(content, period_hours=0.166667)) == [(0, 1)]

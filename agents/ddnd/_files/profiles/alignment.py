@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timezone
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from ddnd._files.profiles.cells import DAY
 from ddnd._files.profiles.row_selection import Reading
@@ -82,7 +83,7 @@ def alignment_warnings(profiles: Sequence[TimedProfile], start: datetime | None)
         yield f"{found}, and both count as period 0. To line them up, {fix}. {keep}"
 
 
-def clock_change_warning(profiles: Sequence[TimedProfile], start: datetime) -> str | None:
+def even_labels_warning(profiles: Sequence[TimedProfile], start: datetime) -> str | None:
     """For a scenario with no `timezone`: a warning if its labels begin on a profile's clock, which then changes."""
     for profile in profiles:
         timeline, used = profile.readings[0]
@@ -94,6 +95,21 @@ def clock_change_warning(profiles: Sequence[TimedProfile], start: datetime) -> s
                 f"the clocks change on {change:%Y-%m-%d} in {profile.path}, but the periods' labels do not, and so "
                 f"are wrong from then on. Add {zone} at the top of the scenario."
             )
+    return None
+
+
+def even_rows_warning(profiles: Sequence[TimedProfile], zone: ZoneInfo) -> str | None:
+    """For a scenario with a `timezone`: a warning if a file's local times run evenly through a change of its clocks."""
+    for profile in profiles:
+        first, *later = _moments(*profile.readings[0])
+        if first.has_year and first.has_clock and not first.time.tzinfo:
+            offset = zone.utcoffset(first.time)
+            if change := next((each.time for each in later if zone.utcoffset(each.time) != offset), None):
+                return (
+                    f"the clocks of {zone} change on {change:%Y-%m-%d}, but the times in {profile.path} run evenly, "
+                    "and so part from the periods' labels. If the file's clock never changes, give the profile a "
+                    "`timezone` such as UTC, or Etc/GMT-1 for UTC+1. If it does, correct the rows of that night."
+                )
     return None
 
 

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BeforeValidator, Field, model_validator
 
 from ddnd._files.local_time import start_time
-from ddnd._files.profiles.alignment import TimedProfile, alignment_warnings, clock_change_warning
+from ddnd._files.profiles.alignment import TimedProfile, alignment_warnings, even_labels_warning, even_rows_warning
 from ddnd._files.profiles.cells import MARKS, fitting_marks, read_number
 from ddnd._files.profiles.csv_file import Column, CsvFile, CsvRow, is_gap
 from ddnd._files.profiles.row_selection import Request, TimedRows, Window, rows_in_order
@@ -121,8 +121,10 @@ class ProfileReader:
         yield from self._file_warnings.values()
         start = start_time(self._conventions)
         yield from alignment_warnings(self._timed_profiles, start)
-        if start and not self._conventions.timezone and (warning := clock_change_warning(self._timed_profiles, start)):
-            yield warning
+        if start:
+            timed, zone = self._timed_profiles, self._conventions.timezone
+            if warning := even_rows_warning(timed, ZoneInfo(zone)) if zone else even_labels_warning(timed, start):
+                yield warning
 
     def _read(self, profile: Profile) -> list[float]:
         names = [profile.column] if isinstance(profile.column, str) else profile.column
