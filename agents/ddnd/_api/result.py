@@ -97,7 +97,7 @@ class Result:
     def prices(self, carrier: str = "power") -> Array:
         """Return the carrier's prices by period and body, with NaN where a body has no price for it.
 
-        For a scenario of format version 2, `solve` also gives NaN where the optimum leaves the price open.
+        From format version 2 on, `solve` also gives NaN where the optimum leaves the price open.
         """
         return self._by_carrier([period.prices for period in self._periods], self.bodies, carrier, nan)
 
