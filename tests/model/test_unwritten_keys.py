@@ -51,7 +51,7 @@ def test_a_limit_that_was_written_is_named():
 
 
 def test_a_negative_tariff_asks_for_a_price_to_sell_at():
-    assert "`buy_price` is -1 and selling is free" in refusal(site(utility=GRID))
+    assert "`buy_price` is -1 and selling earns 0" in refusal(site(utility=GRID))
     ddnd.build(site(utility=GRID | {"sell_price": -1}))
 
 

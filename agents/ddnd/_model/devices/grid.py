@@ -55,7 +55,7 @@ class Grid(BaseDevice):
         if at(self.sell_max, period) and sell > buy:
             if "sell_price" not in self.model_fields_set:
                 raise FieldError(
-                    f"`buy_price` is {buy:.12g} and selling is free, so buying in order to sell would pay. "
+                    f"`buy_price` is {buy:.12g} and selling earns 0, so buying in order to sell would pay. "
                     "Add a `sell_price` that is never above `buy_price`, or remove `sell_max`.",
                     "buy_price",
                 )
