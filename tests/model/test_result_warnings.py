@@ -1,8 +1,12 @@
 """Among plans that cost the same, none wastes energy. Where waste or resale pays, the result says so."""
 
+from itertools import pairwise
+from random import Random
+
 import pytest
 import yaml
 
+import ddnd
 from support.command import command, written
 from support.files import INPUTS
 from support.markets import battery, converter, grid, load, site
@@ -91,3 +95,31 @@ def test_a_house_that_buys_and_sells_at_once(how, tmp_path):
     assert "through home/import and sells it through home/export at once in periods 0 and 1" in result["warnings"][0]
     document["bodies"]["home"]["participants"]["export"]["sell_price"] = 0.05
     assert "warnings" not in result_of(how, document, tmp_path)
+
+
+def random_sunny_sites(seed):
+    """Up to four bodies with free sun, stores and lines, in units of any size. Returns the document and that size."""
+    random = Random(seed)
+    periods, size, draw = random.choice((2, 4, 8)), 10 ** random.uniform(-2, 4), random.uniform
+    names = [f"B{index}" for index in range(random.randint(1, 4))]
+    devices = {"utility": grid(10 ** draw(-2, 2), buy_max=50 * size), "house": load(size * draw(0.5, 3))}
+    for index in range(2):
+        efficiencies = dict.fromkeys(("charge_efficiency", "discharge_efficiency"), random.choice((1, 0.95, 0.8)))
+        limits = {key: size * draw(1, 6) for key in ("charge_max", "discharge_max")} | {"soc_max": size * draw(3, 30)}
+        devices[f"store{index}"] = battery(**limits, **efficiencies)
+        devices[f"pv{index}"] = SUN | {"max": [size * draw(1, 6) for _ in range(periods)]}
+    bodies = {name: {"participants": {}} for name in names}
+    for name, device in devices.items():
+        bodies[random.choice(names)]["participants"][name] = device
+    pairs, lossy = list(pairwise(names)), {"one_way": True, "loss": 0.02} if random.random() < 0.5 else {}
+    pairs += [(target, source) for source, target in pairs if lossy]
+    lines = {source + target: {"carrier": "power", "from": source, "to": target} | lossy for source, target in pairs}
+    return {"version": 2, "periods": periods, "horizon": periods, "bodies": bodies, "lines": lines}, size * periods
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_agents_curtail_as_little_as_the_reference(seed):
+    document, size = random_sunny_sites(seed)
+    results = ddnd.run(document, transport="memory"), ddnd.solve(document)
+    found, least = (each.injections()[:, ["/pv" in agent for agent in each.agents]].sum() for each in results)
+    assert (found, results[0].as_json().get("warnings")) == (pytest.approx(least, abs=1e-4 * size), None)

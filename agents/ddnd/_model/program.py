@@ -77,7 +77,7 @@ class LimitNames(NamedTuple):
     """The key that sets the last period's limit instead."""
 
 
-LOST = 2.0
+LOST = 1.0
 """The waste of a unit of energy that is spilled. A renewable's output has its negative, so it is curtailed last."""
 
 

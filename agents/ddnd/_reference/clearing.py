@@ -84,7 +84,7 @@ def _clear(part: NetworkPart, formulation: Formulation, preference: Preference) 
         point = _nearest_optimum(assembly, problem, optimum, preference)
     else:
         point = _without_waste(assembly, problem, optimum)
-    prices, is_open = _prices(assembly, problem, optimum, preference)
+    prices, is_open = _prices(assembly, problem, optimum, point, preference)
     values = _round_off(point, optimum.energy_scale, length)
     solution = PartSolution(
         "converged",
@@ -119,8 +119,10 @@ def _clearing_price(problem: Problem, optimum: Optimum) -> float:
     return min(optimum.price_scale, float(np.median(prices))) if len(prices) else optimum.price_scale
 
 
-def _prices(assembly: Assembly, problem: Problem, optimum: Optimum, wish: Preference) -> tuple[list[Series], Flags]:
-    """Each balance's price in each period, and whether it is open."""
+def _prices(
+    assembly: Assembly, problem: Problem, optimum: Optimum, point: Floats, wish: Preference
+) -> tuple[list[Series], Flags]:
+    """Each balance's price in each period, and whether it is open. `point` is the optimum that has been chosen."""
     length, prices = problem.periods, optimum.duals[: problem.balance_rows]
     is_open = np.arange(problem.balance_rows) % length < wish.examined
     if wish.examined:
@@ -132,7 +134,9 @@ def _prices(assembly: Assembly, problem: Problem, optimum: Optimum, wish: Prefer
         target = preferred.ravel()
         prices = nearest_prices(problem, optimum, target)
         is_far = np.abs(prices - target) > _PRICE_ROUNDING * optimum.price_scale
-        if wish.judges_by_cost and is_far.any() and prices_fit(problem, optimum, target):
+        # Where a curved cost is flat at a limit, the solver's point is the less exact of the two.
+        optima = replace(optimum, point=point), optimum
+        if wish.judges_by_cost and is_far.any() and any(prices_fit(problem, each, target) for each in optima):
             prices = np.where(is_far, target, prices)
     return _round_off(prices, optimum.price_scale, length), is_open.reshape(-1, length)
 

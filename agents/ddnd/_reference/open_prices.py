@@ -93,8 +93,12 @@ def prices_fit(problem: Problem, optimum: Optimum, target: Floats) -> bool:
     sizes, prices = np.zeros(count), np.full(count, optimum.price_scale)
     np.maximum.at(sizes, owners, np.maximum(problem.widths(energy), np.abs(optimum.point)))
     np.maximum.at(prices, owners, np.abs(slopes - losses))
-    is_content = np.bincount(owners, gains, count) <= _NO_OWN_GAIN * sizes * prices
-    return bool(gains.sum() <= _NO_GAIN * energy * optimum.price_scale and is_content.all())
+    gains = np.bincount(owners, gains, count)
+    # An open price may be huge, and even a trace of energy is then worth something.
+    beyond_traces = np.maximum(gains - _NO_GAIN * sizes * prices, 0.0).sum()
+    return bool(
+        beyond_traces <= _NO_GAIN * energy * optimum.price_scale and all(gains <= _NO_OWN_GAIN * sizes * prices)
+    )
 
 
 def _free_directions(changes: Limits) -> tuple[Matrix, Limits]:

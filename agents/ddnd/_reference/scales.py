@@ -42,7 +42,8 @@ class RunScales:
         self._ratings: dict[str, dict[str, float]] = defaultdict(dict)
         for agent, device in scenario.devices().items():
             for carrier, slopes, limits in _sizes(device, scenario.period_hours):
-                costs[carrier].update(abs(slope) for slope in slopes if slope)
+                # Costs that are alike count once, since every bus may have a way to shed load.
+                costs[carrier].update(float(f"{abs(slope):.0e}") for slope in slopes if slope)
                 if any(limits):  # The larger limit may only mean "plenty".
                     self._ratings[carrier][agent] = min(abs(limit) for limit in limits if limit)
         self._used: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
@@ -59,9 +60,8 @@ class RunScales:
         self.energies = {carrier: max(size, self.idle[carrier]) for carrier, size in largest.items()}
         """Each carrier's largest injection."""
         every_cost = set().union(*costs.values()) or {1.0}
-        self.prices = {
-            c: _typical_price(cleared[c], min(every_cost), median_low(costs[c] or every_cost)) for c in largest
-        }
+        low = sorted(every_cost)[(len(every_cost) - 1) // 4]
+        self.prices = {c: _typical_price(cleared[c], low, median_low(costs[c] or every_cost)) for c in largest}
         self.cost_floor = _SMALL * max((abs(period.cost or 0.0) for period in reference), default=0.0) * self.is_plan
 
     def device(self, agent: str, carrier: str) -> float:
@@ -110,10 +110,10 @@ def flatten(table: ByCarrier) -> dict[tuple[str, str], float]:
     return {(name, carrier): value for name, values in table.items() for carrier, value in values.items()}
 
 
-def _typical_price(cleared: Sequence[float], lowest_cost: float, median_cost: float) -> float:
+def _typical_price(cleared: Sequence[float], low_cost: float, median_cost: float) -> float:
     """The median price that clears, kept among the lower costs: it may be open, or be the price of lost load."""
     median = median_low([price for price in cleared if price > _ROUNDING * median_cost] or [inf])
-    return clip(median, lowest_cost, median_cost)
+    return clip(median, low_cost, median_cost)
 
 
 def _islands(scenario: Scenario, period: PeriodResult) -> Mapping[Node, Node]:

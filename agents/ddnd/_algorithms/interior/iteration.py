@@ -78,7 +78,10 @@ class Iteration:
         for child in children:
             task.send(child, reply)
         share = max(_LEAST_SHARE, min(1.0 - left, _MOST_SHARE))
-        local.advance(*_step_lengths(reply["largest"], share, is_linear))
+        primal, dual = _step_lengths(reply["largest"], share, is_linear)
+        # A step of length α takes the mean product that share of the way to its target.
+        mean = gap / (progress.limits or 1.0)
+        local.advance(primal, dual, mean + min(primal, dual) * (target - mean))
 
     def _add(self, vectors: Floats, below: Sequence[Message]) -> None:
         for places, message in zip(self._places, below, strict=True):

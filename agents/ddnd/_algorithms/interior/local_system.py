@@ -35,7 +35,7 @@ _OWN_ROW_PRICE = 1e3
 """Slack in a device's own rows and in angle laws costs this many times more than in a balance."""
 _PRICE_FLOOR = 1e-3
 """A variable's own scale of prices is at least this share of the typical price."""
-_WASTE_PRICE = 3e-7
+_WASTE_PRICE = 1e-6
 _WASTE_LEFT = 1e-6
 """A small price on `LocalProblem.waste` chooses among plans that cost the same. It fades with the
 duality gap, so that it leaves no trace in the prices, and only about this much waste."""
@@ -122,7 +122,8 @@ class LocalSystem:
     def start(self, slack_price: float, has_costs: bool, damping: float) -> None:
         """Begin well inside all limits. Without costs, the solution is the smallest shortage."""
         self._damping = damping
-        self._has_costs, self._has_waste = has_costs, bool(self._problem.waste[self._is_free[: self._own]].any())
+        self._has_costs = has_costs
+        self._has_waste = has_costs and bool(self._problem.waste[self._is_free[: self._own]].any())
         low, high, own = self._low, self._high, self._own
         margin = np.minimum((high - low) / 2, _START_DISTANCE)
         self._x = np.where(self._is_free, np.clip(0.0, low + margin, high - margin), low)
@@ -169,6 +170,7 @@ class LocalSystem:
         price_sizes = turnover + np.abs(self._slopes) + _PRICE_FLOOR
         imbalances = np.abs(self._force + barrier.force()) * self._is_free
         worst = max((imbalances / (price_sizes + 1.0)).max(initial=0.0), worst)
+        worst = max(worst, self._waste_price * self._has_waste)  # Until it has faded, it is an error in the prices.
         unsettled = np.minimum(barrier.distances, barrier.multipliers).max(initial=0.0)
         finely = np.minimum(barrier.distances / self._sizes, barrier.multipliers / price_sizes[barrier.variables])
         paid = (earned[self._own :] / self._slack_prices).max() if self._slacks else 0.0
@@ -199,7 +201,9 @@ class LocalSystem:
             largest[0] = max(largest[0], (rates * self._dx[: self._own] / room).max())
         return largest
 
-    def advance(self, primal: float, dual: float) -> None:
+    def advance(self, primal: float, dual: float, product: float) -> None:
+        """`product` is the whole network's mean s·z after the step, so that waste has the same price everywhere."""
+        self._waste_price = min(self._waste_price, product / _WASTE_LEFT)
         self._barrier.advance(primal, dual)
         self._x = self._x + primal * self._dx
         self._u = self._u + (np.where(self.is_angle, primal, dual) if self._has_angles else dual) * self._du
@@ -214,8 +218,6 @@ class LocalSystem:
             slopes, curvatures = self._problem.derivatives(self.values)
             self._slopes[:own] = slopes / scales.price
             if self._has_waste:
-                product = self._barrier.distances @ self._barrier.multipliers / len(self._barrier.variables)
-                self._waste_price = min(self._waste_price, product / _WASTE_LEFT)
                 self._slopes[:own] += self._waste_price * self._problem.waste
             self._curvatures[:own] = np.maximum(curvatures, 0.0) * (scales.energy / scales.price) + self._fixed[:own]
 
