@@ -1,6 +1,7 @@
 """The part of an agent that computes with a `Planner`. It keeps the last plan while it works on the next one."""
 
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class LocalPlanner(LocalState[Reach]):
             window,
             state.program(window),
             {name: line for name, line in self._config.lines.items() if name not in self._tripped},
-            tuple(names[carrier] for carrier in self._config.carriers) if self.reports_prices else None,
+            tuple(names[carrier] for carrier in self._config.carriers) if self._is_first_in_reach else None,
             self._shared.tolerance,
             self.in_reach,
             parent,
@@ -122,7 +123,7 @@ class LocalPlanner(LocalState[Reach]):
             residual=self.planner.residual if self.planner else float(self.is_on),
             carriers=tuple(sorted(map(names.index, device.ports))) if device else (),
             soc=soc,
-            prices=self._config.carriers if self.reports_prices else (),
+            prices=self._config.carriers if self.reports_prices and self._is_first_in_reach else (),
             names=names,
         )
 
@@ -147,6 +148,11 @@ class LocalPlanner(LocalState[Reach]):
             runs_both_ways=sample.period in plan.both_ways,
             missed=self._missed_now(),
         )
+
+    @property
+    def _is_first_in_reach(self) -> bool:
+        """Whether it hears no earlier member of its body. It may then be the one that reports the body's prices."""
+        return set(self.in_reach).isdisjoint(takewhile(self.name.__ne__, self.members))
 
     def _present_plan(self) -> Plan:
         if self.planner and self._task and not self.status:

@@ -25,7 +25,7 @@ class Task:
     lines: Mapping[str, Line]
     """A router's lines that are in service, in either direction."""
     carriers: tuple[str, ...] | None
-    """The carriers that the body began with, if this agent reports the body's prices."""
+    """The carriers that the body began with, if this agent may have to report the body's prices."""
     tolerance: float
     neighbours: tuple[str, ...] = ()
     parent: str | None = None
