@@ -45,9 +45,9 @@ class Farm:
         command = {"do": do, "agent": agent}
         self.state.add_event({"event": event, "round": round, "period": self.period, "command": command, **details})
 
-    def timeline(self):
+    def timeline(self, round=0):
         run = {"algorithm": "interior", "tolerance": 1e-4, "live": True, "paused": False, "pace": 1, "dropped": {}}
-        time = {"round": 0, "period": self.period, "periods": self.periods, "period_hours": 2}
+        time = {"round": round, "period": self.period, "periods": self.periods, "period_hours": 2}
         status = StatusReport(session="now", status="converged", ended=False, **run, **time)
         info = {
             name: InfoReport(session="now", kind=kind, neighbours=[], limits={"power": (-9, 9)}, lines=[])
@@ -113,6 +113,19 @@ def test_a_change_waits_for_every_part_and_adds_up_their_costs():
     farm.plan("farm/grid", 13, [5])
     change = farm.timeline()["change"]
     assert (len(change["causes"]), change["cost"]["before"], change["cost"]["after"]) == (2, 40, 53)
+
+
+def test_plans_that_a_command_has_left_alone_count_once_there_is_a_verdict():
+    farm = Farm()
+    farm.plan("farm/router", 5, cost=[40, 30, 20])
+    farm.plan("farm/pv", 5, [1, 2, 3], cost=[1, 2, 3])
+    farm.period = 1
+    farm.tell("applied", 10, "degrade", "farm/grid")
+    assert not farm.timeline(round=10)["change"]["is_planned"]
+    assert farm.timeline(round=11)["change"]["cost"] == {"periods": 2, "before": 55, "after": 55}
+    farm.tell("applied", 20, "set", "farm/pv")
+    farm.plan("farm/pv", 22, [2, 3], cost=[4, 6])
+    assert farm.timeline(round=23)["change"]["cost"] == {"periods": 2, "before": 55, "after": 60}
 
 
 def test_the_next_plan_of_a_rolling_horizon_is_not_blamed_on_the_fault():

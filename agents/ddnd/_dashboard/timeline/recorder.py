@@ -61,7 +61,7 @@ class TimelineRecorder:
         self._plans: dict[str, PlanReport] = {}
         self._absent: set[str] = set()
         self._changed_in = 0
-        """The round of the last command. A plan from an earlier round no longer holds."""
+        """The round of the last command. A plan from an earlier round holds only if a later verdict says so."""
         self._edits = 0
         self._compared_version = -1
 
@@ -162,13 +162,15 @@ class TimelineRecorder:
     def _complete_plan(self, status: StatusReport) -> None:
         """Once every living agent's plan holds, add up the parts' costs and compare the plan with the one before."""
         plans = [plan for name, plan in self._plans.items() if name not in self._absent]
-        if not plans or any(plan.round < self._changed_in or plan.period != plans[0].period for plan in plans):
+        are_new = all(plan.round >= self._changed_in and plan.period == plans[0].period for plan in plans)
+        # Agents that have noticed nothing of a command keep their plans.
+        if not plans or not (are_new or (status.status == "converged" and status.round > self._changed_in)):
             return
-        schedule, period, change = self.schedule, plans[0].period, self.change
-        costs = zip_longest(*(plan.cost for plan in plans if plan.cost), fillvalue=0.0)
+        schedule, period, change = self.schedule, max(plan.period for plan in plans), self.change
+        costs = zip_longest(*(plan.cost[period - plan.period :] for plan in plans if plan.cost), fillvalue=0.0)
         schedule.write("cost", "", "", period, [sum(each) for each in costs])
         # A later plan of a rolling horizon differs for reasons of its own.
-        if change and change.period == period and self._compared_version != self.version:
+        if change and change.period >= period and self._compared_version != self.version:
             change.after = schedule.copy()
             if compared := change.costs():
                 before, after = compared
