@@ -9,6 +9,7 @@ from math import inf
 
 from ddnd._agent.clock import Clock
 from ddnd._agent.config import AgentConfig
+from ddnd._agent.free.planning_agent import PlanningAgent
 from ddnd._agent.local_planner import LocalPlanner
 from ddnd._agent.outbox import NewAgent, Outcome
 from ddnd._hosting.host import Host, HostedAgent
@@ -48,6 +49,8 @@ class FreeHost(Host):
         self._last_round: float = self._max_rounds
         self._next_sample: float = 0 if self._samplings else inf
         self._quiet_until = 0.0
+        self._has_new_horizon = False
+        """Whether some plan may still end where an earlier horizon did."""
         self._has_verdicts = False
         """Whether a verdict may have come or gone since the last check."""
         self._settled_in: int | None = None
@@ -152,8 +155,8 @@ class FreeHost(Host):
             apply(simulated)
             self._empty_outbox(simulated)
             self.scheduler.set_timer(simulated)
-        if self.shared.plans and self._orders.applied != all_before:
-            self._restart_agents(self.clock.planned_from if is_late else self.clock.period)
+        if self.shared.plans and self._orders.applied != all_before and not is_late:
+            self._move_horizon(self.clock.period)
         if set(self._orders.in_force(*_SILENT_VERBS)) != before:
             self._quiet_until = self.scheduler.now + self.timing.timeout + self.timing.heartbeat
         waiting = 0 if self.shared.max_rounds else max(self._quiet_until - self.scheduler.now, 0) / ROUND_SECONDS
@@ -165,22 +168,26 @@ class FreeHost(Host):
         clock, conventions = self.clock, self.shared.conventions
         carried_out = (clock.period - clock.planned_from) % (conventions.advance or conventions.horizon)
         clock.planned_from = clock.period - carried_out
-        self._apply_orders(lambda simulated: simulated.begin_period(is_late), is_late)
-        if is_late or not carried_out or not self.shared.plans:
-            self._restart_agents(clock.planned_from)
-        elif self.period_timer or not (self.shared.live or self.shared.pace):
+        needs_answer = is_late or not carried_out or not self.shared.plans
+        self._apply_orders(lambda simulated: simulated.begin_period(self.scheduler.now, is_late, needs_answer), is_late)
+        if not needs_answer and (self.period_timer or not (self.shared.live or self.shared.pace)):
             # The plan holds. Only a paced run with no timer needs a few rounds here, so that the period can be seen.
             self._has_verdicts = True
         self._sample_if_due()
         self._on_change()
 
-    def _restart_agents(self, planned_from: int) -> None:
-        """Tell all agents that a new answer is due, with a horizon that counts from this period."""
-        self.clock.planned_from = planned_from
-        for simulated in self.simulated.values():
-            simulated.restart(self.scheduler.now)
-            self.scheduler.set_timer(simulated)
+    def _move_horizon(self, planned_from: int) -> None:
+        """Let the horizon count from this period. An agent reads it only when it next begins a plan."""
+        self.clock.planned_from, self._has_new_horizon = planned_from, True
         self._set_holdings(None)
+
+    def _extend_old_plans(self) -> None:
+        """A command gives the whole network a full horizon, even where no agent has noticed it."""
+        self._has_new_horizon = False
+        for simulated in self.simulated.values():
+            if isinstance(agent := simulated.agent, PlanningAgent) and agent.has_old_horizon:
+                agent.restart(self.scheduler.now)
+                self.scheduler.set_timer(simulated)
 
     def _schedule(self, owner: SimulatedFreeAgent, command: Command) -> int:
         round = max(self.clock.round + 1 + self.notice, command.round or 0)
@@ -219,6 +226,8 @@ class FreeHost(Host):
     def _check_period(self) -> None:
         """Report a verdict of the whole world, and begin the next period or end the run."""
         clock, shared = self.clock, self.shared
+        if self._has_new_horizon and self.scheduler.now >= self._quiet_until:
+            self._extend_old_plans()
         may_end = not self._orders.waiting and clock.round > shared.last_event
         timer = self.period_timer
         is_time = self._is_under_way() and (not timer or timer.is_over(clock.period))

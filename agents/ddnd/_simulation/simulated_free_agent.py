@@ -1,7 +1,7 @@
 """An agent under free timing, together with the world around it: its device, its links, and what is done to them.
 
-The orders stay on this side. The agent learns of them only as it would in the field: its own device or line has
-changed, a new period has begun, or frames no longer arrive. A killed agent does not exist, and so sends nothing.
+The orders stay on this side. The agent sees that its own device or line has changed, or that frames no longer arrive.
+A killed agent does not exist, and so sends nothing. docs/explanation/faults.md lists what else an agent is told.
 """
 
 from collections import Counter
@@ -67,7 +67,8 @@ class SimulatedFreeAgent:
             return None
         return self._schedule(self, command.model_copy(update={"period": None}))
 
-    def begin_period(self, is_late: bool) -> None:
+    def begin_period(self, now: float, is_late: bool, needs_answer: bool) -> None:
+        """Without `needs_answer`, the last plan covers this period too."""
         self.status = "running"
         self.commands.begin_period(is_late)
         held, self.commands.held = self.commands.held, []
@@ -75,18 +76,20 @@ class SimulatedFreeAgent:
             self.schedule(command)
         if self.agent:
             self.agent.waves.period = self.clock.period
-        self._apply_orders()
+        self.apply_orders(now, needs_answer)
 
-    def apply_orders(self, now: float) -> None:
+    def apply_orders(self, now: float, needs_answer: bool = False) -> None:
         """Carry out the orders that are due, and let the agent see what has changed at its own place."""
         solver = self.solver
-        before = solver.place if isinstance(solver, LocalSolver) else None
-        self._apply_orders()
-        if isinstance(solver, LocalSolver) and solver.place != before:
-            self.restart(now)
-
-    def restart(self, now: float) -> None:
-        if self.agent:
+        if isinstance(solver, LocalSolver):
+            place = solver.place
+            self._apply_orders()
+            needs_answer |= solver.place != place
+        else:
+            device, tripped = solver.device_state.device, self._tripped_lines()
+            self._apply_orders()
+            needs_answer |= solver.device_state.device is not device or self._tripped_lines() != tripped
+        if needs_answer and self.agent:
             self.agent.restart(now)
 
     def report(self, agreement: Agreement | None, settled: Outcome | None, is_final: bool) -> None:
@@ -120,6 +123,9 @@ class SimulatedFreeAgent:
         elif not self.agent:
             solver.switch_on()
             self.agent = self._new_agent()
+
+    def _tripped_lines(self) -> set[str]:
+        return self.config.lines.keys() & {order.names[0] for order in self.commands.orders.in_force("trip")}
 
     def _new_links(self, name: str, neighbours: list[str], peers: frozenset[str]) -> Links:
         return Links(name, neighbours, self._timing.timeout, self._timing.heartbeat)

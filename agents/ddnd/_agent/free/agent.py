@@ -47,7 +47,7 @@ class FreeAgent(ABC):
         return reason
 
     def restart(self, now: float) -> None:
-        """The agent's device, its lines or the period have changed, so its answer no longer holds."""
+        """The agent's device, its lines, the period or the horizon have changed, so its answer no longer holds."""
         self.waves.start_epoch()
         self.wake(now)
 

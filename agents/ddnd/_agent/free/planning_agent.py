@@ -22,6 +22,8 @@ from ddnd._transport.messages import Envelope, PlanId
 
 
 class PlanningAgent(FreeAgent):
+    _plan: PlanId | None
+    """None until the plan begins. No message can come before that, because its first sweep goes up the tree."""
     _task: Task | None
     _steps: Steps[None] | None
     _awaited: str | None
@@ -38,6 +40,11 @@ class PlanningAgent(FreeAgent):
         """The neighbours whose links have lost a message. They are asked for acknowledgements at once."""
         self._wants_acknowledgement = False
         self._start_afresh()
+
+    @property
+    def has_old_horizon(self) -> bool:
+        """Whether the horizon has moved since the plan began."""
+        return self._task is not None and self._task.window.last != self._solver.window.last
 
     def receive(self, sender: str, frame: Frame, now: float) -> str | None:
         links, control = self._links, frame["link"]
@@ -70,13 +77,14 @@ class PlanningAgent(FreeAgent):
 
     def _work(self, up: Mapping[str, Link], controls: Mapping[str, Control], are_decided: bool, now: float) -> bool:
         waves = self.waves
-        if waves.tree != self._plan[:3]:
+        if waves.tree != self._tree:
             self._start_afresh()
         if are_decided and not waves.wave:
             waves.answer(controls)
         if waves.wave and not self._task:
             children = tuple(name for name, control in controls.items() if control["tree"][3] == self._name)
             self._task, self._steps = self._solver.begin(waves.parent or None, children)
+            self._plan = (*self._tree, self._task.window.last)
             self._resume(now)
         if (status := self._solver.status) and are_decided:
             waves.record_rest("" if status == "converged" else status)
@@ -91,12 +99,13 @@ class PlanningAgent(FreeAgent):
 
     def _start_afresh(self) -> None:
         self._solver.abandon()
-        self._plan: PlanId = (*self.waves.tree, self._solver.window.last)
+        self._tree = self.waves.tree
         self._channels: dict[str, Channel] = {}
-        self._task = self._steps = self._awaited = None
+        self._plan = self._task = self._steps = self._awaited = None
 
     def _channel(self, neighbour: str) -> Channel:
         if (channel := self._channels.get(neighbour)) is None:
+            assert self._plan
             channel = self._channels[neighbour] = Channel(self._plan)
         return channel
 
