@@ -203,7 +203,7 @@ class FreeMqttHost(FreeHost):
             if report.ended:
                 self._end(report.closed if self._outcomes else None)
         if self.shared.plans and self.clock.planned_from < report.planned_from <= self.clock.period:
-            self._restart_agents(report.planned_from)
+            self._move_horizon(report.planned_from)
 
     def _skip_to(self, round: int, period: int) -> None:
         """Catch up with a run that is under way, before the agents here start."""
