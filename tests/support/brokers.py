@@ -63,11 +63,13 @@ class Mosquitto:
 class Eavesdropper:
     """Knows nothing of ddnd. `messages` holds (topic, payload) in order, with JSON decoded where it is JSON."""
 
-    def __init__(self, port, *filters):
+    def __init__(self, port, *filters, login=()):
         self.messages = []
         self.latest = {}
         subscribed = []
         self.client = Client(CallbackAPIVersion.VERSION2)
+        if login:
+            self.client.username_pw_set(*login)
         self.client.reconnect_delay_set(1, 1)
         self.client.on_connect = lambda client, *_: client.subscribe([(topic, 0) for topic in filters])
         self.client.on_subscribe = lambda *_: subscribed.append(True)
@@ -93,8 +95,8 @@ class Eavesdropper:
 
 
 @contextmanager
-def eavesdrop(port, *filters):
-    listener = Eavesdropper(port, *filters)
+def eavesdrop(port, *filters, login=()):
+    listener = Eavesdropper(port, *filters, login=login)
     try:
         yield listener
     finally:
