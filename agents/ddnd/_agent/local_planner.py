@@ -177,7 +177,7 @@ class LocalPlanner(LocalState[Reach]):
 
 
 def _add_up_costs(task: Task, plan: Plan) -> Steps[Series | None]:
-    """Pass the subtree's costs up the tree, so that the root can publish a total that shows no one agent's."""
+    """Pass the subtree's costs up the tree, so that the root can publish their total."""
     costs = np.array(plan.costs)
     for child in task.children:
         message = yield child
