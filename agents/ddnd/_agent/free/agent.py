@@ -2,7 +2,7 @@
 
 At each tick of its timer it looks at its links and its tree, lets its algorithm work, and sends a frame if that matters
 to its neighbours. Such a frame is sent again until each of them has acknowledged it. Otherwise the agent sends only a
-heartbeat. It is told nothing about faults or about the size of the network. All times are seconds on its own clock.
+heartbeat. It is told of no cut and no death, and must notice them. All times are seconds on its own clock.
 """
 
 from abc import ABC, abstractmethod
