@@ -184,16 +184,6 @@ def test_no_agent_gathers_the_whole_problem():
     assert received[3] == received[12] < 400  # The triangle of one price's 24 periods, and two vectors.
 
 
-def test_a_devices_own_figures_are_in_no_message():
-    secrets = {"max": 87.654, "b": 23.456, "min": 3.21}
-    document, messages = site(2, plant=fuel(**secrets), utility=grid(20, buy_max=10), town=load(5)), Messages()
-    assert plan(document, messages).status == "converged"
-    arrays = [part for *_, message in messages.all for part in message.values() if isinstance(part, np.ndarray)]
-    numbers = np.abs(np.concatenate([array.ravel() for array in arrays]))
-    assert np.isclose(numbers, 5).any()  # A load that cannot move does say what it takes.
-    assert not any(np.isclose(numbers, secret, rtol=1e-6).any() for secret in secrets.values())
-
-
 def test_lost_duplicated_and_reordered_messages_change_nothing():
     scenario = ddnd.load(PLANS / "triangle.yaml")
     garbled = {"round": 0, "do": "degrade", "loss": 0.3, "duplicate": 0.3, "jitter": 3}

@@ -84,7 +84,7 @@ class OrderLog:
         return [*self._in_force.values(), *self.waiting]
 
     def faults(self) -> list[dict[str, Any]]:
-        """What `reset` would undo, as commands. A `set` comes without its values, which stay with the device."""
+        """What `reset` would undo, as commands. A `set` comes without its values, since an order has none."""
         faults = []
         for order in self.in_force(*_FAULT_VERBS):
             fault: dict[str, Any] = {"do": order.do, "round": order.round}

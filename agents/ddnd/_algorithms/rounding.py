@@ -1,4 +1,4 @@
-"""Coarse rounding, for figures that are shared with all agents and must not reveal one owner's numbers.
+"""Coarse rounding, for figures that are shared with all agents and may come from one owner's numbers.
 
 The steps are 1, 2, 5, 10, 20 and so on. They repeat with each power of ten, so a scenario in kW is
 rounded like the same scenario in MW.

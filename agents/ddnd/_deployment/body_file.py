@@ -1,4 +1,4 @@
-"""Reads and writes body files. A body file is one body's part of a run, which its owner can keep private.
+"""Reads and writes body files. A body file is one body's part of a run, which only its owner needs.
 
 It holds the body's devices, lines and events, its neighbours' names, and the settings that all agents share. The
 agents that it configures are the same as those from the whole scenario.

@@ -89,7 +89,7 @@ class BrokerSession:
         return payload
 
     def publish_event(self, event: Event) -> None:
-        if event.get("scripted"):  # A scenario's device data is private, so it must not reach the broker.
+        if event.get("scripted"):  # A scenario's events are published without a device's numbers.
             event = {**event, "command": {k: v for k, v in event["command"].items() if k not in ("values", "device")}}
         self.connection.publish(self.topics.of("events"), encode(event))
 

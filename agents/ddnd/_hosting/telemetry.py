@@ -218,7 +218,7 @@ def _outlook(agent: HostedAgent, carrier: str, period: int) -> dict[str, Any]:
 
 
 def _info(agent: HostedAgent) -> dict[str, Any]:
-    """The agent's kind, neighbours, limits and lines, for drawing a map. Its costs are never published."""
+    """The agent's kind, neighbours, limits and lines, for drawing a map."""
     device = agent.solver.device_state.device
     lines = [
         {

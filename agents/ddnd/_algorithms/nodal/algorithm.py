@@ -224,5 +224,5 @@ class Nodal(Algorithm):
 
 
 def _power_of_ten(size: float) -> float:
-    """Round down to a power of ten, so that the neighbours learn a scale and not a device's own figure."""
+    """Round down to a power of ten, since the neighbours need only a scale."""
     return 10.0 ** floor(log10(min(size, MAX_NUMBER / 10.0))) if size > _SMALLEST else 0.0

@@ -1,8 +1,8 @@
 """The interface for algorithms on the general model, which plan all periods of a horizon together.
 
 One instance runs in each agent, for one plan. It does no I/O, reads no clock and draws no random numbers. The runtime
-delivers its messages once and in order, and sends them again if they are lost. After any fault or command it abandons
-all instances, and makes new ones. So a planner is written as if nothing could go wrong.
+delivers its messages once and in order, and sends them again if they are lost. When an agent notices a change, all
+in its reach get new instances. So a planner is written as if nothing could go wrong.
 """
 
 from abc import ABC, abstractmethod

@@ -34,7 +34,7 @@ def split(
     latency_spread: options.LatencySpread = None,
     speed_spread: options.SpeedSpread = None,
 ) -> None:
-    """Split a scenario into a file for each body (site), so that each owner sees only its own devices.
+    """Split a scenario into a file for each body (site), so that each owner is given only its own devices.
 
     It also writes accounts and access rules for a Mosquitto broker. Each owner runs its file with `ddnd agent`.
     """
