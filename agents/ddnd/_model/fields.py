@@ -27,7 +27,7 @@ from ddnd._model.errors import FieldError, hint, quoted
 DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TAGS = ("version", "do", "kind", "carrier")
 """Keys that say what a record is. They are written first, and always."""
-NOT_SERIES = frozenset({"region", "higher", "position", "power_gas", "heat_gas", "power_heat"})
+NOT_SERIES = frozenset({"region", "higher", "position", "angle_limit", "power_gas", "heat_gas", "power_heat"})
 """Keys whose lists of numbers do not have one value a period."""
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 

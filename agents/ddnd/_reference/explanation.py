@@ -150,7 +150,7 @@ def _limit_clause(assembly: Assembly, limits: list[_BindingLimit]) -> str:
         return f"{who} cannot carry anything backwards"
     if key == "cyclic":
         return f"the charge of {who} must return to where it began"
-    if key in ("region", "ratios"):
+    if key in ("region", "ratios", "angle_limit"):
         return f"{who} {'is at the edge of its' if is_one else 'are at the edge of their'} `{key}`"
     subject = f"the charge of {who} is" if key in _TIME_LIMITS else f"{who} {'is' if is_one else 'are'}"
     size = f" of {value if key in ('min', 'max') else abs(value):z.6g}" if has_one_value else ""
