@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from math import inf
-from operator import neg
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ddnd._model.conventions import Conventions
 from ddnd._model.errors import FieldError
-from ddnd._model.fields import CarrierName, Flag, Model, Name, Number, Series, at
+from ddnd._model.fields import AS_PAIR, CarrierName, Flag, Model, Name, Number, Series, at
 from ddnd._model.program import Cost, LimitNames, Program, Term, Variable, Window, waste_of_moving
 
 FULL = 0.999
@@ -29,6 +28,9 @@ class Line(Model):
         None, description="reactance·flow = angle at `from` − angle at `to` − shift. If absent, the flow is controlled."
     )
     shift: Number = Field(0.0, description="The phase shift in the angle law.")
+    angle_limit: Annotated[tuple[Number | None, Number | None], AS_PAIR] | None = Field(
+        None, description="[low, high] for the angle at `from` − the angle at `to`, in radians. `null` is no limit."
+    )
     one_way: Flag = Field(False, description="The flow is at least 0.")
     loss: Number = Field(0.0, description="The share of the flow that does not arrive. It needs `one_way`.")
 
@@ -38,11 +40,17 @@ class Line(Model):
     def program(self, window: Window) -> Program:
         """The flow, with its cost and limits. The angle law involves other lines, and so is not part of it."""
         capacity = inf if self.capacity is None else self.capacity
+        least, most = self._flows_within_angles()
+        low = max(0.0, least) if self.one_way else window.apply(lambda size: max(-size, least), capacity)
+        high = window.apply(lambda size: min(size, most), capacity)
         flow = Variable(
-            low=0.0 if self.one_way else window.apply(neg, capacity),
-            high=window.of(capacity),
+            low=low,
+            high=high,
             cost=Cost((0.0, 0.0, self.cost)),
-            names=LimitNames("one_way" if self.one_way else "capacity", "capacity"),
+            names=LimitNames(
+                "angle_limit" if at(low, 0) == least > -inf else "one_way" if self.one_way else "capacity",
+                "angle_limit" if at(high, 0) == most < inf else "capacity",
+            ),
             waste=waste_of_moving(self.loss) if self.reactance is None and not self.cost else 0.0,
         )
         return Program((flow,), {"from": (Term(0, -1.0),), "to": (Term(0, 1.0 - self.loss),)})
@@ -55,11 +63,29 @@ class Line(Model):
         if not self.cost:
             yield "a `cost` of 0"
 
+    def version_3_features(self) -> Iterator[str]:
+        """What this line uses of format version 3."""
+        if self.angle_limit is not None:
+            yield "`angle_limit`"
+
     def checked(self, conventions: Conventions, *path: str | int) -> "Line":
         """The line with its carrier spelled as declared. Raises `FieldError` if it does not fit the scenario."""
         conventions.check_length(self.capacity, *path, "capacity")
         carrier = conventions.declared(self.carrier, *path, "carrier")
         return self if carrier == self.carrier else self.model_copy(update={"carrier": carrier})
+
+    def _flows_within_angles(self) -> tuple[float, float]:
+        if self.angle_limit is None or self.reactance is None:
+            return -inf, inf
+        low, high = self.angle_limit
+        return flows_between(-inf if low is None else low, inf if high is None else high, self.reactance, self.shift)
+
+    @field_validator("angle_limit", mode="before")
+    @classmethod
+    def _open_ends(cls, limit: object) -> object:
+        if not isinstance(limit, list | tuple) or len(limit) != 2:
+            return limit
+        return [None if end == unlimited else end for end, unlimited in zip(limit, (-inf, inf), strict=True)]
 
     @field_validator("capacity", mode="before")
     @classmethod
@@ -84,4 +110,22 @@ class Line(Model):
         if self.loss and not self.one_way:
             fix = "Add `one_way: true`. For both directions, write two lines."
             raise FieldError(f"a line with a `loss` carries energy one way only. {fix}", "loss")
+        if self.angle_limit is not None:
+            self._check_angles(*self.angle_limit, inf if self.capacity is None else least)
         return self
+
+    def _check_angles(self, low: float | None, high: float | None, capacity: float) -> None:
+        if self.reactance is None:
+            raise FieldError("only a line with a `reactance` has an angle. Add that.", "angle_limit")
+        if low is not None and high is not None and low > high:
+            raise FieldError(f"{low:g} is above {high:g}. Write the lower limit first.", "angle_limit")
+        least, most = self._flows_within_angles()
+        if least > capacity or most < (0.0 if self.one_way else -capacity):
+            found = f"these angles need a flow from {least:g} to {most:g}, which the line cannot carry"
+            raise FieldError(f"{found}. Widen the limit, or check `capacity`, `one_way` and `shift`.", "angle_limit")
+
+
+def flows_between(low: float, high: float, reactance: float, shift: float) -> tuple[float, float]:
+    """The least and the largest flow that the angle law gives for a difference of angles from `low` to `high`."""
+    ends = (low - shift) / reactance, (high - shift) / reactance
+    return min(ends), max(ends)
