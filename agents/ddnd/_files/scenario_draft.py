@@ -1,20 +1,25 @@
 """A scenario that an importer puts together piece by piece, from names and numbers that come from another format."""
 
 import re
-from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Container, Sequence
+from math import ceil, inf, isfinite, log10
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ddnd._model import limits
+from ddnd._model.errors import listing
 from ddnd._model.fields import keyword, normalised_text
+from ddnd._model.lines import flows_between
 from ddnd._model.names import ROUTER
 
 SHORT_CIRCUIT = 1e-6
 """A reactance of 0 is replaced by this share of the typical one, since the format needs a value other than 0."""
 _LONGEST_RING = 6
 """A price crosses a long ring slowly, so a body with more participants links them all to its router."""
+_LARGEST_STAND_IN = limits.NUMBER / 1000
+"""It leaves room for the limits that are derived from it."""
 _FORBIDDEN = re.compile("[/\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
@@ -41,12 +46,14 @@ class ScenarioDraft:
         self._lines: dict[str, dict[str, Any]] = {}
         self._carriers = {word: word for word in ("power", "heat", "gas")}
         self._stand_ins: dict[tuple[Bus, str], float] = defaultdict(float)
+        self._clashes: Counter[tuple[int, str, str]] = Counter()
+        """The last number that was added to a name, so that many equal names do not each count up from 1."""
 
     def carrier(self, name: str) -> str:
         """The scenario's name for a carrier, which is declared if it is new."""
-        name = allowed_name(name)
-        name += " carrier" if keyword(name) in ("kind", "ratios", "file", "money") else ""
-        return self._carriers.setdefault(keyword(name), name)
+        allowed = allowed_name(name)
+        allowed += " carrier" if keyword(allowed) in ("kind", "ratios", "file", "money") else ""
+        return self._declared(allowed)
 
     def add_body(self, name: str, what: str, position: Sequence[float] | None = None) -> str:
         """Returns the body's name. `what` tells it from another of the same name, as in the other methods."""
@@ -76,10 +83,11 @@ class ScenarioDraft:
         self.add_line(f"{body} in", what, source, body)
         efficiencies: dict[str, Any] = {}
         for number, (bus, efficiency) in enumerate(outputs, 1):
-            carrier, count = bus.carrier, 1
+            carrier, count = bus.carrier, 0
             # A converter has each carrier once, so a repeated one travels to its bus under another name.
             while carrier == source.carrier or carrier in efficiencies:
-                carrier, count = self.carrier(f"{bus.carrier} via link{f' {count}' if count > 1 else ''}"), count + 1
+                count += 1
+                carrier = self._declared(f"{bus.carrier} via link{f' {count}' if count > 1 else ''}")
             if carrier != bus.carrier:
                 self._stand_ins[bus, carrier] += np.max(np.abs(efficiency) * np.maximum(-fields["min"], fields["max"]))
             efficiencies[carrier] = efficiency
@@ -102,11 +110,14 @@ class ScenarioDraft:
                 body["links"] = [(ROUTER, name) for name in body["participants"]]
         return {"carriers": list(self._carriers.values()), "bodies": self._bodies, "lines": self._lines}
 
+    def _declared(self, carrier: str) -> str:
+        return self._carriers.setdefault(keyword(carrier), carrier)
+
     def _free_name(self, wanted: str, what: str, taken: Container[str], reserved: str = "") -> str:
         name = base = allowed_name(wanted)
-        count = 0
         while name in taken or name == reserved:
-            count += 1
+            self._clashes[id(taken), base, what] += 1
+            count = self._clashes[id(taken), base, what]
             name = f"{base} ({what}{f' {count}' if count > 1 else ''})"
         if name != wanted:
             self.renamed.append((wanted, name))
@@ -116,6 +127,29 @@ class ScenarioDraft:
 def allowed_name(name: str) -> str:
     """A name that the format allows, with room for a suffix."""
     return _FORBIDDEN.sub("-", normalised_text(name))[: limits.NAME_LENGTH - 30].strip() or "unnamed"
+
+
+def angle_limited(line: dict[str, Any], low: float, high: float) -> dict[str, Any]:
+    """A line's fields, with its difference of angles kept from `low` to `high` radians.
+
+    A limit that allows the same flow both ways becomes a capacity, which needs no newer format.
+    """
+    capacity = inf if line.get("capacity") is None else line["capacity"]
+    least, most = flows_between(low, high, line["reactance"], line.get("shift", 0.0))
+    if np.all(np.minimum(capacity, most) == np.minimum(capacity, -least)):
+        return line | {"capacity": np.minimum(capacity, most)}
+    return line | {"angle_limit": [end if isfinite(end) else None for end in (low, high)]}
+
+
+def round_above(size: float) -> float:
+    """A power of ten to stand for an infinite limit, so that it is easy to recognise in a result."""
+    return float(10.0 ** ceil(log10(min(max(size, 1.0), _LARGEST_STAND_IN))))
+
+
+def may_bind(names: Collection[str], size: str) -> str:
+    """The remark on a finite limit that stands for an infinite one, and is not proven to be out of reach."""
+    found = f"Infinite limits ({len(names):,}) became {size}, in {listing(names, 3)}"
+    return f"{found}. A result that reaches such a limit is not the true optimum: raise the limit then."
 
 
 def _as_line(source: Bus, outputs: Sequence[Output], fields: dict[str, Any]) -> dict[str, Any] | None:
@@ -139,7 +173,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = float(value.flat[0]) if (value == value.flat[0]).all() else value.tolist()
     if isinstance(value, list):
-        return list(map(_rounded, value))
+        return [item if item is None else _rounded(item) for item in value]
     return _rounded(value) if isinstance(value, float) else value
 
 

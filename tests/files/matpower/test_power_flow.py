@@ -16,7 +16,7 @@ mpc.baseMVA = 100;
 mpc.bus = [1 3 0 0 0; 2 1 90 0 10];
 mpc.gen = [1 0 0 0 0 1 100 1 200 0; 2 0 0 0 0 1 100 1 200 0];
 mpc.branch = [
-1 2 0.03 0.04 0 50 0 0 1.25 3 1 -1 1;
+1 2 0.03 0.04 0 50 0 0 1.25 3 1 0 0;
 ];
 mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 40 0];
 """
@@ -67,8 +67,10 @@ def test_pjm_has_its_known_prices_from_the_command_line(tmp_path):
 
 
 def test_each_model_has_its_own_reactance_and_limits(tmp_path):
-    own, pglib = (imported(tmp_path, model=model)[0].lines["branch1"] for model in ("dc", "dc-pglib"))
-    assert (own.reactance, own.shift, own.capacity, own.cost) == pytest.approx((0.0005, radians(3), 50, 0))
+    text = CASE.replace("1.25 3 1 0 0", "1.25 2 1 -1 1")
+    own, pglib = (imported(tmp_path, text, model)[0].lines["branch1"] for model in ("dc", "dc-pglib"))
+    assert (own.reactance, own.shift, own.capacity, own.cost) == pytest.approx((0.0005, radians(2), 50, 0))
+    assert (own.angle_limit, pglib.angle_limit) == (pytest.approx((radians(-1), radians(1))), None)
     assert (pglib.reactance, pglib.shift, pglib.capacity) == pytest.approx((0.000625, 0, radians(1) / 0.000625))
 
 
@@ -77,7 +79,6 @@ def test_each_model_has_its_own_reactance_and_limits(tmp_path):
     [
         ("0.03 0.04", "0.03 0", "dc", "no reactance (1) got a tiny one"),
         ("0.03 0.04", "0.03 0", "dc-pglib", "(1) carry nothing in this model"),
-        ("-1 1;", "-0.5 1;", "dc-pglib", "differ by direction (1) got the tighter one"),
     ],
 )
 def test_what_is_altered_is_said(tmp_path, old, new, model, words):
@@ -89,7 +90,7 @@ def test_what_is_altered_is_said(tmp_path, old, new, model, words):
     [
         (with_dc_line(-30, 30), 80 * 10 + 20 * 40),
         (with_dc_line(0, 30, 1, 0.1), 80 * 10 + (50 - 26) * 40),
-        (with_dc_line(-30, 10, 0, 0.1, ends="2 1"), 77 * 10 + 20 * 40),
+        (with_dc_line(-30, 10, 0, 0.1, ends="2 1"), 80 * 10 + (50 - 30 / 0.9) * 40),
         (with_dc_line(5, 10, ends="2 1"), 45 * 10 + 55 * 40),
         (with_dc_line("-Inf", "Inf"), 100 * 10),
         (with_dc_line(0, 30, status=0), 50 * 10 + 50 * 40),

@@ -1,5 +1,6 @@
 """A MATPOWER generator and its row of `gencost`, as `fuel` devices."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -16,18 +17,36 @@ _ROUNDING = 1e-4
 
 def fuel_units(cost: CaseRow, low: float, high: float) -> list[Fuel]:
     """One unit for a polynomial cost, and one for each segment of a piecewise-linear cost."""
+    model, numbers = _terms(cost)
+    pieces = [_polynomial(cost, numbers, low, high)] if model == _POLYNOMIAL else _segments(cost, numbers, low, high)
+    try:
+        return [validated(Fuel.model_validate, {"carrier": "power", **piece}) for piece in pieces]
+    except InputError as error:
+        raise cost.error(f"{error} (The cost is a·P² + b·P + c, and `higher` holds any further terms.)") from None
+
+
+def cost_reach(costs: Iterable[CaseRow]) -> float:
+    """About the largest output that these costs could call for: a last corner, or where a slope passes all others."""
+    corners, slopes, curves = [0.0], [0.0], []
+    for model, numbers in map(_terms, costs):
+        if model == _PIECEWISE:
+            corners += map(abs, numbers[::2])
+            points = pairwise(zip(numbers[::2], numbers[1::2], strict=True))
+            slopes += (abs((end[1] - start[1]) / (end[0] - start[0])) for start, end in points if end[0] > start[0])
+        else:
+            slopes += map(abs, numbers[-2:-1])
+            curves += [(power, term) for power, term in enumerate(reversed(numbers)) if power > 1 and term > 0][:1]
+    return max(corners + [float((max(slopes) / term) ** (1 / (power - 1))) for power, term in curves])
+
+
+def _terms(cost: CaseRow) -> tuple[int, list[float]]:
     model, count = cost.whole(1, "MODEL"), cost.whole(4, "NCOST")
     if model not in (_PIECEWISE, _POLYNOMIAL):
         raise cost.error(f"MODEL is {model}. Write 1 for a piecewise-linear cost, or 2 for a polynomial.")
     if count < 0:
         raise cost.error(f"NCOST is {count}. Write the number of coefficients or points.")
     width = count if model == _POLYNOMIAL else 2 * count
-    numbers = [cost.number(5 + index, "a cost term") for index in range(width)]
-    pieces = [_polynomial(cost, numbers, low, high)] if model == _POLYNOMIAL else _segments(cost, numbers, low, high)
-    try:
-        return [validated(Fuel.model_validate, {"carrier": "power", **piece}) for piece in pieces]
-    except InputError as error:
-        raise cost.error(f"{error} (The cost is a·P² + b·P + c, and `higher` holds any further terms.)") from None
+    return model, [cost.number(5 + index, "a cost term") for index in range(width)]
 
 
 def _polynomial(cost: CaseRow, descending: list[float], low: float, high: float) -> dict[str, Any]:

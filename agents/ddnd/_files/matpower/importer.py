@@ -1,16 +1,17 @@
 """A MATPOWER case as a scenario: buses become bodies, generators `fuel` units, and branches lines."""
 
 from collections import Counter
-from math import inf, isfinite
 from os import PathLike
 from pathlib import Path
 from statistics import median
 from typing import Any, get_args
 
 from ddnd._files.matpower.case_file import CaseFile
+from ddnd._files.matpower.dc_lines import DcLine, add_dc_line, read_dc_line
 from ddnd._files.matpower.gencost import fuel_units
-from ddnd._files.matpower.power_flow import PowerFlow, add_dc_line, passive_lines, rating
+from ddnd._files.matpower.power_flow import BranchLines, PowerFlow, passive_lines, rating
 from ddnd._files.matpower.rows import CaseRow
+from ddnd._files.matpower.unlimited import Generator, balance_limit, stand_in
 from ddnd._files.scenario_draft import Bus, ScenarioDraft
 from ddnd._model import limits
 from ddnd._model.carriers import POWER, ZERO
@@ -33,12 +34,12 @@ _USUAL_RESISTANCE = 0.01
 """The resistance, per unit, that is assumed for a case that gives none."""
 _MODELS = {
     "none": "The model has no voltage-angle law, so the flows are not a power flow. For one, add --power-flow dc.",
-    "dc": "The flows follow MATPOWER's DC power flow, with tap ratios and phase shifts.",
+    "dc": "The flows follow MATPOWER's DC power flow, with tap ratios, phase shifts and limits on angles.",
     "dc-pglib": "The flows follow the DC power flow of PGLib's table of results, with limits on angle differences.",
 }
 _NOT_MODELLED = {
     "none": "transformer ratios",
-    "dc": "losses, limits on angles",
+    "dc": "losses",
     "dc-pglib": "losses, taps, phase shifts",
 }
 
@@ -73,16 +74,13 @@ class _Case:
         self._buses: dict[int, dict[str, Device]] = {}
         """The devices at each bus that is in service."""
         self._demand = 0.0
-        self._units: list[Fuel] = []
-        self._reach = 0.0
-        """More than all devices could give or take, so that a limit of this size does not bind."""
         self._read_buses()
-        self._read_generators()
+        self._generators = self._read_generators()
         self._branches = self._read_branches("branches", self._tables["branch"], status_column=11)
-        dc_lines = self._file.table("dcline") or []
-        if model == "none":
-            self._left_out["DC lines"], dc_lines = len(dc_lines), []
-        self._dc_lines = self._read_branches("DC lines", dc_lines, status_column=3)
+        self._dc_lines = self._read_dc_lines()
+        self._unlimited, remarks = stand_in(self._demand, self._generators, self._dc_lines)
+        self._remarks += remarks
+        self._add_generators()
 
     def as_one_body(self) -> dict[str, Any]:
         islands = len(self._islands())
@@ -103,13 +101,13 @@ class _Case:
             body = draft.add_body(f"bus{bus}", "bus")
             for name, device in self._buses[bus].items():
                 draft.add_device(body, name, "device", device)
-        for (row, source, target), fields in zip(self._branches, lines, strict=True):
-            if source in kept:
-                draft.add_line(f"branch{row.position}", "line", Bus(f"bus{source}", "power"), f"bus{target}", **fields)
-        costs = {row.position: row for row in self._file.table("dclinecost") or []} if self._dc_lines else {}
-        for row, source, target in self._dc_lines:
-            if source in kept:
-                add_dc_line(draft, row, costs.get(row.position), (f"bus{source}", f"bus{target}"), self._reach)
+        for (row, source, target), parts in zip(self._branches, lines, strict=True):
+            for ending, fields in parts.items() if source in kept else ():
+                name = f"branch{row.position}{ending}"
+                draft.add_line(name, "line", Bus(f"bus{source}", "power"), f"bus{target}", **fields)
+        for line in self._dc_lines:
+            if line.source in kept:
+                add_dc_line(draft, line, self._unlimited)
         if draft.link_bodies:
             self._remarks.append(
                 f"DC lines that are more than a line ({draft.link_bodies}) are converters in bodies of their own."
@@ -126,14 +124,14 @@ class _Case:
             *([f"Left out: these tables and fields of the case: {', '.join(unused)}."] if unused else []),
         ]
 
-    def _line_fields(self, line_cost: float | None) -> list[dict[str, Any]]:
+    def _line_fields(self, line_cost: float | None) -> list[BranchLines]:
         rows = [row for row, _, _ in self._branches]
         if self._model == "none":
             costs = self._costs_of_losses() if line_cost is None else [line_cost] * len(rows)
-            return [{"cost": cost, "capacity": rating(row)} for row, cost in zip(rows, costs, strict=True)]
-        lines, remarks = passive_lines(rows, self._base("") if rows else 1.0, self._model)
+            return [{"": {"cost": cost, "capacity": rating(row)}} for row, cost in zip(rows, costs, strict=True)]
+        lines, remarks = passive_lines(rows, self._base("") if rows else 1.0, self._model, line_cost)
         self._remarks += remarks
-        return [fields | {"cost": line_cost} for fields in lines]
+        return lines
 
     def _base(self, alternative: str) -> float:
         if not self._tables.get("baseMVA"):
@@ -167,33 +165,35 @@ class _Case:
             total = f"{sum(shunts):g} MW in all at a voltage of 1 per unit"
             self._remarks.append(f"Shunt conductances ({len(shunts)}) count as demand: {total}.")
 
-    def _read_generators(self) -> None:
+    def _read_generators(self) -> list[Generator]:
         running = []
         for row, cost in zip(self._tables["gen"], self._tables["gencost"], strict=False):
             bus = self._bus(row, 1, "GEN_BUS")
             if row.number(8, "GEN_STATUS") <= 0 or bus not in self._buses:
                 self._left_out["generators that are off"] += 1
-                continue
-            low, high = row.number(10, "PMIN", infinite=True), row.number(9, "PMAX", infinite=True)
-            if low > high or low == inf or high == -inf:
-                raise row.error(f"PMIN ({low:g}) is above PMAX ({high:g}). Lower PMIN, or raise PMAX.")
-            running.append((row, cost, bus, low, high))
-        ends = [end for *_, low, high in running for end in (low, high)]
-        reach = self._reach = 2 * (self._demand + sum(abs(end) for end in ends if isfinite(end))) or 1.0
-        if not all(map(isfinite, ends)):
-            self._remarks.append(f"Infinite generator limits became {reach:g} MW, twice all other limits and demand.")
+            else:
+                running.append(Generator(row, cost, bus, *row.limits(10, 9)))
+        return running
+
+    def _add_generators(self) -> None:
         split = 0
-        for row, cost, bus, low, high in running:
-            units = fuel_units(cost, max(low, -reach), min(high, reach))
-            if low == high == 0 and units[0].unit(0, 1.0, CarriedState()).cost(ZERO) == 0:
-                self._left_out["generators with no capacity"] += 1
-                continue
+        for generator in self._generators:
+            units, name = _units(generator, self._unlimited), f"gen{generator.row.position}"
+            self._left_out["generators with no capacity"] += not units
             split += len(units) > 1
-            self._units += units
             for part, unit in enumerate(units, 1):
-                self._buses[bus][f"gen{row.position}" + (f"-{part}" if len(units) > 1 else "")] = unit
+                self._buses[generator.bus][f"{name}-{part}" if len(units) > 1 else name] = unit
         if split:
             self._remarks.append(f"Generators with piecewise-linear costs ({split}) became one unit for each segment.")
+
+    def _read_dc_lines(self) -> list[DcLine]:
+        rows = self._file.table("dcline") or []
+        if self._model == "none":
+            self._left_out["DC lines"] = len(rows)
+            return []
+        running = self._read_branches("DC lines", rows, status_column=3)
+        costs = {row.position: row for row in self._file.table("dclinecost") or []} if running else {}
+        return [read_dc_line(row, costs.get(row.position), source, target) for row, source, target in running]
 
     def _read_branches(self, what: str, rows: list[CaseRow], status_column: int) -> list[tuple[CaseRow, int, int]]:
         branches = []
@@ -214,7 +214,8 @@ class _Case:
 
     def _islands(self) -> list[list[int]]:
         """The groups of connected buses that have any device."""
-        pairs = ((str(one), str(other)) for _, one, other in (*self._branches, *self._dc_lines))
+        pairs = [(str(one), str(other)) for _, one, other in self._branches]
+        pairs += ((str(line.source), str(line.target)) for line in self._dc_lines)
         parts = connected_parts(map(str, self._buses), pairs)
         return [[int(bus) for bus in part] for part in parts if any(self._buses[int(bus)] for bus in part)]
 
@@ -226,7 +227,9 @@ class _Case:
         given = [row.number(3, "BR_R") for row, _, _ in self._branches]
         usual = median([resistance for resistance in given if resistance > 0] or [_USUAL_RESISTANCE])
         used = [min(max(resistance, usual / _SPREAD), usual * _SPREAD) for resistance in given]
-        price = _merit_price(self._units, self._demand)
+        reach = balance_limit(self._demand, self._generators, self._dc_lines)
+        units = [unit for generator in self._generators for unit in _units(generator, reach)]
+        price = _merit_price(units, self._demand)
         self._remarks.append(f"A line's cost is that of its resistive losses at {price:.4g} per MWh.")
         if moved := sum(before != after for before, after in zip(given, used, strict=True)):
             bounds = f"{usual / _SPREAD:.3g} to {usual * _SPREAD:.3g} per unit"
@@ -249,6 +252,13 @@ def _complete_tables(file: CaseFile) -> dict[str, list[CaseRow]]:
             "give each generator one row, such as `2 0 0 3 0.01 40 0;`."
         )
     return tables
+
+
+def _units(generator: Generator, unlimited: float) -> list[Fuel]:
+    """The devices that stand for a generator. There is none if it can give nothing, and costs nothing."""
+    low, high = max(generator.low, -unlimited), min(generator.high, unlimited)
+    units = fuel_units(generator.cost, low, high)
+    return [] if low == high == 0 and units[0].unit(0, 1.0, CarriedState()).cost(ZERO) == 0 else units
 
 
 def _merit_price(generators: list[Fuel], demand: float) -> float:

@@ -1,7 +1,7 @@
 """A row of a MATPOWER table, which checks its numbers and knows its place in the file."""
 
 from dataclasses import dataclass
-from math import isfinite, isnan
+from math import inf, isfinite, isnan
 from pathlib import Path
 
 from ddnd._model import limits
@@ -32,6 +32,13 @@ class CaseRow:
         if not (value := self.number(column, title)).is_integer():
             raise self.error(f"{title} (column {column}) is {value:g}. Write a whole number.")
         return int(value)
+
+    def limits(self, low_column: int, high_column: int) -> tuple[float, float]:
+        """PMIN and PMAX, which may be infinite."""
+        low, high = self.number(low_column, "PMIN", infinite=True), self.number(high_column, "PMAX", infinite=True)
+        if low > high or low == inf or high == -inf:
+            raise self.error(f"PMIN ({low:g}) is above PMAX ({high:g}). Lower PMIN, or raise PMAX.")
+        return low, high
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {self.table} row {self.position}: {message}")
