@@ -14,25 +14,6 @@ from support.files import ROOT, public_sample
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")]
 
 
-@pytest.fixture(scope="module")
-def networks():
-    """PyPSA takes seconds to import, so that waits until a test needs it."""
-    from support import pypsa_networks
-
-    return pypsa_networks
-
-
-@pytest.fixture
-def town(networks):
-    """Its wind is free. In the second hour gas supplies 30 more, which costs 1500."""
-    network = networks.network_of(2, town="AC", coast="AC")
-    network.add("Generator", "wind", bus="coast", p_nom=100, p_max_pu=[0.8, 0.2])
-    network.add("Generator", "gas", bus="town", p_nom=100, marginal_cost=50)
-    network.add("Load", "town", bus="town", p_set=50)
-    network.add("Line", "cable", bus0="coast", bus1="town", x=0.1, s_nom=70)
-    return network
-
-
 def total_cost(scenario):
     return ddnd.solve(scenario).cost * scenario.period_hours
 
@@ -91,6 +72,11 @@ def _parallel_short_circuits(network):
     network.add("Line", ["one", "other"], bus0="coast", bus1="town", x=0, s_nom=5)
 
 
+def _phase_shifter_in_dc(network):
+    network.add("Bus", ["plus", "minus"], carrier="DC")
+    network.add("Transformer", "T", bus0="plus", bus1="minus", x=1, r=2, s_nom=9, phase_shift=1, v_ang_max=9)
+
+
 def _uneven(network):
     network.snapshot_weightings.loc[:, "objective"] = [1, 3]
 
@@ -107,9 +93,7 @@ CHANGES = {
     "negative-inflow": lambda n: n.add("StorageUnit", "dam", bus="town", p_nom=9, inflow=-1),
     "negative-charge": lambda n: n.add("Store", "air", bus="town", e_nom=9, e_min_pu=-1, standing_loss=0.1),
     "phase-shifters": lambda n: n.add("Transformer", "T", bus0="town", bus1="coast", x=1, s_nom=9, phase_shift_max=5),
-    "angle-limits": lambda n: n.add(
-        "Transformer", "T", bus0="town", bus1="coast", x=1, s_nom=9, phase_shift=1, v_ang_max=9
-    ),
+    "angle-limits": _phase_shifter_in_dc,
     "zero-reactance": _parallel_short_circuits,
     "delays": lambda n: n.add("Link", "ship", bus0="coast", bus1="town", p_nom=9, delay=1),
     "maintenance": lambda n: n.add("Generator", "coal", bus="town", p_nom=9, maintainable=True),
@@ -133,7 +117,7 @@ def test_the_manual_lists_every_feature_that_can_be_dropped():
     assert (
         re.findall(r"^\| `([a-z-]+)` \|", page.partition("| `--drop` |")[2], re.M)
         == list(FEATURES)
-        == [*CHANGES, "other"]
+        == [*CHANGES, "empty-cells", "other"]
     )
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ddnd._model.scenario import Scenario
 
 _MATPOWER, _PYPSA = "For a MATPOWER case", "For a PyPSA network"
+_NETCDF = (".nc", ".nc4", ".netcdf")
 
 
 def import_(
@@ -77,11 +78,9 @@ def import_(
 def _convert(
     case: Path, power_flow: str | None, single_body: bool, line_cost: float | None, drop: list[str]
 ) -> "tuple[Scenario, list[str]]":
-    from ddnd._files.pypsa.network_file import SUFFIXES
-
     if case.suffix.lower() == ".csv":
         raise InputError(f"{case}: this is one table. To import a PyPSA network, name its folder: {case.parent}")
-    if not (case.is_dir() or case.suffix.lower() in SUFFIXES):
+    if not (case.is_dir() or case.suffix.lower() in _NETCDF):
         from ddnd._files.matpower.importer import import_matpower
 
         if drop:

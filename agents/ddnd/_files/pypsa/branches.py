@@ -1,15 +1,15 @@
 """Lines and transformers, which obey the angle law, and links and processes, which are controlled."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from math import inf, isfinite, radians
 from statistics import median
+from typing import Any
 
 import numpy as np
 
 from ddnd._files.pypsa.tables import Component
 from ddnd._files.pypsa.translation import Translation
-from ddnd._files.scenario_draft import SHORT_CIRCUIT, Output
+from ddnd._files.scenario_draft import SHORT_CIRCUIT, Output, angle_limited
 from ddnd._model.errors import InputError
 from ddnd._model.graph import connected_parts
 
@@ -56,44 +56,27 @@ def _add_passive_branch(translation: Translation, branch: Component, reactance: 
     if np.ptp(shifts) or branch.optional("phase_shift_min")[0] < branch.optional("phase_shift_max")[0]:
         translation.omissions.add("phase-shifters", branch)
     size, angle = translation.capacity(branch), radians(branch.number("v_ang_max"))
-    capacity = (
-        np.inf
-        if size == inf and branch.values("s_max_pu").all()
-        else translation.share(branch.values("s_max_pu"), size)
-    )
-    if isfinite(angle) and (branch.table.noun == "transformer" or branch.get("carrier") == "AC"):
-        if shifts[0]:
+    shares = branch.values("s_max_pu")
+    line: dict[str, Any] = {
+        "capacity": inf if size == inf and shares.all() else translation.share(branch, shares, size)
+    }
+    line |= {"reactance": reactance, "shift": radians(shifts[0])} if reactance else {}
+    is_limited = isfinite(angle) and (branch.table.noun == "transformer" or branch.get("carrier") == "AC")
+    if is_limited and (x := branch.number("x_pu_eff")):
+        if x == reactance:
+            line = angle_limited(line, -angle, angle)
+        elif shifts[0]:
             translation.omissions.add("angle-limits", branch)
-        elif x := abs(branch.number("x_pu_eff")):
-            capacity = np.minimum(capacity, angle / x)
-    law = {"reactance": reactance, "shift": radians(shifts[0])} if reactance else {}
+        else:  # PyPSA takes the angle from x, even where the flows follow r.
+            line["capacity"] = np.minimum(line["capacity"], angle / abs(x))
     source, target = translation.bus(branch, "bus0"), translation.bus(branch, "bus1")
-    translation.draft.add_line(branch.name, branch.table.noun, source, target.body, capacity=capacity, **law)
+    translation.draft.add_line(branch.name, branch.table.noun, source, target.body, **line)
 
 
 def add_link(translation: Translation, link: Component) -> None:
-    outputs = [
-        Output(translation.bus(link, f"bus{port}"), link.values("efficiency" if port == 1 else f"efficiency{port}"))
-        for port in _ports(link)
-        if port
-    ]
-    translation.draft.add_link(link.name, "link", translation.bus(link, "bus0"), outputs, **translation.dispatch(link))
-
-
-def add_process(translation: Translation, process: Component) -> None:
-    """A process gives rate·p at each bus. A link takes p, so a first rate other than −1 is made up at the same bus."""
-    source = translation.bus(process, "bus0")
-    outputs = [
-        Output(translation.bus(process, f"bus{port}"), process.values(f"rate{port}"))
-        for port in _ports(process)
-        if port
-    ]
-    if (rest := process.values("rate0") + 1).any():
+    """A link takes p at its first bus, and a process gives rate·p. A rate other than −1 is made up at the same bus."""
+    source = translation.bus(link, "bus0")
+    outputs = [Output(translation.bus(link, f"bus{port}"), link.rate(port)) for port in link.ports() if port]
+    if (rest := link.rate(0) + 1).any():
         outputs.append(Output(source, rest))
-    translation.draft.add_link(process.name, "process", source, outputs, **translation.dispatch(process))
-
-
-def _ports(component: Component) -> list[int]:
-    """The numbers of the buses that a link or process is connected to."""
-    numbers = (int(column[3:]) for column in component.table.static if re.fullmatch(r"bus\d+", column))
-    return sorted(port for port in numbers if port < 2 or (isinstance(bus := component.get(f"bus{port}"), str) and bus))
+    translation.draft.add_link(link.name, link.table.noun, source, outputs, **translation.dispatch(link))

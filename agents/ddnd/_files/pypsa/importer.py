@@ -2,19 +2,20 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from math import ceil, log10
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddnd._files.pypsa.branches import add_link, add_passive_branches, add_process, bus_pairs
+from ddnd._files.pypsa.branches import add_link, add_passive_branches, bus_pairs
 from ddnd._files.pypsa.network_file import quiet, read_network, require_pypsa
 from ddnd._files.pypsa.omissions import Omissions
 from ddnd._files.pypsa.one_ports import add_generator, add_load, add_storage_unit, add_store
+from ddnd._files.pypsa.optimised import StoredOptimum
 from ddnd._files.pypsa.tables import NOUNS, Table
 from ddnd._files.pypsa.translation import Translation
+from ddnd._files.pypsa.unlimited import unlimited_power
 from ddnd._files.scenario_draft import Bus, ScenarioDraft, allowed_name
 from ddnd._model.errors import InputError, listing, quoted
 from ddnd._model.graph import connected_parts
@@ -28,7 +29,7 @@ _TRANSLATIONS = {
     "StorageUnit": add_storage_unit,
     "Store": add_store,
     "Link": add_link,
-    "Process": add_process,
+    "Process": add_link,
 }
 
 
@@ -44,7 +45,7 @@ def import_pypsa(source: Any, drop: Iterable[str] = (), option: str = "--drop {}
     """`source` is a network, or the path of one. `option` is how the user would ask to drop something."""
     omissions = Omissions(drop)
     path = Path(source) if isinstance(source, str | PathLike) else None
-    network, complaints = read_network(path) if path else (source, [])
+    network, complaints = read_network(path, omissions) if path else (source, [])
     if not isinstance(network, require_pypsa().Network):
         raise InputError(f"{quoted(source)} is not a PyPSA network. Give a pypsa.Network, or the path of one.")
     try:
@@ -88,7 +89,9 @@ def _translate(network: Any, omissions: Omissions) -> tuple[dict[str, Any], list
     passive = [*tables["Line"], *tables["Transformer"]]
     buses, kinds = _add_buses(draft, network.components["Bus"].static, bus_pairs(passive))
     hours, explanations = _period_hours(network, tables, omissions)
-    translation = Translation(draft, omissions, buses, hours, _is_optimised(network, tables), _unlimited(tables))
+    translation = Translation(
+        draft, omissions, buses, hours, StoredOptimum(network, tables), unlimited_power(tables, hours)
+    )
     for name in network.components["GlobalConstraint"].static.index:
         omissions.add("global-constraints", quoted(str(name)))
     add_passive_branches(translation, passive, kinds)
@@ -107,7 +110,7 @@ def _translate(network: Any, omissions: Omissions) -> tuple[dict[str, Any], list
     data = {"periods": periods, "period_hours": hours, "horizon": periods, **draft.finish()}
     data |= {"start": first.isoformat()} if hasattr(first, "isoformat") else {}
     data |= {"units": {"power": "MW"}} if any(bus.carrier == "power" for bus in buses.values()) else {}
-    changes = [remark.format(f"{count:,}") for remark, count in translation.remarks.items() if count]
+    changes = translation.changes()
     if draft.renamed:
         examples = listing((f"{quoted(old)} is {quoted(new)}" for old, new in draft.renamed), 2)
         explanations.append(f"Names that were taken or not allowed ({len(draft.renamed):,}) were changed: {examples}")
@@ -144,14 +147,3 @@ def _period_hours(network: Any, tables: Mapping[str, Table], omissions: Omission
     weight = means["objective"]
     scaling = f"A period's cost is per hour. PyPSA's objective is {weight:g} times the sum of these costs."
     return means.get("stores", weight), [scaling] if weight != 1 else []
-
-
-def _is_optimised(network: Any, tables: Mapping[str, Table]) -> bool:
-    chosen = (table.series(f"{table.nominal}_opt") for table in tables.values())
-    return bool(network.is_solved) or any(np.nan_to_num(capacities).any() for capacities in chosen)
-
-
-def _unlimited(tables: Mapping[str, Table]) -> float:
-    """A power of ten far above all finite capacities, and all the energy that the loads take."""
-    sizes = [np.abs(tables["Load"].series("p_set")), *(table.series(table.nominal)[:, 0] for table in tables.values())]
-    return float(10.0 ** ceil(log10(1000 * max(sum(size[np.isfinite(size)].sum() for size in sizes), 1.0))))

@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+from ddnd._files.pypsa.csv_folder import CleanFolder, csv_files, unmarked
+from ddnd._files.pypsa.omissions import Omissions
 from ddnd._model.errors import InputError
 
-SUFFIXES = (".nc", ".nc4", ".netcdf")
 _ROUTINE = re.compile("Importing network from PyPSA version|has not been optimized yet")
 
 
@@ -22,21 +24,24 @@ def require_pypsa() -> Any:
     return pypsa
 
 
-def read_network(path: Path) -> tuple[Any, list[str]]:
-    """The network in a netCDF file or a CSV folder, and the warnings that PyPSA gave about it."""
-    if path.is_dir():
-        _check_folder(path)
-    elif not path.is_file():
+def read_network(path: Path, omissions: Omissions) -> tuple[Any, list[str]]:
+    """The network in a netCDF file or a CSV folder, and remarks on it, among them PyPSA's warnings."""
+    if not (path.is_dir() or path.is_file()):
         raise InputError(f"{path}: there is no such file or folder.")
-    pypsa = require_pypsa()
+    files, pypsa = csv_files(path) if path.is_dir() else None, require_pypsa()
     with quiet() as complaints, pypsa.option_context("general.allow_network_requests", False):
-        network = pypsa.Network()
-        try:
-            (network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf)(path.resolve())
-        except Exception as error:  # PyPSA lets the errors of pandas, xarray and netCDF through.
-            fix = "Save the network again with PyPSA's export_to_netcdf or export_to_csv_folder."
-            raise InputError(f"{path}: PyPSA cannot read this ({_one_line(error)}). {fix}") from None
-    return network, [f"PyPSA says: {complaint}" for complaint in complaints]
+        network, remarks = pypsa.Network(), []
+        if files is None:
+            with _reading(path):
+                network.import_from_netcdf(path.resolve())
+        else:
+            with TemporaryDirectory() as copy:
+                folder = CleanFolder(files, Path(copy), network, omissions)
+                with _reading(path):
+                    network.import_from_csv_folder(copy)
+            folder.finish(network)
+            remarks = folder.remarks()
+    return network, [*remarks, *(f"PyPSA says: {unmarked(complaint)}" for complaint in complaints)]
 
 
 @contextmanager
@@ -60,18 +65,13 @@ def quiet() -> Iterator[list[str]]:
         logger.propagate = propagates
 
 
-def _check_folder(folder: Path) -> None:
-    """PyPSA would take a table that a spreadsheet has saved differently for an empty one, and say nothing."""
-    if not (folder / "buses.csv").is_file():
-        raise InputError(f"{folder}: this folder has no buses.csv. Name one that PyPSA's export_to_csv_folder wrote.")
-    for path in sorted(folder.glob("*.csv")):
-        with path.open("rb") as file:
-            header = file.readline(2**20)
-        if b"\0" in header:
-            raise InputError(f"{path}: PyPSA reads only UTF-8, and this file is not. Save it as CSV UTF-8.")
-        if b"," not in header and (b";" in header or b"\t" in header or b"|" in header or header.startswith(b"sep=")):
-            fix = "Save it with commas between the columns, and points in numbers."
-            raise InputError(f"{path}, line 1: PyPSA reads only columns that are separated by commas. {fix}")
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # PyPSA lets the errors of pandas, xarray and netCDF through.
+        fix = "Save the network again with PyPSA's export_to_netcdf or export_to_csv_folder."
+        raise InputError(f"{path}: PyPSA cannot read this ({_one_line(error)}). {fix}") from None
 
 
 def _one_line(message: object) -> str:

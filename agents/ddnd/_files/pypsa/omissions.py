@@ -26,11 +26,12 @@ FEATURES = {
     "negative-inflow": ("a negative inflow", "it becomes 0"),
     "negative-charge": ("a charge below 0 in a store with a standing loss", "the charge stays at 0 or more"),
     "phase-shifters": ("phase shifts that vary or are optimised", "the first snapshot's shift is kept"),
-    "angle-limits": ("a limit of angle on a transformer with a phase shift", "it is ignored"),
+    "angle-limits": ("a limit of angle on a phase shifter outside an AC network", "it is ignored"),
     "zero-reactance": ("a loop of branches with no reactance", "they share their flow evenly"),
     "delays": ("delays of links or processes", "energy arrives at once"),
     "maintenance": ("maintenance that is still to be scheduled", "there is none"),
     "piecewise": ("piecewise costs or efficiencies", "the attribute's single value is used"),
+    "empty-cells": ("cells of a CSV folder that have no value", "PyPSA fills them with its defaults"),
     "other": ("attributes that this importer does not know", "they are ignored"),
 }
 """For each name that `--drop` takes: what it is, and what happens when it is dropped."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ddnd._files.pypsa.tables import Component
-from ddnd._files.pypsa.translation import Translation, at_set_points
+from ddnd._files.pypsa.translation import Translation, at_set_points, check_start
 from ddnd._files.scenario_draft import Bus, Output
 from ddnd._model.arrays import Floats
 
@@ -38,30 +38,35 @@ def add_load(translation: Translation, load: Component) -> None:
 def add_storage_unit(translation: Translation, unit: Component) -> None:
     capacity, omit = translation.capacity(unit), translation.omissions.add
     charging, discharging = unit.values("efficiency_store"), unit.values("efficiency_dispatch")
-    charge_max = translation.share(-unit.values("p_min_pu"), capacity)
+    charge_max = translation.share(unit, -unit.values("p_min_pu"), capacity)
     wear, inflow = unit.values("marginal_cost"), unit.values("inflow")
     if wear.min() < 0 or unit.values("marginal_cost_quadratic").any():
         omit("storage-costs", f"{unit} (`marginal_cost{'' if wear.min() < 0 else '_quadratic'}`)")
     if inflow.min() < 0:
         omit("negative-inflow", unit)
-    full = translation.share(np.full(len(wear), unit.number("max_hours")), capacity)
+    full = translation.share(unit, np.full(len(wear), unit.number("max_hours")), capacity, is_energy=True)
     low, high = at_set_points(unit, "state_of_charge_set", np.zeros(len(full)), full)
     start = None if unit.get("cyclic_state_of_charge") else unit.number("state_of_charge_initial")
     device = {
         "charge_max": charge_max,
-        "discharge_max": translation.share(unit.values("p_max_pu") * (discharging > 0), capacity),
+        "discharge_max": translation.share(unit, unit.values("p_max_pu") * (discharging > 0), capacity),
         # PyPSA's reservoirs often have an efficiency of 0 for pumping, and the format needs one above 0.
         "charge_efficiency": np.where(charging != 0, charging, 1e-9 if charge_max.any() else 1.0),
         "discharge_efficiency": np.where(discharging != 0, discharging, 1.0),
         "inflow": inflow.clip(0.0),
         "wear": wear.clip(0.0),
     }
+    if start is not None:
+        first = {key: translation.hours * values[0] for key, values in device.items()}
+        least = start - first["discharge_max"] / device["discharge_efficiency"][0]
+        most = start + first["charge_max"] * device["charge_efficiency"][0] + first["inflow"]
+        check_start(unit, "state_of_charge_initial", "charge", (least, most), (low[0], high[0]))
     _add_storage(translation, unit, device | _charge_fields(unit, start, low, high), {})
 
 
 def add_store(translation: Translation, store: Component) -> None:
     capacity = translation.capacity(store)
-    low, high = (translation.share(store.values(attribute), capacity) for attribute in ("e_min_pu", "e_max_pu"))
+    low, high = translation.limits(store, store.values("e_min_pu"), store.values("e_max_pu"), capacity, is_energy=True)
     low, high = at_set_points(store, "e_set", low, high)
     start = None if store.get("e_cyclic") else store.number("e_initial")
     if (deepest := min(low.min(), start or 0.0)) < 0 and store.values("standing_loss").any():

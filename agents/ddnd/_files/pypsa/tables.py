@@ -1,5 +1,6 @@
 """A network's components as plain arrays, with one value for each snapshot."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -88,3 +89,15 @@ class Component:
 
     def number(self, attribute: str) -> float:
         return float(self.values(attribute)[0])
+
+    def ports(self) -> list[int]:
+        """The numbers of the buses that a link or process is connected to."""
+        numbers = (int(column[3:]) for column in self.table.static if re.fullmatch(r"bus\d+", column))
+        return sorted(port for port in numbers if port < 2 or (isinstance(bus := self.get(f"bus{port}"), str) and bus))
+
+    def rate(self, port: int) -> Floats:
+        """What the bus at a port gets for each unit of a link's or process's dispatch."""
+        if self.table.noun == "process":
+            return self.values(f"rate{port}")
+        efficiency = self.values("efficiency" if port < 2 else f"efficiency{port}")
+        return efficiency if port else np.full(len(efficiency), -1.0)
