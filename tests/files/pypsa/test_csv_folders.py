@@ -82,14 +82,21 @@ def test_a_folder_that_is_untidy_in_every_clear_way_is_read(folder):
 )
 def test_what_is_not_clear_is_refused_with_its_file(empty, folder, tmp_path, name, text, words):
     (folder / f"{name}.csv").write_text(text)
-    with pytest.raises(ddnd.InputError, match=rf"{name}\.csv.*{re.escape(words)}"):
+
+    def read():
         CleanFolder(csv_files(folder), tmp_path, empty, omissions := Omissions(()))
         omissions.settle("{}")
+
+    with pytest.raises(ddnd.InputError, match=rf"{name}\.csv.*{re.escape(words)}"):
+        read()
 
 
 def test_a_slip_in_a_carrier_is_refused(folder):
     (folder / "buses.csv").write_text("name,carrier\nnorth,AC.\nsouth,AC\n")
     with pytest.raises(ddnd.InputError, match=r"buses\.csv: bus 'north' .* lines join it to AC buses"):
+        ddnd.from_pypsa(folder)
+    (folder / "buses.csv").write_text("name,carrier\nnorth,AC.\nsouth,AC.\n")
+    with pytest.warns(InputWarning, match="whose carrier is not AC"):
         ddnd.from_pypsa(folder)
 
 

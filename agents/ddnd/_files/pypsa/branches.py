@@ -13,6 +13,8 @@ from ddnd._files.scenario_draft import SHORT_CIRCUIT, Output, angle_limited
 from ddnd._model.errors import InputError
 from ddnd._model.graph import connected_parts
 
+_NOT_AC = "Branches with an `x` and no `r` ({}) join buses whose carrier is not AC. As in PyPSA, their `x` is ignored."
+
 
 def bus_pairs(branches: Iterable[Component]) -> list[tuple[str, str]]:
     return [(str(branch.get("bus0")), str(branch.get("bus1"))) for branch in branches]
@@ -27,6 +29,7 @@ def add_passive_branches(translation: Translation, branches: Sequence[Component]
         reactance = branch.optional("x_pu_eff" if kinds[str(branch.get("bus0"))] == "AC" else "r_pu_eff")[0]
         if not isfinite(reactance):
             raise InputError(f"{branch}: its reactance per unit is {reactance}. Check `x`, `s_nom` and `v_nom`.")
+        translation.remarks[_NOT_AC] += bool(not reactance and branch.optional("x_pu_eff")[0])
         reactances.append(reactance)
     tiny = SHORT_CIRCUIT * median([abs(reactance) for reactance in reactances if reactance] or [1.0])
     pairs = bus_pairs(branches)
