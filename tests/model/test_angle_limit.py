@@ -39,8 +39,7 @@ def test_it_is_saved_as_json_and_is_a_feature_of_version_3():
     data = scenario.as_json()
     assert (data["lines"]["L0"]["angle_limit"], ddnd.build(data)) == ([None, 0.3], scenario)
     jsonschema.validate(data, json_schema())
-    assert list(scenario.lines["L0"].version_3_features()) == ["`angle_limit`"]
-    assert not list(two_bodies().lines["L0"].version_3_features())
+    assert (scenario.version, two_bodies().version) == (3, 2)
 
 
 def test_a_shortage_names_it():

@@ -64,6 +64,10 @@ def breaches(document, result, as_share=False):
             flow, capacity = period["flows"][name], line.get("capacity", inf)
             size = traded[line["carrier"]] or everything
             keep(f"the limits of {name}", 0 if line.get("one_way") else -capacity, flow, capacity, size)
+            if "angle_limit" in line:
+                (low, high), angle = line["angle_limit"], flow * line["reactance"] + line.get("shift", 0)
+                ends = -inf if low is None else low, inf if high is None else high
+                keep(f"the angle of {name}", ends[0], angle, ends[1], size * abs(line["reactance"]))
             net[line["from"], line["carrier"]] -= flow
             net[line["to"], line["carrier"]] += flow * (1 - line.get("loss", 0))
         for (body, carrier), surplus in net.items():
@@ -103,7 +107,7 @@ def _merged(device, values):
 
 def _in_period(value, index):
     if isinstance(value, dict):
-        whole = ("region", "higher", "ratios")
+        whole = ("region", "higher", "ratios", "angle_limit")
         return {key: item if key in whole else _in_period(item, index) for key, item in value.items()}
     return value[index] if isinstance(value, list) else value
 

@@ -63,11 +63,6 @@ class Line(Model):
         if not self.cost:
             yield "a `cost` of 0"
 
-    def version_3_features(self) -> Iterator[str]:
-        """What this line uses of format version 3."""
-        if self.angle_limit is not None:
-            yield "`angle_limit`"
-
     def checked(self, conventions: Conventions, *path: str | int) -> "Line":
         """The line with its carrier spelled as declared. Raises `FieldError` if it does not fit the scenario."""
         conventions.check_length(self.capacity, *path, "capacity")
