@@ -87,6 +87,8 @@ class Algorithm(ABC):
     """This agent's distance from equilibrium after the last step, in units that compare with the tolerance."""
     trouble: Literal["infeasible", "unroutable"] | None = None
     """Set while the agent is coming to rest at a point that is not a solution."""
+    _is_leaping: bool = False
+    """Set while the agent has a move ahead that `residual` does not show. The runtime then counts it as busy."""
 
     @classmethod
     def tune(cls, scenario: "Scenario", overrides: Mapping[str, float]) -> Gains:
@@ -119,6 +121,9 @@ class Algorithm(ABC):
     @abstractmethod
     def reading(self) -> Reading:
         """This agent's present prices, injection and flows."""
+
+    def _note_rest(self) -> None:  # noqa: B027
+        """The runtime has found the last step to be at rest, so a verdict may be on its way."""
 
 
 def no_gains(algorithm: str, overrides: Mapping[str, float]) -> Gains:

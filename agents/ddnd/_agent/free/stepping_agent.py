@@ -5,6 +5,7 @@ changed enough. Once its part has a verdict it takes no more steps.
 """
 
 from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 from ddnd._agent.config import FreeTiming
@@ -15,7 +16,7 @@ from ddnd._agent.free.trigger import Trigger
 from ddnd._agent.free.waves import Control, Waves
 from ddnd._agent.local_solver import LocalSolver
 from ddnd._agent.outbox import Outbox
-from ddnd._agent.termination import has_diverged
+from ddnd._agent.termination import STRICT_TOLERANCE, has_diverged
 from ddnd._algorithms.base import Algorithm
 
 _SILENT_AGE = 8
@@ -76,5 +77,8 @@ class SteppingAgent(FreeAgent):
         if has_diverged(residual) and not self.has_diverged:
             self.has_diverged = True
             self._outbox.add_event("diverged", agent=self._name)
-        self.waves.record_step(residual, algorithm.trouble or "")
+        # An agent does not know whether the root will ask for the strict tolerance, and may need leaps to reach it.
+        if residual <= min(self.waves.tolerance, STRICT_TOLERANCE):
+            algorithm._note_rest()
+        self.waves.record_step(inf if algorithm._is_leaping else residual, algorithm.trouble or "")
         return self._trigger.fires(self._message, algorithm.message(), residual)
