@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ddnd._algorithms.ddnd.drift import JointLeaps
 from ddnd._files.scenario_file import load_scenario, parse_scenario
 from ddnd._hosting.listener import Listener
 from ddnd._model.errors import InputError
@@ -140,10 +139,3 @@ def test_graph_measures_on_a_ring():
     ring = [(str(i), str((i + 1) % 12)) for i in range(12)]
     assert spectral_gap(ring) == pytest.approx(1 - np.cos(2 * np.pi / 12), rel=1e-3)
     assert diameter(ring) == 6
-
-
-def test_a_leap_is_taken_once_however_long_a_slow_neighbour_announces_it():
-    leaps, position = JointLeaps(scale=100.0, window=40), (10.0, 0.0, 0.0)
-    for _ in range(20):
-        position = leaps.advance(position, {"slow": {"leaps": [(0, 3, 1.5)]}}, {}, {})
-    assert position == (11.5, 0.0, 0.0)

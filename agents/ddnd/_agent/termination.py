@@ -98,7 +98,9 @@ class Termination:
         # A loose tolerance allows a rougher answer, but must not lead to a wrong verdict that there is no solution.
         if algorithm.trouble or round - max(self.infeasible, self.unroutable) <= min(self.diameter.hops, round):
             tolerance = min(tolerance, STRICT_TOLERANCE)
-        if not residual <= tolerance * (AFTER_VERDICT if has_verdict else 1.0):
+        if residual <= tolerance * (AFTER_VERDICT if has_verdict else 1.0) and not algorithm._is_leaping:
+            algorithm._note_rest()
+        else:
             self.moved = self.busy = round
         if algorithm.trouble == "infeasible":
             self.infeasible = round

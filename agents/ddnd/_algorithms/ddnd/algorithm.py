@@ -80,13 +80,13 @@ class Ddnd(Algorithm):
         self._y = self._z = self._v = self._w = self._lambda = self._injection = ZERO
         self._flows: dict[str, float] = {}
         self._lateness = 0.0
-        self._rounds = 0
+        self._rounds = self._last_rest = 0
         self._is_new = True
         high_price = self._gains.dear_price
         self._y_cap = high_price * (1.0 + log(self._gains.price_cap / high_price) / _STEEPNESS)
         self._window = max(40, round(4.0 / self._gains.gap))
         self._y_leaps = JointLeaps(high_price, self._window)
-        self._lambda_drifts = [Drift(cap) for cap in self._gains.lambda_cap]
+        self._lambda_drifts = [Drift(1, cap) for cap in self._gains.lambda_cap]
         self._scale = EnergyScale(self._gains.gap)
         self.move(place)
 
@@ -137,13 +137,31 @@ class Ddnd(Algorithm):
             self._flows = {}
         self.residual = max(_MARGIN * residual, self._tree.changed or self._scale.falling)
 
+        self._is_leaping = False
         if self._y_leaps.is_under_way or _announces_leap(heard):
-            self._y = _clip(self._y_leaps.advance(self._y, heard, ages, self._shared_carriers), self._y_cap)
+            before = self._y
+            self._y = _clip(self._y_leaps.advance(before, heard, ages, self._shared_carriers), self._y_cap)
+            self._is_leaping = self._y_leaps.is_pending or self._y != before
         self._rounds += 1
         if self._rounds % self._window == 0:
-            self._y_leaps.end_window(self._y)
-            self._lambda = _leap(self._lambda_drifts, self._lambda)
-            self._update_scale_floor()
+            self._end_window()
+
+    def _note_rest(self) -> None:
+        self._last_rest = self._rounds
+
+    def _end_window(self) -> None:
+        """Look for drifts. A report crosses the network within a window, so after a busy one no verdict is near."""
+        may_leap = self._rounds - self._last_rest > self._window
+        self._y_leaps.end_window(self._y, may_leap)
+        # Each router's λ drifts at its own speed, so routers do not leap together.
+        potential = list(self._lambda)
+        for c, drift in enumerate(self._lambda_drifts):
+            if (leap := drift.propose([potential[c]])) and may_leap:
+                (potential[c],) = drift.leap([potential[c]], leap)
+                self._is_leaping = True
+        self._lambda = potential[0], potential[1], potential[2]
+        self._is_leaping |= self._y_leaps.is_pending
+        self._update_scale_floor()
 
     def _update_scale_floor(self) -> None:
         """Keep the energy scales well above an imbalance too small to change y, z, w or λ, which is never corrected."""
@@ -318,15 +336,6 @@ def _announces_leap(heard: Mapping[str, Any]) -> bool:
         if "leaps" in message:
             return True
     return False
-
-
-def _leap(drifts: list[Drift], vector: Vector) -> Vector:
-    """Apply the leaps of λ. Each router's λ drifts at its own speed, so routers do not leap together."""
-    ends = list(vector)
-    for c, drift in enumerate(drifts):
-        if length := drift.propose(vector[c]):
-            ends[c] = drift.leap(vector[c], length)
-    return ends[0], ends[1], ends[2]
 
 
 def _clip(vector: Vector, cap: float) -> Vector:
