@@ -2,6 +2,7 @@
 
     python benchmarks/sweep.py --algorithm nodal --count 1000 [--faults | --deaths] [--harsh | --uneven] [--converters]
     python benchmarks/sweep.py --algorithm nodal --count 1000 --free
+    python benchmarks/sweep.py --algorithm ddnd --count 50 --days
     python benchmarks/sweep.py --algorithm interior --count 1000 --plans
 
 A failing seed is printed at once; `--start SEED --count 1 --save FILE.yaml` writes its scenario.
@@ -28,6 +29,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from support.deaths import random_death, run_with_death
 from support.random_cases import (
     heating_plant,
+    random_day,
     random_faults,
     random_ring,
     random_scenario,
@@ -55,11 +57,14 @@ class Trial:
 def scenario_of(seed, options):
     if options.plans:
         return with_plan_faults(random_plan(seed), seed) if seed % 2 else random_plan(seed)
-    if options.converters and seed % 4 == 3:
+    if options.converters and seed % 4 == 3 and not options.days:
         return heating_plant(seed)
-    if options.deaths and seed % 2:
+    if options.deaths and seed % 2 and not options.days:
         return random_ring(seed)
-    scenario = uneven_scenario(seed) if options.uneven else random_scenario(seed, options.harsh)
+    if options.days:
+        scenario = random_day(seed)
+    else:
+        scenario = uneven_scenario(seed) if options.uneven else random_scenario(seed, options.harsh)
     scenario = with_converters(scenario, seed) if options.converters else scenario
     if options.free:
         return random_schedule(scenario, seed)
@@ -132,6 +137,7 @@ def main():
     parser.add_argument("--deaths", action="store_true", help="run over MQTT, and end one process with SIGKILL")
     parser.add_argument("--free", action="store_true", help="free timing, with faults, uneven speeds and dying roots")
     parser.add_argument("--plans", action="store_true", help="scenarios of format version 2, half with faults")
+    parser.add_argument("--days", action="store_true", help="24 hours with daily profiles, ramps and stores")
     parser.add_argument("--harsh", action="store_true", help="linear costs, tight limits, nearly free lines")
     parser.add_argument("--uneven", action="store_true", help="a tiny carrier or a quiet period beside the others")
     parser.add_argument("--converters", action="store_true", help="add heat pumps and the like; some have only those")

@@ -6,11 +6,13 @@ that span each island can carry everything, so `uniform` has one too.
 """
 
 from itertools import combinations
+from math import cos, exp, pi, sin
 from random import Random
 from statistics import median
 
 from ddnd._files.scenario_file import parse_scenario
 from ddnd._model.devices.base import CarriedState
+from ddnd._model.generated_scenario import generate
 
 CARRIERS = ("power", "heat", "gas")
 UNITS = (1.0, 1.0, 1000.0, 0.01)
@@ -282,6 +284,46 @@ def random_ring(seed):
     members |= {f"h{index}": {"kind": "fuel", "carrier": "heat", "max": 20, "b": 10 + index} for index in range(4)}
     members["homes"] = {"kind": "load", "heat": {"must_run": [random.uniform(1, 79) for _ in range(3)]}}
     return parse_scenario({"name": f"ring-{seed}", "periods": 3, "bodies": bodies, "lines": lines})
+
+
+def random_day(seed):
+    """24 hours of 2 to 5 bodies like the paper's, with daily profiles, ramps and stores.
+
+    Ramps and empty stores leave few devices free to respond in some hours, and now and then leave no solution.
+    """
+    random = Random(f"day {seed}")
+    document = generate(random.randint(2, 5), seed).as_json() | {"name": f"day-{seed}", "periods": len(_HOURS)}
+    phase, gust, wind = random.uniform(0, 2 * pi), 0.0, []
+    for hour in _HOURS:
+        gust = 0.5 * gust + random.gauss(0, 0.1)
+        wind.append(max(0.8 + 0.2 * cos(2 * pi * hour / 24 + phase) + gust, 0.1))
+    sun = [1.4 * max(sin(pi * (hour - 6) / 13), 0.0) for hour in _HOURS]
+    shapes = {carrier: _demand_shape(random, peaks) for carrier, peaks in _PEAK_HOURS.items()}
+    for body in document["bodies"].values():
+        for name, device in body["participants"].items():
+            if device["kind"] == "renewable":
+                weather = wind if name == "wind" else sun
+                device |= {key: [round(device[key] * share, 1) for share in weather] for key in ("min", "max")}
+            elif device["kind"] == "storage":
+                rate = device["charge_max"]
+                device |= {"soc": 3 * rate, "soc_min": rate / 2, "soc_max": 6 * rate}
+            elif device["kind"] == "load":
+                for carrier, shape in shapes.items():
+                    device[carrier]["must_run"] = [round(device[carrier]["must_run"] * share, 1) for share in shape]
+            elif name in ("diesel", "chp"):
+                device["ramp"] = random.randint(12, 20) if name == "diesel" else random.randint(20, 30)
+    return parse_scenario(in_units(document, random.choice(UNITS)), warn=False)
+
+
+_HOURS = range(24)
+_PEAK_HOURS = {"power": (10, 19), "heat": (6.5, 20), "gas": (7, 18.5)}
+
+
+def _demand_shape(random, peaks):
+    """A base load with a peak in the morning and one in the evening."""
+    base = random.uniform(0.7, 0.85)
+    bumps = [(peak + random.uniform(-1, 1), random.uniform(0.25, 0.5), random.uniform(2.5, 4)) for peak in peaks]
+    return [base + sum(height * exp(-(((hour - at) / width) ** 2)) for at, height, width in bumps) for hour in _HOURS]
 
 
 def uneven_scenario(seed):
