@@ -43,6 +43,9 @@ sweep: $(VENV)/has-dev ## Grade thousands of random runs against the central sol
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm ddnd --faults
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm nodal --uneven
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --uneven
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 50 --algorithm nodal --days
+	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 50 --algorithm ddnd --days
+	$(BIN)/ddnd run tests/inputs/late-leap.yaml --transport memory
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm nodal --deaths
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --deaths
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm nodal --converters --faults
