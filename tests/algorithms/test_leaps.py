@@ -61,7 +61,7 @@ def test_a_drift_within_the_tolerance_moves_no_agent_that_is_at_rest(key, scenar
         wants_frames = True
 
         def frame(self, agent, frame):
-            if agent == "south/router" and frame["round"] >= at_rest:
+            if agent == "north/router" and frame["round"] >= at_rest:
                 values.append(frame[key][0])
 
     values, at_rest = [], run(scenario).periods[0].rounds

@@ -67,7 +67,8 @@ class Drift:
     def __init__(self, size: int, scale: float, notice: int = 0) -> None:
         self._scale, self._notice = scale, notice
         self._position: _Point = [0.0] * size
-        self._target = self._last_leap = self._position
+        self._target: _Point = self._position
+        self._last_leap: _Point = self._position
         self._moves: list[_Point] = []
         self._short_leaps = self._reversals = self._windows_since_leap = 0
 
