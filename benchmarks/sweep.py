@@ -1,4 +1,4 @@
-"""Run an algorithm on random scenarios and grade each against the central reference.
+"""Run an algorithm on random scenarios and grade each by the central reference and an independent audit.
 
     python benchmarks/sweep.py --algorithm nodal --count 1000 [--faults | --deaths] [--harsh | --uneven] [--converters]
     python benchmarks/sweep.py --algorithm nodal --count 1000 --free
@@ -26,6 +26,7 @@ from ddnd._hosting.settings import choose_settings
 from ddnd._reference.grade import grade
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+from support.audit import breaches
 from support.deaths import random_death, run_with_death
 from support.random_cases import (
     heating_plant,
@@ -87,6 +88,10 @@ def attempt(seed, options):
                 result = run_blocking(launch(scenario, settings))
             graded = grade(scenario, result, find_algorithm(options.algorithm).formulation)
             error, where = graded.error, graded.where
+            # The grader and the agents read a device's limits from the same code, and the audit does not.
+            for rule, share in breaches(scenario.as_json(), result.as_json(), as_share=True).items():
+                if share > error:
+                    error, where = share, f"{rule}, in the audit"
     except Exception:
         return Trial(seed, "crashed", traceback.format_exc())
     rounds = max((period.rounds for period in result.periods), default=0)

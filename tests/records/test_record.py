@@ -215,6 +215,15 @@ def test_the_second_format_still_opens_and_replays(tmp_path):
         assert [period.cost for period in result.periods] == pytest.approx([5.09, 16.29, 12.09], rel=1e-4)
 
 
+def test_the_third_format_still_opens_and_replays(tmp_path):
+    kept = open_record(VERSION_1.with_name("record-version-3"))
+    scenario, chosen = kept.replay()
+    assert scenario.timezone == "Europe/Oslo"
+    for result in kept.result, record(tmp_path, scenario, algorithm=chosen.algorithm):
+        assert [period.cost for period in result.periods] == pytest.approx([0, 0, 0, 0, 3.3], abs=1e-4)
+        assert result.missed == ((4, "home/car", "soc_min", pytest.approx(29)),)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "reason"),
     [

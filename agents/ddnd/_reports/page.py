@@ -61,6 +61,7 @@ def _notices(data: ReportData, grade: Grade | None) -> Iterator[str]:
         yield f"The run stopped before it converged. Its last numbers are not a solution. {reason}".strip()
     elif result.status != "converged":
         yield (grade and grade.reference.periods[-1].reason) or f"The agents found the market {result.status}."
+    yield from (f"Warning: {warning}" for warning in (result.warnings if result else ()))
 
 
 def _facts(data: ReportData, grade: Grade | None) -> Iterator[tuple[str, str]]:
@@ -74,7 +75,7 @@ def _facts(data: ReportData, grade: Grade | None) -> Iterator[tuple[str, str]]:
         times = data.view.times
         yield "Time", f"{times.span(scenario.periods)}, in {scenario.periods:,} periods of {times.duration(1)}"
     if grade and isfinite(grade.error) and result and result.status == "converged":
-        yield "Error", f"{grade.error:.1e} of the largest value of its kind, against the central reference"
+        yield "Error", f"{grade.error:.1e} at most, relative to the central reference"
     elif grade and not isfinite(grade.error):
         yield "Reference", f"disagrees: {grade.where}"
     counts = f"bodies {len(scenario.bodies):,}, agents {len(data.network.agents):,}, lines {len(scenario.lines):,}"
