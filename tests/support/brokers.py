@@ -60,6 +60,15 @@ class Mosquitto:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
+@contextmanager
+def mosquitto_with(folder, settings):
+    broker = Mosquitto(folder, f"allow_anonymous true\nuser root\n{settings}").start()
+    try:
+        yield broker
+    finally:
+        broker.kill()
+
+
 class Eavesdropper:
     """Knows nothing of ddnd. `messages` holds (topic, payload) in order, with JSON decoded where it is JSON."""
 

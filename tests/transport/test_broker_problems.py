@@ -9,7 +9,6 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import pytest
 
@@ -18,19 +17,10 @@ from ddnd._cli.output.event_text import RepeatFilter
 from ddnd._hosting import timeouts
 from ddnd._transport import connection, embedded_broker
 from ddnd._transport.broker import Broker
-from support.brokers import Mosquitto, eavesdrop, free_port, wait_for
+from support.brokers import eavesdrop, free_port, mosquitto_with, wait_for
 from support.command import TWO_TOWNS, background, command
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-
-
-@contextmanager
-def mosquitto_with(folder, settings):
-    broker = Mosquitto(folder, f"allow_anonymous true\nuser root\n{settings}").start()
-    try:
-        yield broker
-    finally:
-        broker.kill()
 
 
 @needs_signals

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from ddnd._algorithms.base import Algorithm
-from ddnd._hosting import timeouts
 from ddnd._hosting.broker_session import BrokerSession
 from ddnd._hosting.free_host import FreeHost
 from ddnd._transport.frames import Frame, typed_dict
@@ -25,22 +24,27 @@ class FreeExchange:
         """The sender and the receiver of each topic on which a planner here gets messages."""
         self._in_transit = 0
         """This process's frames for its own agents that the broker has yet to return."""
-        self._returned, self._returned_at = asyncio.Event(), 0.0
+        self._returned = asyncio.Event()
         self.has_sent_messages = False
         self.listen([(agent.name, agent.neighbours) for agent in host.config.agents])
 
     def listen(self, links: Iterable[tuple[str, Iterable[str]]]) -> None:
         """Let each of these agents hear these neighbours."""
-        topics, senders, inboxes = self._session.topics, {}, []
+        host, session, topics, senders, inboxes = self._host, self._session, self._session.topics, {}, []
         for name, neighbours in links:
             for other in neighbours:
                 senders[topics.of("state", other)] = other
-                if self._host.shared.plans:
+                session.deliveries.expect(topics.of("state", other))
+                if host.shared.plans:
                     self._inboxes[topics.of("message", f"{name}/{other}")] = other, name, PieceJoiner()
-            if self._host.shared.plans:
+                    session.deliveries.expect(topics.of("message", f"{name}/{other}"))
+                if other not in host.agents:
+                    session.export(topics.of("state", name), name)
+                    session.export(topics.of("message", f"{other}/{name}"), name)
+            if host.shared.plans:
                 inboxes.append(topics.of("message", name) + "/+/+")
         self._senders |= senders
-        self._session.connection.subscribe([*senders, *inboxes])
+        session.connection.subscribe([*senders, *inboxes])
 
     def send_frame(self, sender: str, frame: Frame) -> int:
         """Returns the frame's bytes."""
@@ -54,18 +58,22 @@ class FreeExchange:
         self.has_sent_messages = True
         for piece in pieces:
             self._session.connection.publish(topic, piece)
-        return len(pieces), sum(map(len, pieces))
+        self._session.deliveries.note_sent(topic, size := sum(map(len, pieces)))
+        return len(pieces), size
 
     def receive(self, topic: str, payload: bytes, delivers: bool) -> bool:
         """Returns whether the topic is a neighbour's. Until the agents have started, nothing is delivered to them."""
-        host = self._host
+        host, deliveries = self._host, self._session.deliveries
         if sender := self._senders.get(topic):
+            deliveries.note_arrival(topic, len(payload))
             if (frame := self._read_frame(sender, payload)) and delivers:
                 host.deliver(sender, frame)
         elif inbox := self._inboxes.get(topic):
             sender, receiver, joiner = inbox
-            if (envelope := self._read_piece(sender, joiner, payload)) and delivers:
-                host.scheduler.transmit(sender, envelope, host.simulated[receiver])
+            if envelope := self._read_piece(sender, joiner, payload):
+                deliveries.note_arrival(topic, joiner.size)
+                if delivers:
+                    host.scheduler.transmit(sender, envelope, host.simulated[receiver])
         return sender is not None
 
     async def wait_for_own_frames(self) -> None:
@@ -76,14 +84,6 @@ class FreeExchange:
                 async with asyncio.timeout(self._host.timing.heartbeat / 2):
                     await self._returned.wait()
         self._in_transit = 0
-
-    def check_own_frames(self) -> None:
-        """Raise BrokerError if the broker has long been withholding the frames that agents here send each other."""
-        host, session = self._host, self._session
-        if not any(host.simulated[name].agent for name in host.receivers.keys() & host.simulated.keys()):
-            self._returned_at = host.scheduler.now
-        elif host.scheduler.now - self._returned_at >= timeouts.PATIENCE:
-            raise timeouts.withheld_frames(session.connection.broker.url, session.topics.all("state"))
 
     def _read_frame(self, sender: str, payload: bytes) -> Frame | None:
         host = self._host
@@ -112,6 +112,6 @@ class FreeExchange:
         return envelope
 
     def _count_return(self) -> None:
-        self._in_transit, self._returned_at = self._in_transit - 1, self._host.scheduler.now
+        self._in_transit -= 1
         if not self._in_transit:
             self._returned.set()

@@ -22,7 +22,7 @@ from ddnd._hosting.listener import Listener
 from ddnd._hosting.run_config import RunConfig
 from ddnd._model.errors import InputError, listing
 from ddnd._simulation.scheduler import ROUND_SECONDS
-from ddnd._simulation.world import Agreement, OtherProcesses, Report, agreement_of
+from ddnd._simulation.world import Agreement, Holding, OtherProcesses, Report, agreement_of
 from ddnd._transport.broker import Broker
 from ddnd._transport.connection import Connection
 from ddnd._transport.frames import LARGEST_FRAME, Frame, Order
@@ -68,6 +68,7 @@ class FreeMqttHost(FreeHost):
         """Since when each agent's process has been missing."""
         if self._border[1]:
             session.connection.subscribe([session.topics.all("world")])
+            session.export(session.topics.of("world", config.agents[0].name), config.agents[0].name)
 
     async def run(self) -> None:
         async with self._session.opened(self._wait, self._stopped, self._on_timer, self._publish_final):
@@ -138,6 +139,11 @@ class FreeMqttHost(FreeHost):
             return None
         return agreement_of([self.report(), *self._others.present(now)])
 
+    def _present_holdings(self) -> list[Holding] | None:
+        """Agents take a link on which the broker drops frames for a cut one. That must not become a run's result."""
+        is_in_doubt = not self.shared.live and self._session.deliveries.in_doubt(self._session.now)
+        return None if is_in_doubt else super()._present_holdings()
+
     def _is_under_way(self) -> bool:
         return self._has_started
 
@@ -145,7 +151,8 @@ class FreeMqttHost(FreeHost):
         self._owes_report = False
         if self._border[1]:
             topic = self._session.topics.of("world", self.config.agents[0].name)
-            self._session.connection.publish(topic, self.report().model_dump_json().encode())
+            self._session.connection.publish(topic, payload := self.report().model_dump_json().encode())
+            self._session.deliveries.note_sent(topic, len(payload))
 
     def _on_settled(self) -> None:
         if self._border[1] and self.clock.period + 1 < self.shared.periods:
@@ -157,6 +164,8 @@ class FreeMqttHost(FreeHost):
         if is_plain and self._exchange.receive(topic, payload, delivers=self._is_running):
             return
         if is_plain and (parsed := self._session.topics.parse(topic))[0] == "world":
+            self._session.deliveries.expect(topic)
+            self._session.deliveries.note_arrival(topic, len(payload))
             try:
                 self._receive_report(parsed[1], Report.model_validate_json(payload))
             except ValidationError:
@@ -241,7 +250,6 @@ class FreeMqttHost(FreeHost):
             raise InputError(f"{listing(missing)} never appeared in {session.description}. {fix}")
         if missing and not (self.shared.live and self._has_started) and now % REMINDER_SECONDS == REMINDER_SECONDS / 2:
             session.add_event("waiting", agents=missing)
-        self._exchange.check_own_frames()
         if self._is_running:
             session.telemetry.publish(replaces_lead=bool(missing))
 

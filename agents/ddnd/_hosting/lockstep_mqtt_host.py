@@ -87,6 +87,10 @@ class LockStepMqttHost(LockStepHost):
             sender = self._senders.by_topic.setdefault(topic, Sender(name, heard_at=self._session.now))
             if name in self.agents:
                 sender.local, sender.process_id = True, self.process_id
+            else:
+                for hosted in self.receivers.get(name, ()):
+                    self._session.export(self._session.topics.of("state", hosted.agent.name), hosted.agent.name)
+            self._session.deliveries.expect(topic)
         self._session.connection.subscribe(topics)
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -94,6 +98,7 @@ class LockStepMqttHost(LockStepHost):
         if sender is None or retained or len(payload) > LARGEST_FRAME:
             self._receive_other(topic, payload, retained)
             return
+        self._session.deliveries.note_arrival(topic, len(payload))
         sent = self._last_sent.get(sender.name)
         try:
             frame = sent[1] if sent and sent[0] == payload else self._codec.decode(payload)
@@ -176,14 +181,14 @@ class LockStepMqttHost(LockStepHost):
 
     def _check_timeouts(self) -> None:
         now = self._session.now
-        if now % timeouts.HEARTBEAT == 0:
-            self._timeouts.check_own_frames(now)
         if status := self._timeouts.check_ended_run(now):
             self._session.add_event("already_ended", status=status)
         if not self._timeouts.ended_run:
             given_up, awaited = self._timeouts.silent_neighbours(now, self.latest_round > self.shared.diameter)
+            in_doubt = () if self.shared.live else self._session.deliveries.in_doubt(now)
             for sender in given_up:
-                self._stop_waiting_for(sender)
+                if self._session.topics.of("state", sender.name) not in in_doubt:
+                    self._stop_waiting_for(sender)
             if awaited and now % REMINDER_SECONDS == REMINDER_SECONDS / 2:
                 self._session.add_event("waiting", agents=awaited)
 

@@ -19,13 +19,6 @@ END_PATIENCE = 5.0
 _LIVE_PATIENCE = 5.0
 
 
-def withheld_frames(url: str, topic: str) -> BrokerError:
-    return BrokerError(
-        f"The broker at {url} answers, but for {PATIENCE:g} s it has passed on nothing that was "
-        f"sent to {topic}. Check its access rules, and its limit on a message's size."
-    )
-
-
 class Timeouts:
     """The timeout checks of one process. They raise BrokerError or InputError if the run cannot go on."""
 
@@ -39,12 +32,6 @@ class Timeouts:
     @property
     def run_description(self) -> str:
         return f"run {quoted(self._shared.run)} on {self._url}"
-
-    def check_own_frames(self, now: float) -> None:
-        """Check that the broker returns this process's own frames, which each agent sends at least once a second."""
-        for topic, sender in self._senders.by_topic.items():
-            if sender.local and now - sender.heard_at >= PATIENCE:
-                raise withheld_frames(self._url, topic)
 
     def check_ended_run(self, now: float) -> str | None:
         """Forget the ended run once all neighbours are heard, or raise BrokerError if they take too long.

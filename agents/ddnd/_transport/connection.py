@@ -32,6 +32,13 @@ _MAX_HANG_UPS = 10
 _FILTERS_PER_PACKET = 200
 
 
+class HangUpError(BrokerError):
+    """The broker keeps closing the connection, probably because of what it is sent."""
+
+    largest: tuple[str, int]
+    """The topic and the size of the largest message."""
+
+
 class Connection:
     """A connection whose subscriptions survive a broker's restart. Messages published during an outage are lost."""
 
@@ -53,7 +60,7 @@ class Connection:
         self._replies: dict[int, asyncio.Future[Any]] = {}
         self._refusal: BrokerError | None = None
         self._silence = 0.0
-        self._hang_ups = self._largest_payload = 0
+        self._hang_ups, self._largest = 0, ("", 0)
 
     @property
     def connected(self) -> bool:
@@ -114,8 +121,8 @@ class Connection:
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         if self._accepted and self._client:
-            if len(payload) > self._largest_payload:
-                self._largest_payload = len(payload)
+            if len(payload) > self._largest[1]:
+                self._largest = topic, len(payload)
             self._client.post(topic, payload, retain)
 
     async def close(self) -> None:
@@ -244,9 +251,11 @@ class Connection:
             raise self._refusal from None
         self._hang_ups = self._hang_ups + 1 if hung_up else 0
         if self._hang_ups >= _MAX_HANG_UPS:
-            raise BrokerError(
+            error = HangUpError(
                 f"The broker at {self.broker.url} has accepted us and then hung up, {_MAX_HANG_UPS} times in a row. "
                 "Brokers do that when they are sent what they do not allow, and their log says what. Check that it "
                 "takes retained messages (Mosquitto's retain_available) and large packets (max_packet_size): our "
-                f"largest message had {self._largest_payload:,} bytes, and a subscription can have 20,000."
-            ) from None
+                f"largest message had {self._largest[1]:,} bytes, and a subscription can have 20,000."
+            )
+            error.largest = self._largest
+            raise error from None

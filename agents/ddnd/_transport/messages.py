@@ -78,16 +78,19 @@ class PieceJoiner:
     def __init__(self) -> None:
         self._pieces: list[bytes] = []
         self._of: object = None
+        self.size = 0
+        """The bytes of the latest message's pieces."""
 
     def add(self, payload: bytes) -> Envelope | None:
         """The envelope that this piece completes, if any. Raises ValueError for a malformed one."""
         header, _, data = payload.partition(b"\n")
         plan, number, received, index, count = _HEADER.validate_json(header)
         if not index:
-            self._pieces, self._of = [], (plan, number)
+            self._pieces, self._of, self.size = [], (plan, number), 0
         if self._of != (plan, number) or index != len(self._pieces):
             return None
         self._pieces.append(data)
+        self.size += len(payload)
         if len(self._pieces) < count:
             return None
         whole, self._pieces, self._of = b"".join(self._pieces), [], None
