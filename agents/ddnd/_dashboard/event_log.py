@@ -20,6 +20,7 @@ _GROUPED_KINDS = (
     "rejoined",
     "waiting",
     "reconnected",
+    "withheld",
     "dropped",
     "already_ended",
 )
@@ -52,7 +53,7 @@ class EventLog:
                 "verb": verb,
                 "subject": subject_of(event),
                 "detail": _text(
-                    _first(event, "reason", "neighbour", "due", "due_period", "counts", "status")
+                    _first(event, "reason", "neighbour", "due", "due_period", "counts", "status", "topic")
                     or command.get("values")
                 ),
                 "reason": _text(event.get("reason")),

@@ -28,10 +28,11 @@ _SENTENCES = {
     "reconnected": "reconnected to {broker}",
     "already_ended": "this run has already ended as {status}; waiting in case its other processes start again",
     "duplicate": "another process tried to run {agent}, and was told to stop",
+    "withheld": "the broker keeps dropping messages of {bytes} bytes on {topic}; check its limits and access rules",
     "dropped": "messages dropped so far: {counts}",
 }
 _QUEUED_BY_PERIOD = "queued {command} for period {due_period}"
-_REPEATED_KINDS = ("reconnected", "dropped", "already_ended")
+_REPEATED_KINDS = ("reconnected", "withheld", "dropped", "already_ended")
 _QUIET_SECONDS = 15.0
 
 

@@ -107,6 +107,8 @@ function sentence({ kind, verb, subject, detail, reason, missed }) {
       return `This run has already ended as ${detail}. Waiting in case its other processes start again`;
     case "duplicate":
       return `A second process claims to be ${subject}`;
+    case "withheld":
+      return `The broker keeps dropping messages on ${detail}. Check its size limits and access rules`;
     case "dropped":
       return `Messages dropped: ${detail}`;
     default:
