@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import ddnd
+from ddnd._agent.free.channel import Channel
 from ddnd._algorithms.interior import layout
 from ddnd._files.matpower.importer import import_matpower
 from ddnd._hosting.listener import Listener
@@ -48,6 +49,15 @@ def injections(result, agent, carrier="power"):
     return [period.injections[f"A/{agent}"][carrier] for period in result.periods]
 
 
+@pytest.fixture
+def checked_messages(monkeypatch):
+    """Messages are checked against their forms as on a broker, and the first that does not fit ends the run."""
+    receive = Channel.receive
+    monkeypatch.setattr(Channel, "receive", lambda channel, each: receive(channel, each._replace(is_from_broker=True)))
+    monkeypatch.setattr("ddnd._agent.free.channel._MOST_REFUSALS", 1)
+
+
+@pytest.mark.usefixtures("checked_messages")
 @pytest.mark.parametrize("name", ["campus", "campus-week", "hydrogen-valley", "meshed-day", "street", "triangle"])
 def test_a_plan_keeps_every_rule_and_has_the_expected_cost_and_prices(name):
     document, want = document_of(name), json.loads((PLANS / f"{name}.expected.json").read_text())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ddnd._agent.free.channel import Channel
-from ddnd._transport.messages import Envelope, PieceJoiner, measure, pieces_of
+from ddnd._transport.messages import Envelope, PieceJoiner, measure, pieces_of, with_checksum
 
 PLAN = 0, 1, "A/router", 23
 
@@ -14,9 +14,9 @@ def test_a_large_message_travels_in_pieces_below_1_mb_and_keeps_every_bit():
     envelope = Envelope(PLAN, 7, 3, {"matrix": matrix, "more": [{"odd": np.array([np.nan, np.inf])}, "text\n"]})
     pieces, joiner = pieces_of(envelope), PieceJoiner()
     assert (len(pieces), max(map(len, pieces)) < 1e6) == (3, True)
-    assert measure(envelope) == (3, sum(map(len, pieces)))
+    assert measure(envelope) == (3, sum(len(with_checksum(piece, "id")) for piece in pieces))
     only_arrays = envelope._replace(message={"step": np.zeros(12), "vectors": np.zeros((2, 0))})
-    assert measure(only_arrays) == (1, len(pieces_of(only_arrays)[0]))
+    assert measure(only_arrays) == (1, len(with_checksum(pieces_of(only_arrays)[0], "id")))
     assert [joiner.add(piece) for piece in (pieces[0], pieces[2])] == [None, None]
     *_, whole = map(joiner.add, pieces)
     assert whole[:3] == envelope[:3]
@@ -43,4 +43,4 @@ def test_a_channel_delivers_once_and_in_order_and_resends_only_what_is_lost():
     again = list(sender.resend(seen_frame=5, sent_before=1.0, frame=5, now=1.0))
     assert again == [second, third]
     receiver.receive(again[0])
-    assert [message["n"] for message in receiver.inbox] == [0, 1, 2]
+    assert [receiver.take(None, 0, []) for _ in range(4)] == [{"n": 0}, {"n": 1}, {"n": 2}, None]

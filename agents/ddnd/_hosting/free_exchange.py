@@ -7,9 +7,9 @@ from contextlib import suppress
 from ddnd._algorithms.base import Algorithm
 from ddnd._hosting.broker_session import BrokerSession
 from ddnd._hosting.free_host import FreeHost
-from ddnd._transport.frames import Frame, typed_dict
-from ddnd._transport.free_frames import FreeCodec
-from ddnd._transport.messages import Envelope, PieceJoiner, pieces_of
+from ddnd._transport.frames import Frame
+from ddnd._transport.free_frames import FreeCodec, planners_codec
+from ddnd._transport.messages import Envelope, PieceJoiner, pieces_of, with_checksum, without_checksum
 
 
 class FreeExchange:
@@ -18,10 +18,13 @@ class FreeExchange:
     def __init__(self, host: FreeHost, session: BrokerSession) -> None:
         algorithm = host.shared.algorithm
         self._host, self._session = host, session
-        self._codec = FreeCodec(algorithm.Message if issubclass(algorithm, Algorithm) else typed_dict())
+        self._codec = FreeCodec(algorithm.Message) if issubclass(algorithm, Algorithm) else planners_codec()
         self._senders: dict[str, str] = {}
         self._inboxes: dict[str, tuple[str, str, PieceJoiner]] = {}
         """The sender and the receiver of each topic on which a planner here gets messages."""
+        self._process_ids: dict[str, str] = {}
+        """The process that each neighbour's last frame came from."""
+        self._last_sent: dict[str, bytes] = {}
         self._in_transit = 0
         """This process's frames for its own agents that the broker has yet to return."""
         self._returned = asyncio.Event()
@@ -49,11 +52,13 @@ class FreeExchange:
     def send_frame(self, sender: str, frame: Frame) -> int:
         """Returns the frame's bytes."""
         self._in_transit += sender in self._host.receivers
-        return len(self._session.publish_frame(sender, frame))
+        payload = self._last_sent[sender] = self._session.publish_frame(sender, frame)
+        return len(payload)
 
     def send_message(self, sender: str, receiver: str, envelope: Envelope) -> tuple[int, int]:
         """Returns the message's pieces and bytes."""
-        topic, pieces = self._session.topics.of("message", f"{receiver}/{sender}"), pieces_of(envelope)
+        topic = self._session.topics.of("message", f"{receiver}/{sender}")
+        pieces = [with_checksum(piece, self._host.process_id) for piece in pieces_of(envelope)]
         self._in_transit += receiver in self._host.agents
         self.has_sent_messages = True
         for piece in pieces:
@@ -91,7 +96,7 @@ class FreeExchange:
             frame = self._codec.decode(payload)
         except ValueError as error:
             host.dropped["malformed"] += 1
-            if sender in host.agents and f'"clock":["{host.process_id}"'.encode() in payload:
+            if payload == self._last_sent.get(sender):
                 host.stop(RuntimeError(f"{sender} sent a message that its algorithm's Message refuses: {error}"))
             return None
         if sender in host.agents:
@@ -99,11 +104,15 @@ class FreeExchange:
                 host.dropped["foreign"] += 1
                 return None
             self._count_return()
+        self._process_ids[sender] = frame["clock"][0]
         return frame
 
     def _read_piece(self, sender: str, joiner: PieceJoiner, payload: bytes) -> Envelope | None:
+        if (process_id := self._process_ids.get(sender)) is None:  # No plan has a neighbour that was never heard.
+            self._host.dropped["outdated"] += 1
+            return None
         try:
-            envelope = joiner.add(payload)
+            envelope = joiner.add(without_checksum(payload, process_id))
         except ValueError:
             self._host.dropped["malformed"] += 1
             return None

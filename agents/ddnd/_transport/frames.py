@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple, NotRequired
 
 import orjson
-from pydantic import Field, TypeAdapter
+from pydantic import ConfigDict, Field, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
 Frame = dict[str, Any]
@@ -85,10 +85,10 @@ class Search(NamedTuple):
 class FrameCodec:
     """Checks frames against the type of their control data, and one algorithm's message type."""
 
-    def __init__(self, message: Any, control: Any) -> None:
+    def __init__(self, message: Any, control: Any, config: ConfigDict | None = None) -> None:
         self._untyped = message is None
         self._control_only = TypeAdapter(control).validator
-        self._full = self._control_only if self._untyped else TypeAdapter(_merged(control, message)).validator
+        self._full = self._control_only if self._untyped else TypeAdapter(_merged(control, message, config)).validator
 
     def decode(self, payload: bytes) -> Frame:
         """Raises ValueError for anything but a well-formed frame."""
@@ -145,8 +145,8 @@ def typed_dict(**keys: Any) -> Any:
     return TypedDict("Frame", keys)  # type: ignore[operator]
 
 
-def _merged(first: Any, second: Any) -> Any:
+def _merged(first: Any, second: Any, config: ConfigDict | None) -> Any:
     class Frame(first, second):  # type: ignore[misc]
         pass
 
-    return Frame
+    return with_config(config)(Frame) if config else Frame

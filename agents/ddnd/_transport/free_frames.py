@@ -9,7 +9,7 @@ Every frame holds its sender's whole state, so a frame that is lost is made up f
 
 from typing import Annotated, Any, Literal, NotRequired
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from ddnd._transport.frames import FrameCodec, typed_dict
 
@@ -28,7 +28,7 @@ in this life, its time on the sender's own clock, and the time between the sende
 class FreeCodec(FrameCodec):
     """Checks frames under free timing against one algorithm's message type."""
 
-    def __init__(self, message: Any) -> None:
+    def __init__(self, message: Any, config: ConfigDict | None = None) -> None:
         relayed: Any = dict[str, Any] if message is None else message
         link = typed_dict(
             # For each neighbour that is heard: its last frame's number, and that frame's time plus the wait since.
@@ -48,4 +48,9 @@ class FreeCodec(FrameCodec):
             received=NotRequired[dict[str, _Count]],
             heartbeat=NotRequired[bool],
         )
-        super().__init__(message, typed_dict(round=_Count, clock=_Stamp, link=link))
+        super().__init__(message, typed_dict(round=_Count, clock=_Stamp, link=link), config)
+
+
+def planners_codec() -> FreeCodec:
+    """A planner's frames hold nothing of a user's, so no further key and no other type need be tolerated."""
+    return FreeCodec(typed_dict(), ConfigDict(extra="forbid", strict=True))

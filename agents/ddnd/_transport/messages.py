@@ -1,15 +1,19 @@
 """A planner's message to one neighbour, on the topic `message/<to body>/<name>/<from body>/<name>`.
 
-It travels in pieces of less than 1 MB, the default limit of some brokers. Each piece begins with a line of JSON: the
-plan, the message's number, the acknowledgement, the piece's own number and the count of pieces. Joined, the rest is
-another line of JSON, which is the message with `{"$array": shape}` for each array, and then the arrays' numbers as
-little-endian doubles.
+It travels in pieces of less than 1 MB, the default limit of some brokers. Each piece begins with a checksum and a line
+of JSON: the plan, the message's number, the acknowledgement, the piece's own number and the count of pieces. Joined,
+the rest is another line of JSON, which is the message with `{"$array": shape}` for each array, and then the arrays'
+numbers as little-endian doubles.
+
+The checksum covers the piece and the id of its sender's process. The form of a user's messages is not known, and this
+is what keeps those of another client or an earlier run from the planner. It is no secret, so it stops no forger.
 """
 
 from collections.abc import Mapping
 from functools import lru_cache
 from math import prod
 from typing import Annotated, Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 import orjson
@@ -17,6 +21,7 @@ from pydantic import Field, TypeAdapter
 
 PIECE_BYTES = 900_000
 _MOST_PIECES = 1000
+_CHECKSUM_BYTES = 8
 _ARRAY = "$array"
 
 PlanId = tuple[int, int, str, int]
@@ -33,8 +38,9 @@ class Envelope(NamedTuple):
     plan: PlanId
     number: int
     received: int
-    """How many messages its sender has had from its receiver."""
+    """How many messages its sender has taken from its receiver."""
     message: Mapping[str, Any]
+    is_from_broker: bool = False
 
 
 def pieces_of(envelope: Envelope) -> list[bytes]:
@@ -45,6 +51,21 @@ def pieces_of(envelope: Envelope) -> list[bytes]:
         orjson.dumps((*envelope[:3], index, count)) + b"\n" + data[index * PIECE_BYTES : (index + 1) * PIECE_BYTES]
         for index in range(count)
     ]
+
+
+def with_checksum(piece: bytes, process_id: str) -> bytes:
+    return _checksum(piece, process_id) + piece
+
+
+def without_checksum(payload: bytes, process_id: str) -> bytes:
+    """Raises ValueError unless that process has sent exactly this."""
+    if not payload.startswith(_checksum(piece := payload[_CHECKSUM_BYTES:], process_id)):
+        raise ValueError("the checksum is wrong")
+    return piece
+
+
+def _checksum(piece: bytes, process_id: str) -> bytes:
+    return b"%08x" % crc32(piece, crc32(process_id.encode()))
 
 
 def measure(envelope: Envelope) -> tuple[int, int]:
@@ -69,7 +90,7 @@ def _size_of_arrays(*keys_and_shapes: Any) -> int:
 
 @lru_cache(maxsize=256)
 def _header_size(plan: PlanId, number: int, received: int, count: int) -> int:
-    return len(orjson.dumps((plan, number, received, 0, count))) + 1
+    return _CHECKSUM_BYTES + len(orjson.dumps((plan, number, received, 0, count))) + 1
 
 
 class PieceJoiner:
@@ -90,11 +111,11 @@ class PieceJoiner:
         if self._of != (plan, number) or index != len(self._pieces):
             return None
         self._pieces.append(data)
-        self.size += len(payload)
+        self.size += _CHECKSUM_BYTES + len(payload)
         if len(self._pieces) < count:
             return None
         whole, self._pieces, self._of = b"".join(self._pieces), [], None
-        return Envelope(plan, number, received, _joined(whole))
+        return Envelope(plan, number, received, _joined(whole), is_from_broker=True)
 
 
 def _split(message: Mapping[str, Any]) -> tuple[bytes, list[Any]]:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ddnd._algorithms.base import Gains, no_gains
+from ddnd._algorithms.interior import message_forms
 from ddnd._algorithms.interior.front import Front, RootFront
 from ddnd._algorithms.interior.iteration import Iteration
 from ddnd._algorithms.interior.layout import WIDEST_MATRIX, Layout, Shape, shape_of
@@ -62,17 +63,19 @@ class Interior(Planner):
     def run(self) -> Steps[PlanStatus]:
         task, problem = self._task, self.problem
         self._accuracy = min(max(_MARGIN * self.tolerance, _FINEST), _COARSEST)
-        reports = dict(zip(task.children, (yield from task.gather(task.children)), strict=True))
+        counts, below = count_sizes(problem), self._nodes.below
+        forms = {child: message_forms.report(counts, len(below[child]) * problem.periods) for child in task.children}
+        reports = dict(zip(task.children, (yield from task.gather(forms)), strict=True))
         fixed = {child: report["injections"] for child, report in reports.items() if "injections" in report}
         active = {child: report for child, report in reports.items() if child not in fixed}
-        counts = count_sizes(problem) + sum(report["counts"] for report in reports.values())
+        counts += sum(report["counts"] for report in reports.values())
         can_move = active or problem.rows.height or problem.flows or (problem.low < problem.high).any()
         if task.parent and not (can_move or task.is_top_of_body):
             # A subtree in which nothing can move only says what it injects, and waits for the prices.
             self._use(Layout(problem, self._nodes, None), fixed)
             self._injections[self._price_places] += problem.ports.times(problem.low)
             task.send(task.parent, {"counts": counts, "injections": self._injections})
-            ending = yield task.parent
+            ending = yield task.expect(task.parent, message_forms.ending(len(self._injections)))
         else:
             yield from self._set_up(counts, active, fixed)
             status = "not_converged" if self.is_refused else (yield from self._optimise())
@@ -108,10 +111,11 @@ class Interior(Planner):
     def _set_up(self, counts: Floats, active: Mapping[str, Message], fixed: Mapping[str, Floats]) -> Steps[None]:
         """Agree on the scales and on the shape of the matrices, and lay out the front."""
         task, problem, nodes, periods = self._task, self.problem, self._nodes, self.problem.periods
-        below = {child: Shape(*report["shape"]) for child, report in active.items()}
+        below = {child: Shape(*theirs["shape"]) for child, theirs in active.items()}
         own = shape_of(problem, nodes, list(below.values()))
-        is_linear = problem.is_linear and all(report["is_linear"] for report in active.values())
-        reply = yield from task.ask_parent({"counts": counts, "shape": tuple(own), "is_linear": is_linear})
+        is_linear = problem.is_linear and all(theirs["is_linear"] for theirs in active.values())
+        report = {"counts": counts, "shape": tuple(own), "is_linear": is_linear}
+        reply = yield from task.ask_parent(report, message_forms.SET_UP)
         if task.parent is None:
             reply = {"scales": tuple(typical_scales(counts)), "shape": reply["shape"], "is_linear": is_linear}
         self._active = tuple(active)
@@ -188,8 +192,9 @@ class Interior(Planner):
     def _find_shortages(self) -> Steps[list[Shortage]]:
         task, energy = self._task, self._scales.energy
         found = own_shortages(task, self.problem, self._slack_at, self._slack * energy, 10 * self._accuracy * energy)
-        found += [Shortage(*entry) for message in (yield from task.gather(self._active)) for entry in message["slack"]]
-        reply = yield from task.ask_parent({"slack": [tuple(shortage) for shortage in earliest(found)]})
+        below = yield from task.gather(dict.fromkeys(self._active, message_forms.SHORTAGES))
+        found += [Shortage(*entry) for message in below for entry in message["slack"]]
+        reply = yield from task.ask_parent({"slack": list(map(tuple, earliest(found)))}, message_forms.SHORTAGES)
         for child in self._active:
             task.send(child, reply)
         return [Shortage(*entry) for entry in reply["slack"]]

@@ -41,12 +41,15 @@ class Front:
     def arrange(self, rows: Indices, columns: Indices, children: Sequence[tuple[Sequence[int], bool]]) -> None:
         """Note where the agent's own entries go, and each child's items with whether its matrix is dense in time."""
         places = [self._places_of(rows, columns)]
+        self.child_entries: list[int] = []
+        """The length of each child's matrix."""
         for items, is_dense in children:
             unknowns = over_periods(items, self._periods).reshape(-1, 1 if is_dense else self._periods)
             one, other = _upper(len(unknowns))
             places.append(self._places_of(unknowns[one].T.ravel(), unknowns[other].T.ravel()))
             stores = [item - self._first_store for item in items if item >= self._first_store]
             places.append(self._batch * self._triangle + over_periods(stores, self._periods))
+            self.child_entries.append(len(places[-2]) + len(places[-1]))
         self._places = np.concatenate(places)
 
     def factorise(self, parts: Sequence[Floats], vectors: Floats) -> tuple[Floats, Floats]:

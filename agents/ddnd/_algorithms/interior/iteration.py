@@ -16,6 +16,8 @@ import numpy as np
 
 from ddnd._algorithms.interior.front import Front
 from ddnd._algorithms.interior.local_system import LocalSystem
+from ddnd._algorithms.interior.message_forms import sweeps_down, sweeps_up
+from ddnd._algorithms.planning.forms import Form
 from ddnd._algorithms.planning.task import Message, Steps, Task
 from ddnd._model.arrays import Floats, Indices
 
@@ -47,17 +49,21 @@ class Iteration:
         self._children, self._places = tuple(children), list(children.values())
         self._ends_here = local.size if task.parent is None else front.split
         self._weights = np.where(local.is_angle, _ANGLE_WEIGHT, 1.0)[: self._ends_here]
+        figures = len(Progress._fields) - 2  # The first two are sums.
+        up = [sweeps_up(len(places), n, figures) for places, n in zip(self._places, front.child_entries, strict=True)]
+        self._up = [{child: forms[sweep] for child, forms in zip(children, up, strict=True)} for sweep in range(3)]
+        self._down = sweeps_down(local.size - front.split, figures)
 
     def predict(self) -> Steps[Progress]:
         """The first sweep."""
         entries, vectors, sums, largest = self._local.linearise()
-        below = (yield from self._task.gather(self._children)) if self._children else ()
+        below = (yield from self._task.gather(self._up[0])) if self._children else ()
         self._add(vectors, below)
         matrix, right = self._front.factorise([entries, *(message["matrix"] for message in below)], vectors[:1])
         if ends := self._ends_here:
             largest[0] = np.abs(vectors[1, :ends] * self._weights).max(initial=largest[0])
             vectors = np.concatenate([right, vectors[1:, ends:]])
-        reply = yield from self._ask({"matrix": matrix, "vectors": vectors}, sums, largest, below)
+        reply = yield from self._ask({"matrix": matrix, "vectors": vectors}, sums, largest, below, self._down.predictor)
         self._predictor = self._pass_down(reply, _ALONE)
         return Progress(*reply["sums"].tolist(), *reply["largest"].tolist())
 
@@ -65,16 +71,19 @@ class Iteration:
         """The other two sweeps, and the step itself."""
         local, task, children, gap = self._local, self._task, self._children, progress.gap
         vectors, sums, largest = local.predict(self._predictor)
-        below = (yield from task.gather(children)) if children else ()
+        below = (yield from task.gather(self._up[1])) if children else ()
         self._add(vectors, below)
-        reply = yield from self._ask({"vectors": self._front.reduce(vectors)}, sums, largest, below)
+        reply = yield from self._ask(
+            {"vectors": self._front.reduce(vectors)}, sums, largest, below, self._down.corrector
+        )
         (first, second), (primal, dual) = reply["sums"].tolist(), _step_lengths(reply["largest"], 1.0, is_linear)
         both = primal * dual
         left = max(1.0 - dual + (first * (primal - dual - both) - second * both) / gap, 0.0) if gap else 0.0
         target = min(left * left * left, 1.0) * gap / (progress.limits or 1.0)
         second_order = min(1.0, both / _SHORT_PREDICTOR)
         largest = local.correct(self._pass_down(reply, np.array([1.0, second_order, target])), second_order, target)
-        reply = yield from self._ask({}, None, largest, (yield from task.gather(children)) if children else ())
+        below = (yield from task.gather(self._up[2])) if children else ()
+        reply = yield from self._ask({}, None, largest, below, self._down.lengths)
         for child in children:
             task.send(child, reply)
         share = max(_LEAST_SHARE, min(1.0 - left, _MOST_SHARE))
@@ -90,7 +99,12 @@ class Iteration:
             vectors[1][places] += theirs[1]
 
     def _ask(
-        self, message: dict[str, Floats], sums: list[float] | None, largest: list[float], below: Sequence[Message]
+        self,
+        message: dict[str, Floats],
+        sums: list[float] | None,
+        largest: list[float],
+        below: Sequence[Message],
+        form: Form,
     ) -> Steps[Message]:
         """Send a message up with the subtree's sums and maxima. The reply has those of the whole network."""
         message["largest"] = np.array(largest)
@@ -100,7 +114,7 @@ class Iteration:
             np.maximum(message["largest"], theirs["largest"], out=message["largest"])
             if sums:
                 message["sums"] += theirs["sums"]
-        return self._task.ask_parent(message)
+        return self._task.ask_parent(message, form)
 
     def _pass_down(self, reply: Message, weights: Floats) -> Floats:
         """Work out the front's step from the boundary's, and give each child its own."""

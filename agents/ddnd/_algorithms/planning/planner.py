@@ -7,11 +7,13 @@ in its reach get new instances. So a planner is written as if nothing could go w
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
 from ddnd._algorithms.base import Formulation, Gains
+from ddnd._algorithms.planning.forms import Array, Form
 from ddnd._algorithms.planning.local_problem import LocalProblem, Node
 from ddnd._algorithms.planning.survey import SharedNodes
 from ddnd._algorithms.planning.task import Message, Steps, Task
@@ -88,11 +90,17 @@ class Planner(ABC):
         sums = dict.fromkeys(nodes.complete + nodes.boundary, zeros) | dict(values)
         largest = np.array(figures, dtype=float)
         for child in task.children:
-            message = yield child
+            message = yield task.expect(child, _sums_form(len(nodes.below[child]), len(zeros), largest.shape))
             sums |= {node: sums[node] + row for node, row in zip(nodes.below[child], message["sums"], strict=True)}
             largest = np.maximum(largest, message["largest"])
-        reply = yield from task.ask_parent({"sums": np.array([sums[n] for n in nodes.boundary]), "largest": largest})
+        message = {"sums": np.array([sums[node] for node in nodes.boundary]), "largest": largest}
+        reply = yield from task.ask_parent(message, _sums_form(len(nodes.boundary), len(zeros), largest.shape))
         sums.update(zip(nodes.boundary, reply["sums"], strict=True))
         for child, theirs in nodes.below.items():
             task.send(child, {"sums": np.array([sums[node] for node in theirs]), "largest": reply["largest"]})
         return {node: sums[node] for node in values}, reply["largest"]
+
+
+@lru_cache(maxsize=1024)
+def _sums_form(nodes: int, periods: int, figures: tuple[int, ...]) -> Form:
+    return {"sums": Array((nodes, periods) if nodes else (0,)), "largest": Array(figures, may_be_infinite=True)}

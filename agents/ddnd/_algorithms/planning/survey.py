@@ -8,8 +8,9 @@ all members of its body. The nodes of a subtree that are not yet complete are it
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
+from ddnd._algorithms.planning.forms import Form, fits, is_count, one_of
 from ddnd._algorithms.planning.local_problem import LocalProblem, Node
 from ddnd._algorithms.planning.task import Steps, Task
 from ddnd._model.graph import small_connected_parts
@@ -17,6 +18,9 @@ from ddnd._model.lines import Line
 from ddnd._model.names import body_of, router_of
 
 _QUANTITIES: tuple[Literal["balance"], Literal["angle"]] = "balance", "angle"
+_LINES: Form = {"lines": [str], "carriers": [str]}
+_ENTRIES: Form = [((one_of(*_QUANTITIES), str, str), int, bool, is_count)]
+"""A node, its count of missing lines, whether it has passed its body, and the place of a node of its island."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,16 +50,24 @@ def _find_lines_and_carriers(task: Task) -> Steps[tuple[dict[str, Line], list[st
     peers = {name: router_of(line.target if line.source == body else line.source) for name, line in task.lines.items()}
     in_doubt = [name for name, peer in peers.items() if peer not in task.neighbours]
     own = [*(task.carriers or ()), *(task.device.ports if task.device else ())]
-    below = yield from task.gather(task.children)
+    below = yield from task.gather(dict.fromkeys(task.children, _LINES))
     reports = Counter([*in_doubt, *(name for message in below for name in message["lines"])])
     carriers = sorted({*own, *(carrier for message in below for carrier in message["carriers"])})
     unmatched = [name for name, count in reports.items() if count == 1]
-    reply = yield from task.ask_parent({"lines": unmatched, "carriers": [] if task.is_top_of_body else carriers})
+    reply = yield from task.ask_parent(
+        {"lines": unmatched, "carriers": [] if task.is_top_of_body else carriers}, _LINES
+    )
     unusable, carriers = set(reply["lines"]), carriers if task.is_top_of_body else reply["carriers"]
     for child, message in zip(task.children, below, strict=True):
         theirs = [name for name in message["lines"] if name in unusable]
         task.send(child, {"lines": theirs, "carriers": carriers if body_of(child) == body else []})
     return {name: line for name, line in task.lines.items() if name not in unusable}, carriers
+
+
+def _is_boundary(entries: Any) -> bool:
+    if not fits(entries, _ENTRIES) or len({tuple(node) for node, *_ in entries}) < len(entries):
+        return False
+    return all(island < len(entries) and entries[island][0][0] == node[0] for node, *_, island in entries)
 
 
 def _find_nodes(task: Task, problem: LocalProblem, lines: Mapping[str, Line]) -> Steps[SharedNodes]:
@@ -71,7 +83,7 @@ def _find_nodes(task: Task, problem: LocalProblem, lines: Mapping[str, Line]) ->
     joined = [(law.source, law.target) for law in problem.angle_laws]
     below = {}
     for child in task.children:
-        entries = (yield child)["nodes"]
+        entries = (yield task.expect(child, {"nodes": _is_boundary}))["nodes"]
         nodes = below[child] = tuple(Node(*entry[0]) for entry in entries)
         for node, (_, count, has_passed, island) in zip(nodes, entries, strict=True):
             missing[node] = missing.get(node, 0) + count

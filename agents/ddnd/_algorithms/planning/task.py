@@ -4,6 +4,7 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from ddnd._algorithms.planning.forms import Form
 from ddnd._model.lines import Line
 from ddnd._model.names import body_of
 from ddnd._model.program import Program, Window
@@ -32,6 +33,8 @@ class Task:
     children: tuple[str, ...] = ()
     outgoing: list[tuple[str, Message]] = field(default_factory=list, compare=False)
     """The messages that the runtime has yet to take, each with its receiver."""
+    forms: dict[str, Form] = field(default_factory=dict, compare=False)
+    """The form that the awaited neighbour's next message must have, if it is known."""
 
     @property
     def is_top_of_body(self) -> bool:
@@ -41,16 +44,21 @@ class Task:
     def send(self, neighbour: str, message: Message) -> None:
         self.outgoing.append((neighbour, message))
 
-    def gather(self, children: tuple[str, ...]) -> Steps[list[Message]]:
+    def expect(self, neighbour: str, form: Form) -> str:
+        """`yield` this to wait for the neighbour's next message of this form."""
+        self.forms[neighbour] = form
+        return neighbour
+
+    def gather(self, forms: Mapping[str, Form]) -> Steps[list[Message]]:
         """The next message of each of these children."""
         messages = []
-        for child in children:
-            messages.append((yield child))
+        for child, form in forms.items():
+            messages.append((yield self.expect(child, form)))
         return messages
 
-    def ask_parent(self, message: Message) -> Steps[Message]:
-        """Send a message up the tree, and return the reply. The root's reply is its own message."""
+    def ask_parent(self, message: Message, form: Form) -> Steps[Message]:
+        """Send a message up the tree, and return the reply, which has this form. The root's is its own message."""
         if self.parent is None:
             return message
         self.outgoing.append((self.parent, message))
-        return (yield self.parent)
+        return (yield self.expect(self.parent, form))
