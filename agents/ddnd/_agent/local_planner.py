@@ -8,9 +8,11 @@ import numpy as np
 from ddnd._agent.local_state import LocalState, Reach
 from ddnd._agent.outbox import Outcome, Sample, Values
 from ddnd._agent.plan import Plan, Series, plan_of
+from ddnd._algorithms.planning.forms import Array
 from ddnd._algorithms.planning.planner import Planner, PlanStatus
 from ddnd._algorithms.planning.survey import survey
 from ddnd._algorithms.planning.task import Steps, Task
+from ddnd._algorithms.registry import BUILT_IN
 from ddnd._model.devices.base import CarriedState
 from ddnd._model.errors import InputError
 from ddnd._model.names import body_of
@@ -170,18 +172,18 @@ class LocalPlanner(LocalState[Reach]):
             fix = f"Return one of {', '.join(map(repr, _STATUSES))}."
             raise InputError(f"--algorithm {shared.algorithm_name}: `run` returned {status!r}. {fix}")
         plan = plan_of(planner, task, is_final=True)
-        part_costs = (yield from _add_up_costs(task, plan)) if shared.live else None
+        part_costs = (yield from _add_up_costs(task, plan, shared.algorithm_name in BUILT_IN)) if shared.live else None
         self.status, self._plan = status, replace(plan, round=self._clock.round, part_costs=part_costs)
         if status == "converged":
             self.good_plan = self._plan
 
 
-def _add_up_costs(task: Task, plan: Plan) -> Steps[Series | None]:
+def _add_up_costs(task: Task, plan: Plan, is_built_in: bool) -> Steps[Series | None]:
     """Pass the subtree's costs up the tree, so that the root can publish their total."""
     costs = np.array(plan.costs)
     for child in task.children:
-        message = yield child
-        while _COSTS not in message:  # A planner may return without having read all its messages.
+        message = yield task.expect(child, {_COSTS: Array(costs.shape)}) if is_built_in else child
+        while _COSTS not in message:  # A user's planner may return without having read all its messages.
             message = yield child
         costs += message[_COSTS]
     if task.parent is None:

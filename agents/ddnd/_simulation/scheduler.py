@@ -118,7 +118,9 @@ class Scheduler:
             self.set_timer(simulated)
 
     def _send_messages(self, simulated: SimulatedFreeAgent) -> None:
-        if isinstance(agent := simulated.agent, PlanningAgent) and agent.outgoing:
+        if isinstance(agent := simulated.agent, PlanningAgent) and (agent.outgoing or agent.dropped):
+            while agent.dropped:
+                self._dropped[agent.dropped.pop()] += 1
             messages, agent.outgoing = agent.outgoing, []
             for receiver, envelope in messages:
                 self._on_message(simulated.name, receiver, envelope)

@@ -10,7 +10,7 @@ from typing import Any
 
 from ddnd._agent.config import FreeTiming
 from ddnd._agent.free.agent import FreeAgent
-from ddnd._agent.free.channel import Channel
+from ddnd._agent.free.channel import Channel, MisfitError
 from ddnd._agent.free.links import Link, Links
 from ddnd._agent.free.waves import Control, Waves
 from ddnd._agent.local_planner import LocalPlanner
@@ -36,6 +36,8 @@ class PlanningAgent(FreeAgent):
         self._solver = solver
         self.outgoing: list[tuple[str, Envelope]] = []
         """The messages that the host has yet to take, each with its receiver."""
+        self.dropped: list[str] = []
+        """Why messages were dropped after they had been taken in, until the host takes note."""
         self._lossy: set[str] = set()
         """The neighbours whose links have lost a message. They are asked for acknowledgements at once."""
         self._wants_acknowledgement = False
@@ -116,11 +118,18 @@ class PlanningAgent(FreeAgent):
         assert steps
         try:
             awaited = awaited or next(steps)
-            while inbox := self._channel(awaited).inbox:
-                awaited = steps.send(inbox.popleft())
+            while (
+                sent := self._channel(awaited).take(task.forms.get(awaited), self._number, self.dropped)
+            ) is not None:
+                task.forms.clear()
+                awaited = steps.send(sent)
             if awaited not in task.neighbours:
                 fix = f"It can hear from: {listing(task.neighbours)}."
                 raise InputError(f"--algorithm: {quoted(self._name)} waits for {quoted(awaited)}. {fix}")
+        except MisfitError as error:
+            what = f"{quoted(awaited)} keeps sending {quoted(self._name)} a message that does not fit: {error}."
+            fix = "All agents must take the same steps, with the same algorithm and version of ddnd."
+            raise InputError(f"--algorithm: {what} {fix}") from None
         except StopIteration:
             awaited = None
         self._awaited = awaited
