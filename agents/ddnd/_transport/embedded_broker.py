@@ -22,6 +22,10 @@ _START_SECONDS = 30.0
 _ATTEMPTS = 3
 """Another program may take the port between our choosing it and the server's binding it."""
 _PR_SET_PDEATHSIG = 1
+_MOST_PENDING_BYTES = 2**30
+"""What may queue up for one reader: about thirty of `interior`'s largest matrices. A reader with more is cut off."""
+_WRITE_DEADLINE = "10m"
+"""A process reads nothing while its agents compute. The default of 10 s takes that for a dead reader."""
 
 
 @asynccontextmanager
@@ -48,6 +52,8 @@ def _start(folder: Path, port: int) -> subprocess.Popen[bytes]:
         "server_name": "ddnd",
         "listen": f"{_LOOPBACK}:-1",
         "max_payload": 8 * 2**20,
+        "max_pending": _MOST_PENDING_BYTES,
+        "write_deadline": _WRITE_DEADLINE,
         "jetstream": {"store_dir": str(folder)},
         "mqtt": {"listen": f"{_LOOPBACK}:{port}"},
     }
