@@ -44,6 +44,7 @@ class RunSection(Conventions):
     algorithm: Text
     live: Flag
     pace: Number | None = Field(None, gt=0)
+    period_seconds: Number | None = Field(None, gt=0)
     seed: int
     tolerance: Number = Field(ge=FINEST_TOLERANCE, lt=1)
     max_rounds: Whole | None = Field(None, ge=1)
@@ -92,6 +93,7 @@ class BodyFile(Body):
         """The file's settings, overridden by any given values that are not None."""
         run = self.run
         own = run.model_dump(include={"algorithm", "live", "pace", "seed", "tolerance", "max_rounds", "timing"})
+        own["period_seconds"] = run.period_seconds
         given = {key: value for key, value in given.items() if value is not None}
         own |= run.model_dump(include=set(FREE_OPTIONS)) if given.get("timing", run.timing) == run.timing else {}
         settings = replace(Settings(run=run.name, **own), **given)
