@@ -5,10 +5,13 @@ import os
 import stat
 import subprocess
 from dataclasses import replace
+from inspect import signature
 
 import pytest
 
 from ddnd._algorithms.registry import BUILT_IN
+from ddnd._cli.commands.agent import agent
+from ddnd._cli.commands.split import split
 from ddnd._deployment.accounts import accounts_from_environment, agent_accounts, agents_environment
 from ddnd._deployment.body_file import is_body_file, load_body_file
 from ddnd._deployment.folder import write_deployment
@@ -50,6 +53,11 @@ def test_the_files_yield_the_agents_of_the_whole_scenario(name, tmp_path):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_files_yield_the_agents_of_random_scenarios_with_faults(seed, tmp_path):
     assert_same_agents(random_faults(random_scenario(seed), seed), Settings(live=True, pace=3.5, run="no"), tmp_path)
+
+
+def test_split_takes_every_option_that_the_processes_of_a_run_must_share():
+    of_agent, of_split = (set(signature(function).parameters) for function in (agent, split))
+    assert of_agent - of_split == {"only", "shard", "broker", "wait", "as_json"}
 
 
 def test_the_files_yield_agents_with_awkward_names(tmp_path):

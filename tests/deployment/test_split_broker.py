@@ -12,15 +12,14 @@ import pytest
 from paho.mqtt.client import Client, MQTTv5
 from paho.mqtt.enums import CallbackAPIVersion
 
-from ddnd._deployment.accounts import accounts_from_environment
-from ddnd._deployment.body_file import load_body_file
 from ddnd._deployment.folder import write_deployment
 from ddnd._files.scenario_file import load_scenario, parse_scenario
 from ddnd._hosting.event_loop import run_blocking
-from ddnd._hosting.run import Run, launch
+from ddnd._hosting.run import launch
 from ddnd._hosting.settings import Settings
 from ddnd._model.names import body_of
 from support.brokers import free_port, wait_for
+from support.command import command, two_towns, written
 from support.deployments import AWKWARD, SplitMosquitto, environment_of
 
 DDND = [sys.executable, "-m", "ddnd"]
@@ -72,13 +71,23 @@ def test_five_processes_give_exactly_the_numbers_of_the_whole_run(site):
     assert_parts_of(whole.as_json(), parts)
 
 
+@pytest.mark.parametrize("algorithm", ["nodal", "interior"])
+async def test_the_owners_play_each_period_for_the_seconds_that_split_was_given(site, tmp_path, monkeypatch, algorithm):
+    options = "--port", site.port, "--algorithm", algorithm, "--period-seconds", 0.4
+    done = await asyncio.to_thread(
+        command, "split", written(tmp_path, two_towns(periods=2)), "-o", site.folder, *options
+    )
+    assert done.status == 0, done.err
+    runs = site.owners_runs(monkeypatch)
+    assert [(run.config.shared.period_seconds, run.config.shared.live) for run in runs] == [(0.4, True)] * 2
+    with site.running():  # A live run ends by itself only if its periods are timed.
+        parts = await asyncio.wait_for(asyncio.gather(*(run.finish() for run in runs)), 90)
+    assert [(part.status, len(part.periods)) for part in parts] == [("converged", 2)] * 2
+
+
 async def test_accounts_serve_awkward_names_and_scripted_newcomers(site, monkeypatch):
-    scenario, runs = parse_scenario(AWKWARD), []
-    for path in write_deployment(scenario, Settings(), site.folder, site.port).values():
-        body_file = load_body_file(path)
-        config = body_file.config(settings := body_file.settings(broker=site.url))
-        monkeypatch.setenv("DDND_ACCOUNTS", environment_of(path.with_suffix(".env"))["DDND_ACCOUNTS"])
-        runs.append(Run(config, settings, part=True, accounts=accounts_from_environment(config)))
+    write_deployment(scenario := parse_scenario(AWKWARD), Settings(), site.folder, site.port)
+    runs = site.owners_runs(monkeypatch)
     with site.running():
         parts = await asyncio.gather(*(run.finish() for run in runs))
     whole = await launch(scenario, Settings(transport="memory"))

@@ -7,13 +7,10 @@ import sys
 import pytest
 
 import ddnd
-from ddnd._deployment.accounts import accounts_from_environment
-from ddnd._deployment.body_file import load_body_file
 from ddnd._deployment.folder import write_deployment
-from ddnd._hosting.run import Run
 from ddnd._hosting.settings import Settings
 from support.brokers import eavesdrop, wait_for
-from support.deployments import SplitMosquitto, environment_of
+from support.deployments import SplitMosquitto
 from support.files import PLANS
 from support.markets import battery, grid, load, site
 from support.runs import assert_optimal, run
@@ -63,12 +60,9 @@ async def test_the_last_good_plan_stays_published_while_prices_are_intermediate(
 
 
 async def test_split_files_plan_with_an_account_for_each_agent(tmp_path, monkeypatch):
-    site, runs = SplitMosquitto(tmp_path), []
-    for path in write_deployment(ddnd.load(CAMPUS), Settings(**INTERIOR), site.folder, site.port).values():
-        body_file = load_body_file(path)
-        config = body_file.config(settings := body_file.settings(broker=site.url))
-        monkeypatch.setenv("DDND_ACCOUNTS", environment_of(path.with_suffix(".env"))["DDND_ACCOUNTS"])
-        runs.append(Run(config, settings, part=True, accounts=accounts_from_environment(config)))
+    site = SplitMosquitto(tmp_path)
+    write_deployment(ddnd.load(CAMPUS), Settings(**INTERIOR), site.folder, site.port)
+    runs = site.owners_runs(monkeypatch)
     with site.running():
         parts = await asyncio.wait_for(asyncio.gather(*(each.finish() for each in runs)), 90)
     assert [(part.status, len(part.periods)) for part in parts] == [("converged", 24)] * 3

@@ -5,8 +5,6 @@ import asyncio
 import pytest
 
 import ddnd
-from ddnd._deployment.accounts import accounts_from_environment
-from ddnd._deployment.body_file import load_body_file
 from ddnd._deployment.folder import write_deployment
 from ddnd._hosting import timeouts
 from ddnd._hosting.deliveries import Deliveries, Sent
@@ -15,7 +13,7 @@ from ddnd._hosting.run_config import configure_run
 from ddnd._hosting.settings import Settings
 from support.brokers import mosquitto_with
 from support.command import TWO_TOWNS, command, two_towns
-from support.deployments import SplitMosquitto, environment_of
+from support.deployments import SplitMosquitto
 from support.runs import Events, assert_optimal, run
 
 INTERIOR = {"algorithm": "interior", "timing": "free"}
@@ -47,16 +45,12 @@ async def test_the_other_processes_learn_why_the_broker_hangs_up_on_one(tmp_path
 
 def owners(tmp_path, monkeypatch, forbidden, listeners=(), **settings):
     """The two towns' runs, on a broker whose access rules lack some lines."""
-    site, runs = SplitMosquitto(tmp_path), []
-    for path in write_deployment(ddnd.load(TWO_TOWNS), Settings(run="r", **settings), site.folder, site.port).values():
-        body_file = load_body_file(path)
-        config = body_file.config(own := body_file.settings(broker=site.url))
-        monkeypatch.setenv("DDND_ACCOUNTS", environment_of(path.with_suffix(".env"))["DDND_ACCOUNTS"])
-        runs.append(Run(config, own, listeners, part=True, accounts=accounts_from_environment(config)))
+    site = SplitMosquitto(tmp_path)
+    write_deployment(ddnd.load(TWO_TOWNS), Settings(run="r", **settings), site.folder, site.port)
     rules = site.folder / "broker" / "acl"
     assert forbidden in rules.read_text()
     rules.write_text("".join(line for line in rules.read_text().splitlines(True) if forbidden not in line))
-    return site, runs
+    return site, site.owners_runs(monkeypatch, listeners)
 
 
 @pytest.mark.parametrize(

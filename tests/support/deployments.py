@@ -3,6 +3,9 @@
 import subprocess
 from contextlib import contextmanager
 
+from ddnd._deployment.accounts import accounts_from_environment
+from ddnd._deployment.body_file import load_body_file
+from ddnd._hosting.run import Run
 from support.brokers import Mosquitto, wait_for
 
 
@@ -12,6 +15,16 @@ class SplitMosquitto(Mosquitto):
     def __init__(self, tmp_path):
         super().__init__(tmp_path)
         self.folder = tmp_path / "site"
+
+    def owners_runs(self, monkeypatch, listeners=()):
+        """A run of each body's file, in this process and with its own accounts."""
+        runs = []
+        for path in sorted(self.folder.glob("*.yaml")):
+            body_file = load_body_file(path)
+            config = body_file.config(settings := body_file.settings(broker=self.url))
+            monkeypatch.setenv("DDND_ACCOUNTS", environment_of(path.with_suffix(".env"))["DDND_ACCOUNTS"])
+            runs.append(Run(config, settings, listeners, part=True, accounts=accounts_from_environment(config)))
+        return runs
 
     @contextmanager
     def running(self):

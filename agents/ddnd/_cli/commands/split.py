@@ -23,6 +23,7 @@ def split(
     name: options.RunName = None,
     live: options.Live = False,
     pace: options.Pace = None,
+    period_seconds: options.PeriodSeconds = None,
     seed: options.Seed = None,
     tolerance: options.Tolerance = None,
     max_rounds: options.MaxRounds = None,
@@ -41,7 +42,7 @@ def split(
     from ddnd._cli.scenario_argument import load_whole, settings_for
     from ddnd._deployment.folder import write_deployment
 
-    chosen = options.given(algorithm=algorithm, run=name, live=live, pace=pace)
+    chosen = options.given(algorithm=algorithm, run=name, live=live, pace=pace, period_seconds=period_seconds)
     chosen |= options.given(seed=seed, tolerance=tolerance, max_rounds=max_rounds)
     chosen |= options.given(timing=timing, threshold=threshold, timeout=timeout, latency=latency)
     chosen |= options.given(latency_spread=latency_spread, speed_spread=speed_spread)
