@@ -8,7 +8,7 @@ from ddnd._agent.config import AgentConfig, SharedSettings
 from ddnd._agent.orders import as_order, owner_of
 from ddnd._algorithms.base import Algorithm, Gains
 from ddnd._algorithms.registry import AlgorithmClass, algorithm_name, find_algorithm
-from ddnd._algorithms.support import check_scenario
+from ddnd._algorithms.support import check_scenario, first_unsupported
 from ddnd._hosting.settings import Settings
 from ddnd._model.commands import Command, Join, Reset, Restore, Trip
 from ddnd._model.errors import InputError, hint, quoted
@@ -131,7 +131,7 @@ def check_algorithm(scenario: Scenario, settings: Settings) -> AlgorithmClass:
     algorithm, name = find_algorithm(settings.algorithm), algorithm_name(settings.algorithm)
     if not issubclass(algorithm, Algorithm):
         if settings.timing != "free":
-            fix = "Use --timing free, or the algorithm ddnd or nodal."
+            fix = f"Use --timing free{'' if first_unsupported(scenario) else ', or the algorithm ddnd or nodal'}."
             raise InputError(f"the algorithm {name} cannot run in lock-step: its agents take turns. {fix}")
         if settings.threshold is not None:
             raise InputError(f"--threshold has no use with {name}, which needs every message. Leave it out.")
