@@ -176,7 +176,7 @@ def test_the_agents_say_where_and_when_there_is_no_solution(document, words):
 
 def test_a_plan_that_is_too_large_is_refused_before_any_iteration():
     messages = Messages()
-    with pytest.raises(ddnd.InputError, match=r"4,000 wide, and the limit is 3,000.*`horizon`.*--algorithm nodal"):
+    with pytest.raises(ddnd.InputError, match=r"4,000 wide, and the limit is 3,000. Set `horizon` to 1,500 or less"):
         plan(site(2000, utility=grid(1), store=battery(), town=load(5)), messages)
     assert not any("matrix" in message for *_, message in messages.all)
 

@@ -19,7 +19,7 @@ def check_scenario(scenario: Scenario, algorithm: str) -> None:
     lines = [f"  {feature}, in {listing(where, 3)}" for feature, where in places.items()]
     if len(lines) > _MOST_FEATURES + 1:
         lines[_MOST_FEATURES:] = [f"  and {len(lines) - _MOST_FEATURES} more"]
-    fix = "--algorithm interior can, and `ddnd solve` solves every scenario centrally."
+    fix = _what_can(scenario)
     if list(places) == ["a `cost` of 0"]:
         fix += " Or give a nearly free line a small cost such as 1e-6."
     raise InputError("\n".join([f"the algorithm {algorithm} cannot handle these features:", *lines, fix]))
@@ -35,6 +35,15 @@ def check_device(device: Device, algorithm: str) -> None:
 def first_unsupported(scenario: Scenario) -> str | None:
     """One feature of the scenario that needs a `Planner`, if it has any."""
     return next((feature for feature, _ in _unsupported(scenario)), None)
+
+
+def _what_can(scenario: Scenario) -> str:
+    from ddnd._algorithms.interior.size import is_small_enough  # It needs NumPy, which is slow to load.
+
+    if is_small_enough(scenario):
+        return "--algorithm interior can, and `ddnd solve` solves every scenario centrally."
+    fix = "Use `ddnd solve`, which solves it centrally. For agents that plan, it is probably too large"
+    return f"{fix}, unless it has a shorter `horizon`." if min(scenario.horizon, scenario.periods) > 1 else f"{fix}."
 
 
 def _unsupported(scenario: Scenario) -> Iterator[tuple[str, str]]:

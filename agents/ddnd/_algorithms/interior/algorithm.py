@@ -126,7 +126,7 @@ class Interior(Planner):
         layout = Layout(problem, nodes, {child: shape.stores for child, shape in below.items()} if to_root else None)
         self._use(layout, fixed)
         if not to_root and whole.entries > WIDEST_MATRIX**2:
-            self.is_refused, self.reason = True, _too_large(whole.entries, periods)
+            self.is_refused, self.reason = True, _too_large(whole, periods)
             return
         body = body_of(self.name)
         self._slack_at = [node for node in layout.nodes if task.is_top_of_body and node[:2] == ("balance", body)]
@@ -200,9 +200,13 @@ class Interior(Planner):
         return [Shortage(*entry) for entry in reply["slack"]]
 
 
-def _too_large(entries: int, periods: int) -> str:
-    shorter = f"Plan fewer than {periods:,} periods at a time, with `horizon`. " if periods > 1 else ""
+def _too_large(whole: Shape, periods: int) -> str:
+    """No agent knows the whole scenario, so none can tell whether another algorithm would take it."""
+    if fitting := whole.fitting_periods(periods):
+        fix = f"Set `horizon` to {fitting:,} or less"
+    else:
+        fix = "Merge bodies or leave out lines, so that the network has fewer loops"
     return (
-        f"an agent of interior would need a matrix {isqrt(entries):,} wide, and the limit is {WIDEST_MATRIX:,}. "
-        f"{shorter}For a very large and densely linked system, use --algorithm nodal."
+        f"an agent of interior would need a matrix {isqrt(whole.entries):,} wide, and the limit is {WIDEST_MATRIX:,}. "
+        f"{fix}, or solve the scenario centrally with `ddnd solve`."
     )

@@ -32,6 +32,10 @@ class Shape(NamedTuple):
     def is_dense(self) -> bool:
         return bool(self.stores or self.has_ramps)
 
+    def fitting_periods(self, periods: int) -> int:
+        """A horizon with which the same tree is sure to fit. The entries shrink at least in step with the periods."""
+        return max(WIDEST_MATRIX // self.items, periods * WIDEST_MATRIX**2 // self.entries)
+
     def leaves_stores_to_root(self, periods: int) -> bool:
         """This applies to the whole tree's shape."""
         fits = max(self.stores * periods, (self.items + self.stores) * periods**0.5) <= WIDEST_MATRIX
