@@ -1,5 +1,6 @@
-"""Lock-step rounds with no arithmetic, by other means than ddnd's. Every agent has a connection of its own.
+"""Lock-step rounds with no arithmetic, by other means than ddnd's.
 
+In `one_socket` all agents share a connection, as ddnd's do. In the others, every agent has one of its own.
 Each function takes the graph, the broker's port, a real frame to send, the rounds and a stopwatch.
 """
 
@@ -29,20 +30,27 @@ def _text(text):
     return len(text.encode()).to_bytes(2, "big") + text.encode()
 
 
-class _BareAgent(asyncio.Protocol):
-    """Sends ready-made bytes, and reads no more of a packet than its length and whether its round is odd."""
+class _BareConnection(asyncio.Protocol):
+    """Sends ready-made bytes for some agents, and reads only a packet's length and whether its round is odd.
 
-    def __init__(self, name, neighbours, frame, rounds, stopwatch):
+    They all take a round once each of their neighbours' frames has come.
+    """
+
+    def __init__(self, graph, names, frame, rounds, stopwatch):
         loop = asyncio.get_running_loop()
         self.subscribed, self.done = loop.create_future(), loop.create_future()
-        self.neighbours, self.rounds, self.stopwatch = neighbours, rounds, stopwatch
-        self.packets = [_packet(0x30, _text(topic(name)) + json.dumps(frame).encode() + bytes([odd])) for odd in (0, 1)]
+        self.senders = sorted({neighbour for name in names for neighbour in graph[name]})
+        self.rounds, self.stopwatch = rounds, stopwatch
+        self.packets = [
+            b"".join(_packet(0x30, _text(topic(name)) + json.dumps(frame).encode() + bytes([odd])) for name in names)
+            for odd in (0, 1)
+        ]
         self.round, self.heard, self.rest = 0, [0, 0], b""
 
     def connection_made(self, transport):
         self.transport = transport
         transport.write(_packet(0x10, _text("MQTT") + b"\x04\x02\x00\x00" + _text("")))
-        transport.write(_packet(0x82, b"\x00\x01" + b"".join(_text(topic(n)) + b"\x00" for n in self.neighbours)))
+        transport.write(_packet(0x82, b"\x00\x01" + b"".join(_text(topic(n)) + b"\x00" for n in self.senders)))
 
     def data_received(self, data):
         data, at = self.rest + data, 0
@@ -57,7 +65,7 @@ class _BareAgent(asyncio.Protocol):
                 self.subscribed.set_result(None)
             at = end
         self.rest = data[at:]
-        while self.round < self.rounds and self.heard[self.round % 2] == len(self.neighbours):
+        while self.round < self.rounds and self.heard[self.round % 2] == len(self.senders):
             self.heard[self.round % 2] = 0
             self.round += 1
             self.stopwatch.reach(self.round)
@@ -67,16 +75,24 @@ class _BareAgent(asyncio.Protocol):
                 self.transport.write(self.packets[self.round % 2])
 
 
-async def bare_sockets(graph, port, frame, rounds, stopwatch):
-    agents = [_BareAgent(name, neighbours, frame, rounds, stopwatch) for name, neighbours in graph.items()]
-    for agent in agents:
-        await asyncio.get_running_loop().create_connection(lambda agent=agent: agent, HOST, port)
-        await agent.subscribed
-    for agent in agents:
-        agent.transport.write(agent.packets[0])
-    await asyncio.gather(*(agent.done for agent in agents))
-    for agent in agents:
-        agent.transport.close()
+async def _bare(groups, graph, port, frame, rounds, stopwatch):
+    connections = [_BareConnection(graph, names, frame, rounds, stopwatch) for names in groups]
+    for connection in connections:
+        await asyncio.get_running_loop().create_connection(lambda connection=connection: connection, HOST, port)
+        await connection.subscribed
+    for connection in connections:
+        connection.transport.write(connection.packets[0])
+    await asyncio.gather(*(connection.done for connection in connections))
+    for connection in connections:
+        connection.transport.close()
+
+
+async def one_socket(graph, *arguments):
+    await _bare([list(graph)], graph, *arguments)
+
+
+async def bare_sockets(graph, *arguments):
+    await _bare([[name] for name in graph], graph, *arguments)
 
 
 async def aiomqtt_loop(graph, port, frame, rounds, stopwatch):

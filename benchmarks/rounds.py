@@ -1,7 +1,8 @@
-"""Lock-step rounds per second on Mosquitto with five-bodies' graph: ddnd beside the limit and two other clients.
+"""Lock-step rounds per second on Mosquitto with five-bodies' graph: ddnd beside the limit and other clients.
 
     python benchmarks/rounds.py [--repeats N] [--only WORD ...]
 
+The limit is one bare socket for all agents, because ddnd's agents share one connection too.
 The programs take turns, each time in a fresh process, and each is divided by the limit of its own turn.
 Only ddnd does any arithmetic. The peers need benchmarks/requirements.txt; `make bench` installs them.
 """
@@ -9,7 +10,7 @@ Only ddnd does any arithmetic. The peers need benchmarks/requirements.txt; `make
 import argparse
 
 from measuring import Stopwatch, in_a_fresh_process, machine, mosquitto, spread
-from peers import aiomqtt_loop, bare_sockets, mango_containers
+from peers import aiomqtt_loop, bare_sockets, mango_containers, one_socket
 
 from ddnd._files.scenario_file import load_scenario
 from ddnd._hosting.event_loop import run_blocking
@@ -19,7 +20,7 @@ from ddnd._hosting.settings import Settings
 from ddnd._model.graph import adjacency
 
 SCENARIO = "five-bodies"
-LIMIT = "bare sockets (the limit)"
+LIMIT = "one bare socket (the limit)"
 
 
 def typical_frame():
@@ -49,9 +50,10 @@ def product(port, workers, rounds):
 
 
 PROGRAMS = {
-    LIMIT: (peer, bare_sockets, 2000),
+    LIMIT: (peer, one_socket, 4000),
     "ddnd, with DDND's arithmetic": (product, 1, 1200),
     "ddnd --workers 2": (product, 2, 1200),
+    "a bare socket for each agent": (peer, bare_sockets, 2000),
     "aiomqtt": (peer, aiomqtt_loop, 300),
     "mango": (peer, mango_containers, 100),
 }
