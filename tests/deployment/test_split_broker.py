@@ -80,6 +80,7 @@ async def test_the_owners_play_each_period_for_the_seconds_that_split_was_given(
     assert done.status == 0, done.err
     runs = site.owners_runs(monkeypatch)
     assert [(run.config.shared.period_seconds, run.config.shared.live) for run in runs] == [(0.4, True)] * 2
+    assert "version: 3" in (site.folder / "north.yaml").read_text()
     with site.running():  # A live run ends by itself only if its periods are timed.
         parts = await asyncio.wait_for(asyncio.gather(*(run.finish() for run in runs)), 90)
     assert [(part.status, len(part.periods)) for part in parts] == [("converged", 2)] * 2

@@ -28,6 +28,7 @@ from ddnd._model.network import Network
 from ddnd._model.scenario import Scenario, newest_feature
 from ddnd._model.system import Body
 from ddnd._model.validation import validated
+from ddnd._model.versions import Feature, newest
 
 _OLDEST_WRITTEN = 2
 """A file of version 1 is converted to this version as it is read."""
@@ -181,8 +182,12 @@ class BodyFile(Body):
                     raise InputError(f"this event is not about {quoted(self.body)}. Move it to its own body's file.")
             except InputError as error:
                 raise FieldError(str(error), "events", str(number)) from None
-        object.__setattr__(self, "version", max(self.version, newest_feature(scenario).version))
+        object.__setattr__(self, "version", max(self.version, self._newest_feature().version))
         return self
+
+    def _newest_feature(self) -> Feature:
+        timed = [Feature(3, "`period_seconds`")] if self.run.period_seconds else []
+        return newest([newest_feature(self._local_scenario()), *timed])
 
 
 def split_scenario(scenario: Scenario, config: RunConfig) -> Iterator[BodyFile]:
@@ -230,7 +235,7 @@ def is_body_file(path: AnyPath) -> bool:
 def load_body_file(path: AnyPath) -> BodyFile:
     document = open_document(path)
     body_file, stated = validated(_validate, document.data, document.locate)
-    feature = newest_feature(body_file._local_scenario())
+    feature = body_file._newest_feature()
     if feature.version > _OLDEST_WRITTEN and (warning := version_warning(stated, feature)):
         warn_user(warning)
     return body_file
