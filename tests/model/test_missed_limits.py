@@ -111,6 +111,7 @@ def test_a_device_comes_as_near_as_it_can(how, document, cost, missed, tmp_path)
     found_cost, found, warnings = outcome(how, written(tmp_path, document))
     assert (found_cost, found) == (cost, [(period, f"A/{name}", *rest) for period, name, *rest in missed])
     assert len(warnings) == len({entry[1:3] for entry in missed})
+    assert not any("`horizon`" in warning for warning in warnings)
 
 
 @both

@@ -123,3 +123,11 @@ def test_the_agents_curtail_as_little_as_the_reference(seed):
     results = ddnd.run(document, transport="memory"), ddnd.solve(document)
     found, least = (each.injections()[:, ["/pv" in agent for agent in each.agents]].sum() for each in results)
     assert (found, results[0].as_json().get("warnings")) == (pytest.approx(least, abs=1e-4 * size), None)
+
+
+def test_a_store_with_no_horizon_gets_a_warning_and_no_blame_falls_on_the_uniform_price(tmp_path):
+    document = {key: value for key, value in sunny(store=battery(soc_max=10)).items() if key != "horizon"}
+    done = command("run", written(tmp_path, document), "--transport", "memory", "--json")
+    assert "there is no `horizon`, so A/store cannot look ahead" in done.err
+    assert done.json["uniform_premium"] == pytest.approx(0, abs=1e-4)
+    assert "look ahead" not in command("check", written(tmp_path, document | {"horizon": 1})).err

@@ -115,13 +115,13 @@ def test_a_one_way_pipe_that_points_the_wrong_way_is_named():
 @pytest.mark.filterwarnings("ignore:.*home3")
 def test_a_body_that_no_line_reaches_is_named():
     found = reason(INPUTS / "no-cable.yaml")
-    assert "in period 6: power is short by 21.62 in home3" in found
+    assert "by the end of period 6: power is short by 21.62 in home3" in found
     assert found.endswith("No line joins home3 to another body.")
 
 
 def test_a_target_that_needs_the_supply_of_several_periods_names_the_shortage():
     document = site(3, utility=grid(1, buy_max=0), car=battery(charge_max=4, soc_min=[0, 0, 10]))
-    assert "in period 2: power is short by 10 in A, summed over periods 0 to 2." in reason(document)
+    assert "by the end of period 2: power is short by 10 in A, summed over periods 0 to 2." in reason(document)
 
 
 @pytest.mark.parametrize(

@@ -105,3 +105,16 @@ def test_the_audit_allows_only_the_miss_that_is_reported():
     result = solve(scenario, "joint")
     assert max(breaches(scenario.as_json(), result.as_json()).values()) < 1e-7
     assert breaches(scenario.as_json(), replace(result, missed=()).as_json())["the charge of A/car"] > 1
+
+
+@pytest.mark.parametrize("lost_load", [1e4, 1e6])
+def test_a_car_beside_a_city_that_could_shed_load(lost_load):
+    city = {"plant": fuel(max=5e6, b=0.05, a=1e-8), "city": load([2e6, 3e6]), "shed": fuel(max=3e6, b=lost_load)}
+    document = site(2, **city)
+    car = battery(charge_max=3, discharge_max=0, soc=10, soc_max=60, soc_final=15)
+    document["bodies"]["B"] = {"participants": {"house": load(1), "car": car, "shed": fuel(max=1, b=lost_load)}}
+    document["lines"] = {"cable": {"carrier": "power", "from": "A", "to": "B", "capacity": 10}}
+    for result in ddnd.solve(document), ddnd.run(document, transport="memory"):
+        assert result.status == "converged"
+        assert result.prices().ravel() == pytest.approx([0.09, 0.09, 0.11, 0.11], rel=1e-4)
+        assert result.injections()[:, result.agents.index("B/car")] == pytest.approx([-3, -2], rel=1e-3)

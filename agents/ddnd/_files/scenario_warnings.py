@@ -24,7 +24,7 @@ _MOST_COP, _MOST_COP_ON_GAS = 12.0, 3.0
 
 
 def scenario_warnings(scenario: Scenario) -> Iterator[str]:
-    for check in _stores_without_soc, _impossible_efficiencies, _bodies_without_lines:
+    for check in _stores_without_soc, _stores_without_foresight, _impossible_efficiencies, _bodies_without_lines:
         yield from check(scenario)
 
 
@@ -41,6 +41,21 @@ def _stores_without_soc(scenario: Scenario) -> Iterator[str]:
         yield (
             f"{stores} no `soc`, and can therefore discharge in every period without ever being charged. "
             "Add `soc`, the energy stored at the start, and `soc_max`, the capacity."
+        )
+
+
+def _stores_without_foresight(scenario: Scenario) -> Iterator[str]:
+    if scenario.periods == 1 or "horizon" in scenario.model_fields_set:
+        return
+    names = [
+        name
+        for name, device in scenario.devices().items()
+        if isinstance(device, Storage) and device.tracks_charge and is_ever(device.charge_max) and not is_ever(device.a)
+    ]
+    if names:
+        yield (
+            f"there is no `horizon`, so {listing(names, 5)} cannot look ahead, and may leave cheap or free energy "
+            f"unused. Add `horizon: {scenario.periods}` to plan all periods together, or `horizon: 1` if this is meant."
         )
 
 

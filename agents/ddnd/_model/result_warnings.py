@@ -1,7 +1,7 @@
 """The warnings about a result: limits that it misses, and what the model allows but real equipment may not."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ddnd._model.conventions import Conventions
@@ -32,7 +32,7 @@ def with_warnings(
     grids = [agent for agent, device in devices.items() if device.kind == "grid"]
     grids += (each["agent"] for each in result.commands if each.get("device", {}).get("kind") == "grid")
     found = (
-        *_missed(result.missed, conventions),
+        *_missed(result.missed, conventions, {command.get("agent") for command in result.commands}),
         *_first_case(
             {f"{agent} charges and discharges at once": when for agent, when in both_ways.items()},
             "Losing energy pays when the price is negative, and the convex model allows it, but a real store may not. "
@@ -59,14 +59,15 @@ def _first_case(cases: _Cases, why: str) -> Iterator[str]:
         yield f"{found[0]}{others} {why}"
 
 
-def _missed(missed: Iterable[MissedLimit], conventions: Conventions) -> Iterator[str]:
+def _missed(missed: Iterable[MissedLimit], conventions: Conventions, commanded: Container[str | None]) -> Iterator[str]:
+    """`commanded` are the agents that a command has named. No horizon would have foreseen that."""
     groups: dict[tuple[str, str], list[MissedLimit]] = defaultdict(list)
     for entry in missed:
         groups[entry.agent, entry.limit].append(entry)
     for (agent, limit), entries in list(groups.items())[:_MOST_MISSED]:
         size = ("up to " if len(entries) > 1 else "") + amount(max(entry.amount for entry in entries))
         why = "Its other limits leave it no choice." if limit == "ramp" else "No allowed rate gets it nearer."
-        is_short_sighted = not conventions.is_one_plan and conventions.horizon < conventions.periods
+        is_short_sighted = conventions.horizon < conventions.periods and agent not in commanded
         advice = " A longer `horizon` may let it prepare." if is_short_sighted and entries[-1].period else ""
         when = name_periods(entry.period for entry in entries)
         yield f"{agent} misses its `{limit}` by {size} in {when}. {why}{advice}"

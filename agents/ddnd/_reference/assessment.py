@@ -100,7 +100,8 @@ def add_premium(scenario: Scenario, assessment: Assessment) -> Assessment:
     ):
         return assessment
     lost = [period.lost_links for period in assessment.result.periods]
-    joint = solve(scenario, "joint", assessment.result.commands, until=len(optimum.periods), lost_links=lost)
+    # Ties are broken as in the run, since another choice of charge or output would change later periods.
+    joint = solve(scenario, "joint", assessment.result.commands, optimum, until=len(optimum.periods), lost_links=lost)
     return (
         replace(assessment, premium=total_cost(optimum) - total_cost(joint))
         if joint.status == "converged"

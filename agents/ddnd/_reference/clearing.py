@@ -14,7 +14,7 @@ from ddnd._model.result import PeriodResult, Status
 from ddnd._reference.assembly import Assembly, Node, Owner
 from ddnd._reference.explanation import Explanation, explain
 from ddnd._reference.matrices import Matrix
-from ddnd._reference.minimise import minimise
+from ddnd._reference.minimise import clearing_price, minimise
 from ddnd._reference.open_prices import AT_LIMIT, find_open_prices, nearest_prices, prices_fit
 from ddnd._reference.part import NetworkPart, ends
 from ddnd._reference.problem import NEGLIGIBLE, Optimum, Problem, SolverError
@@ -76,7 +76,7 @@ def _clear(part: NetworkPart, formulation: Formulation, preference: Preference) 
     if isinstance(optimum := _optimum_or_shortage(problem), Shortage):
         return PartSolution("infeasible", explanation=explain(part, assembly, optimum))
     if preference.quantities:
-        optimum = replace(optimum, price_scale=_clearing_price(problem, optimum))
+        optimum = replace(optimum, price_scale=clearing_price(problem, optimum))
     if formulation == "joint":
         optimum = _reroute_cheap_lines(part, assembly, optimum)
     names, ports = assembly.ports()
@@ -110,13 +110,6 @@ def _optimum_or_shortage(problem: Problem) -> Optimum | Shortage:
     except SolverError:
         found = find_shortage(problem)
     return found if isinstance(found, Shortage) else minimise(found)
-
-
-def _clearing_price(problem: Problem, optimum: Optimum) -> float:
-    """The scale for judging a run's prices and ties. The typical cost will not do, as it may be that of lost load."""
-    prices = np.abs(optimum.duals[: problem.balance_rows])
-    prices = prices[prices > _PRICE_ROUNDING * optimum.price_scale]
-    return min(optimum.price_scale, float(np.median(prices))) if len(prices) else optimum.price_scale
 
 
 def _prices(

@@ -29,6 +29,8 @@ class Explanation:
     limits: list[str]
     needs_foresight: bool = False
     """Whether a limit binds that a longer plan would have seen coming, or would have met later."""
+    is_spread: bool = False
+    """Whether energy is missing in earlier periods too, for a limit that is due in this one."""
 
 
 class _BindingLimit(NamedTuple):
@@ -51,6 +53,7 @@ def explain(part: NetworkPart, assembly: Assembly, shortage: Shortage) -> Explan
         imbalances or list(_broken_constraints(assembly, shortage)),
         _limit_clauses(assembly, binding, period),
         needs_foresight=not keys.isdisjoint(_TIME_LIMITS if part.window.first else ("soc_final",)),
+        is_spread=bool(shortage.gaps.reshape(-1, part.window.length)[:, : shortage.period].any()),
     )
 
 

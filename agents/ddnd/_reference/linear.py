@@ -1,7 +1,7 @@
 """Scales one sparse linear programme, and solves it with HiGHS."""
 
 from concurrent.futures import ThreadPoolExecutor, wait
-from math import log2
+from math import inf, log2
 from typing import Any
 
 import highspy
@@ -18,13 +18,13 @@ _LARGE = {"solver": "ipm"}, {"solver": "simplex"}, {"presolve": "off"}
 _LARGE_FROM = 10_000
 
 
-def solve_linear(costs: Floats, limits: Limits, size: float) -> tuple[Floats, Floats]:
-    """Minimise costs·x, where `size` is a typical value of x. Returns x and the rows' duals."""
+def solve_linear(costs: Floats, limits: Limits, size: float, price: float = inf) -> tuple[Floats, Floats]:
+    """Minimise costs·x, and return x and the rows' duals. `size` is a typical x, and `price` caps the typical cost."""
     if not len(costs):
         if np.any(np.maximum(limits.row_low, -limits.row_high) > NEGLIGIBLE * size):
             raise SolverError("a constraint fails that no variable can move")
         return costs, np.zeros(len(limits.row_low))
-    unit, money = _power_of_two(size / _TYPICAL), _power_of_two(median_size(costs) / _TYPICAL)
+    unit, money = _power_of_two(size / _TYPICAL), _power_of_two(min(median_size(costs), price) / _TYPICAL)
     rows = limits.rows
     model = (
         *(

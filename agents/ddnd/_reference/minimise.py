@@ -1,7 +1,7 @@
 """Finds the optimum of a problem: with HiGHS if it is linear and large, and otherwise by Newton steps."""
 
 from contextlib import suppress
-from math import isfinite
+from math import inf, isfinite
 
 import numpy as np
 
@@ -15,18 +15,40 @@ MAX_STEPS = 200
 ACCURACY = 1e-9
 SMALL = 100
 """Up to this many variables, Newton steps are quick too, and they share a load evenly among devices that tie."""
+_DEAR = 100.0
+"""If most costs are this far above the prices, as those of shedding load are, they hide the digits that matter."""
 _FAR_START = 1e4
 """If the start misses an equality by this many times its own size, that size is no scale for the first step."""
 
 
 def minimise(problem: Problem) -> Optimum:
     """Return the optimum, or raise SolverError if none is found."""
+    optimum = _on_scale(problem, inf)
+    if (clearing := clearing_price(problem, optimum)) < optimum.price_scale / _DEAR:
+        with suppress(SolverError):
+            return _on_scale(problem, clearing)
+    return optimum
+
+
+def clearing_price(problem: Problem, optimum: Optimum) -> float:
+    """The median price, kept between the lower marginal costs and the typical one. Costs that are alike count once."""
+    _, slopes, curvatures = problem.cost.expand(optimum.point)
+    widths = problem.widths(optimum.energy_scale)
+    costs = (np.abs(slopes) + curvatures * widths)[widths > 0]
+    if not (problem.balance_rows and costs.any()):
+        return optimum.price_scale
+    low = np.quantile(2.0 ** np.unique(np.round(np.log2(costs[costs > 0]))), 0.25, method="lower")
+    return float(min(max(np.median(np.abs(optimum.duals[: problem.balance_rows])), low), optimum.price_scale))
+
+
+def _on_scale(problem: Problem, highest_price: float) -> Optimum:
+    """The scale of prices is the median marginal cost, or `highest_price` if that is lower."""
     if not problem.cost.is_linear:
-        return _by_newton_steps(problem)
+        return _by_newton_steps(problem, highest_price)
     if len(problem.limits.low) <= SMALL:
         with suppress(SolverError):
-            return _by_newton_steps(problem)
-    return _as_linear(problem)
+            return _by_newton_steps(problem, highest_price)
+    return _as_linear(problem, highest_price)
 
 
 def typical_size(problem: Problem) -> float:
@@ -36,15 +58,15 @@ def typical_size(problem: Problem) -> float:
     return median_size(forced if forced.any() else np.concatenate([limits.low[is_energy], limits.high[is_energy]]))
 
 
-def _as_linear(problem: Problem) -> Optimum:
+def _as_linear(problem: Problem, highest_price: float) -> Optimum:
     limits, costs = problem.limits, problem.cost.polynomial[1]
-    point, duals = solve_linear(costs, limits, typical_size(problem))
+    point, duals = solve_linear(costs, limits, typical_size(problem), highest_price)
     point = np.clip(point, limits.low, limits.high)
-    price = median_size(costs[limits.low < limits.high])
+    price = min(median_size(costs[limits.low < limits.high]), highest_price)
     return Optimum(point, duals, costs - limits.rows.T @ duals, problem.energy_scale(point), price)
 
 
-def _by_newton_steps(problem: Problem) -> Optimum:
+def _by_newton_steps(problem: Problem, highest_price: float) -> Optimum:
     """Each step is a quadratic programme."""
     limits, total = problem.limits, problem.cost
     point, duals = problem.start(), np.zeros(len(limits.row_low))
@@ -56,7 +78,7 @@ def _by_newton_steps(problem: Problem) -> Optimum:
         if not iteration and (missing := _largest_miss(limits, point)) > _FAR_START * energy:
             energy = missing
         widths = problem.widths(energy)
-        price = median_size((np.abs(gradient) + curvatures * widths)[widths > 0])
+        price = min(median_size((np.abs(gradient) + curvatures * widths)[widths > 0]), highest_price)
         # The unknowns are changes of the point and prices, so each step also corrects the last one's rounding.
         duals = np.where(limits.is_equality, duals, 0.0)
         step, changes = solve_quadratic(

@@ -137,7 +137,8 @@ class Plan:
         explanations = [solution.explanation for solution in failed if solution.explanation]
         period = min(explanation.period for explanation in explanations)
         earliest = [explanation for explanation in explanations if explanation.period == period]
-        when = f" in period {period}" if self._network.system.periods > 1 else ""
+        by = "by the end of" if any(explanation.is_spread for explanation in earliest) else "in"
+        when = f" {by} period {period}" if self._network.system.periods > 1 else ""
         clauses = join_clauses(clause for explanation in earliest for clause in explanation.imbalances)
         if status == "not_converged":
             return f"No answer{when}: {clauses}."
@@ -159,7 +160,12 @@ class Plan:
         failed = dict.fromkeys(body_of(agents[0]) for agents, each in parts if each.explanation in explanations)
         if len(system.bodies) > 1 and (alone := [body for body in failed if body not in joined]):
             yield f"No line joins {join_names(alone)} to another body."
-        if system.horizon < system.periods and any(explanation.needs_foresight for explanation in explanations):
+        is_foreseeable = not (self._network.changed or self._network.dead)
+        if (
+            is_foreseeable
+            and system.horizon < system.periods
+            and any(explanation.needs_foresight for explanation in explanations)
+        ):
             covers = f"Each plan covers only {counted(system.horizon, 'period')}, and must meet its limits by itself."
             yield f"{covers} A longer `horizon`, such as `horizon: {system.periods}`, may help."
 

@@ -156,3 +156,10 @@ def test_a_step_is_not_compared_with_a_key_that_is_not_written(document):
     with pytest.raises(ddnd.InputError, match=r"but a period lasts 1 h\. Set `period_hours: 0\.166667`"):
         values(document(content))
     assert values(document(content, period_hours=0.166667)) == [(0, 1)]
+
+
+def test_a_first_time_that_repeats_the_start_on_another_clock(document):
+    top = OSLO | {"start": "2025-07-01T02:00"}
+    (message,) = warnings_of(ddnd.build, document(hours(UTC), a={"first_time": "2025-07-01T02:00"}, **top))
+    assert message.endswith("write `first_time: 2025-07-01 02:00+02:00`.")
+    assert values(document(hours(UTC), a={"first_time": "2025-07-01 02:00+02:00"}, **top)) == [(0, 1)]

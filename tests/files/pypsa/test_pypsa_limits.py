@@ -71,6 +71,7 @@ def test_a_start_that_pypsa_cannot_solve_is_refused(town):
         ("StorageUnit", {"state_of_charge_initial": 30}, "charge can fall only to 20"),
         ("StorageUnit", {"efficiency_store": 0.5, "state_of_charge_set": 9}, "charge can rise only to 5"),
         ("Generator", {"p_nom": inf, "p_min_pu": 0.1}, "`p_nom` is infinite"),
+        ("Generator", {"p_max_pu": -0.001}, "`p_max_pu` is -0.001. Make it at least"),
     ):
         buses = {"bus0": "coast", "bus1": "town"} if kind == "Link" else {"bus": "town"}
         town.add(kind, "unit", **buses, **{"p_nom": 10} | attributes)

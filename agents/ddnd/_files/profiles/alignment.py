@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from ddnd._files.profiles.cells import DAY
+from ddnd._files.profiles.cells import DAY, read_time
 from ddnd._files.profiles.row_selection import Reading
 from ddnd._files.profiles.timeline import TimedRow, Timeline
 from ddnd._model.errors import listing
@@ -66,6 +66,7 @@ class _Beginning(NamedTuple):
 def alignment_warnings(profiles: Sequence[TimedProfile], start: datetime | None) -> Iterator[str]:
     """A warning for each time at which profiles begin, unless it is the scenario's or the user has chosen it."""
     yield from _different_clocks(profiles)
+    yield from _start_on_another_clock(profiles, start) if start and start.tzinfo else ()
     if all(profile.is_chosen for profile in profiles):
         return
     references = _references(profiles, start)
@@ -125,6 +126,22 @@ def _different_clocks(profiles: Sequence[TimedProfile]) -> Iterator[str]:
                     f"{other.moments[0].text()} in {other.subject}. Write the time that you mean in full."
                 )
                 return
+
+
+def _start_on_another_clock(profiles: Sequence[TimedProfile], start: datetime) -> Iterator[str]:
+    """A `first_time` that repeats the scenario's `start` is read on the file's clock, which may be another."""
+    for profile in profiles:
+        first = _beginning(profile).moments[0]
+        written = read_time(profile.first_time or "", profile.readings[0].timeline.order)
+        is_repeated = (
+            written and written.offset is None and first.time.replace(tzinfo=None) == start.replace(tzinfo=None)
+        )
+        if is_repeated and not first.matches(label := _Moment(start)):
+            yield (
+                f"`first_time: {profile.first_time}` is {first.text()} in {profile.path}, but the scenario's `start` "
+                f"is {label.text()}. To line them up, write `first_time: {label.text()}`."
+            )
+            return
 
 
 def _references(profiles: Sequence[TimedProfile], start: datetime | None) -> list[_Beginning]:

@@ -75,6 +75,10 @@ class Translation:
             nominal = component.table.nominal
             found = f"`{nominal}` is infinite, and its limits per unit make it use a share of that"
             raise InputError(f"{component}: {found}. Give a finite `{nominal}`, or let the limits include 0.")
+        if capacity and (least > most).any():
+            kind, at = "e" if is_energy else "p", int((least > most).argmax())
+            found = f"in snapshot {at} (counted from 0), `{kind}_max_pu` is {most[at]:g}"
+            raise InputError(f"{component}: {found}. Make it at least `{kind}_min_pu`, which is {least[at]:g} there.")
         return self.share(component, least, capacity, is_energy), self.share(component, most, capacity, is_energy)
 
     def dispatch(self, component: Component) -> dict[str, Any]:
