@@ -54,6 +54,7 @@ sweep: $(VENV)/has-dev ## Grade thousands of random runs against the central sol
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm ddnd --free
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 1000 --algorithm interior --plans
 	$(BIN)/python benchmarks/sweep.py --jobs $(JOBS) --count 200 --algorithm interior --free
+	$(BIN)/ddnd run campus --algorithm admm --transport memory
 	$(BIN)/python benchmarks/pypsa_sweep.py --jobs $(JOBS) --count 200
 
 bench: $(BENCH)/has-peers ## Measure rounds per second beside other MQTT clients (needs Mosquitto)

@@ -10,7 +10,7 @@ import ddnd
 from ddnd._algorithms.baselines import admm, proximal
 from support.command import ROOT, TWO_TOWNS, command, two_towns
 from support.files import PLANS
-from support.markets import battery, grid, load, site
+from support.markets import battery, converter, grid, load, site
 
 TRIANGLE = PLANS / "triangle.yaml"
 
@@ -31,9 +31,15 @@ def run(scenario, algorithm, **options):
         TRIANGLE,
         "chp-four-units",
         site(3, utility=grid([10, 30, 20]), town=load(8), store=battery(charge_efficiency=0.9)),
-        pytest.param(PLANS / "campus.yaml", marks=pytest.mark.slow),
+        site(
+            3,
+            utility=grid([10, 30, 20]),
+            pump=converter("power", heat=3) | {"ramp": 2},
+            tank=battery(carrier="heat"),
+            homes={"kind": "load", "heat": {"must_run": [6, 9, 6]}},
+        ),
     ],
-    ids=["angle law", "version 1", "store", "campus"],
+    ids=["angle law", "version 1", "store", "converter"],
 )
 def test_admm_reaches_the_optimum(scenario):
     result = run(scenario, "admm")

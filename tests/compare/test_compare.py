@@ -29,7 +29,7 @@ from ddnd._algorithms.ddnd.algorithm import Ddnd
 class Slow(Ddnd):
     @classmethod
     def tune(cls, scenario, overrides):
-        return super().tune(scenario, {"imbalance": 0.01})
+        return super().tune(scenario, {"imbalance": 0.01, "consensus": 0.2, "integral": 0.05, "tracking": 0.05})
 """
 
 

@@ -115,7 +115,8 @@ def test_an_open_broker_gives_any_subscriber_what_a_parent_gets(mosquitto):
 
     def messages(sender, receiver):
         topic = f"ddnd/star/message/{receiver}/{sender}"
-        envelopes = [PieceJoiner().add(payload) for name, payload in outside.messages if name == topic]
+        pieces = (payload[8:] for name, payload in outside.messages if name == topic)  # A checksum comes first.
+        envelopes = [PieceJoiner().add(piece) for piece in pieces]
         return [envelope.message for envelope in envelopes if envelope.plan == envelopes[-1].plan]
 
     # Either generator may be the root.

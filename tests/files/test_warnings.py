@@ -49,7 +49,7 @@ def test_stores_that_an_event_adds_or_changes_are_named():
     assert "a/new, a/old have" in message
 
 
-@pytest.mark.parametrize(("keys", "periods"), [({}, 1), ({"soc": 0}, 2), ({"discharge_max": [0, 0]}, 2)])
+@pytest.mark.parametrize(("keys", "periods"), [({}, 1), ({"soc": 0, "a": 1}, 2), ({"discharge_max": [0, 0]}, 2)])
 def test_other_stores_get_no_warning(keys, periods):
     assert warnings_of(ddnd.build, town({"store": STORE | keys}, periods)) == []
 

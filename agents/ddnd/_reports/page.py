@@ -75,7 +75,7 @@ def _facts(data: ReportData, grade: Grade | None) -> Iterator[tuple[str, str]]:
         times = data.view.times
         yield "Time", f"{times.span(scenario.periods)}, in {scenario.periods:,} periods of {times.duration(1)}"
     if grade and isfinite(grade.error) and result and result.status == "converged":
-        yield "Error", f"{grade.error:.1e} at most, relative to the central reference"
+        yield "Error", f"{grade.error:.1e} at most, as a share of each number's scale, against the central reference"
     elif grade and not isfinite(grade.error):
         yield "Reference", f"disagrees: {grade.where}"
     counts = f"bodies {len(scenario.bodies):,}, agents {len(data.network.agents):,}, lines {len(scenario.lines):,}"
