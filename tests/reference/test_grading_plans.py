@@ -7,6 +7,8 @@ from ddnd._reference.grade import grade
 from ddnd._reference.solve import solve
 from support.files import PLANS
 from support.markets import battery, grid, load, site
+from support.random_plans import random_plan, with_plan_faults
+from support.runs import assert_optimal, run
 
 TIE = ddnd.build(site(3, utility=grid([10, 10, 30]), town=load(8), store=battery(charge_efficiency=0.8)))
 
@@ -67,3 +69,10 @@ def test_a_price_that_is_slightly_off_fails(name, factor):
 
     assert error_after(scenario, lambda periods: None) < 1e-6
     assert error_after(scenario, change) > 3e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [920027, 920195, 830337], ids=["a tie", "an idle carrier", "an open price"])
+def test_right_plans_that_are_hard_to_confirm(seed):
+    scenario = with_plan_faults(random_plan(seed), seed)
+    assert_optimal(run(scenario, algorithm="interior", timing="free", seed=seed), scenario, "interior")

@@ -40,7 +40,8 @@ def breaches(document, result, as_share=False):
         charges |= measured
         for agent, injections in period["injections"].items():
             device = _in_period(devices[agent], index)
-            size = max(used[agent], min(_rating(devices[agent]), *(traded[c] or everything for c in injections)))
+            rating, market = _rating(devices[agent]), min(traded[carrier] or everything for carrier in injections)
+            size = max(used[agent], min(rating, market), 1e-3 * min(rating, everything) if rating < inf else 0)
             for carrier, value in injections.items():
                 net[agent.partition("/")[0], carrier] += value
             for low, value, high in _limits(device, injections):

@@ -67,8 +67,10 @@ class RunScales:
     def device(self, agent: str, carrier: str) -> float:
         """A device's largest injection, or its smaller limit if that is more."""
         energy = self.energies[carrier]
-        rating = min(self._ratings[carrier].get(agent, _SMALL * energy), energy)
-        return max(self._used[carrier].get(agent, 0.0), rating)
+        rating = self._ratings[carrier].get(agent, _SMALL * energy)
+        # A limit far above what is traded may only mean "plenty". It counts as far as the device's rounding does.
+        plausible = max(energy, _SMALL * min(rating, max(self.energies.values())))
+        return max(self._used[carrier].get(agent, 0.0), min(rating, plausible))
 
 
 class PeriodScales:

@@ -94,8 +94,14 @@ def _cheapest_points(problem: Problem, near: Floats, size: float, is_given: Flag
     limits = problem.limits
     if (limits.low > limits.high).any():
         return
+    _, slopes, curvatures = problem.cost.expand(near)
+    # A slope misleads for a curved cost in a period that is not given, so first hold such variables at the optimum.
+    if (is_held := (curvatures > 0) & ~is_given).any():
+        held = replace(limits, low=np.where(is_held, near, limits.low), high=np.where(is_held, near, limits.high))
+        with suppress(SolverError):
+            yield solve_linear(slopes, held, size)[0]
     try:
-        yield (point := solve_linear(problem.cost.expand(near)[1], limits, size)[0])
+        yield (point := solve_linear(slopes, limits, size)[0])
     except SolverError:
         return
     point = np.clip(point, limits.low, limits.high)
